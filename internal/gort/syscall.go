@@ -1,0 +1,33 @@
+package gort
+
+import (
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+
+	_ "github.com/weft/weft/internal/platform" // refuses an unsupported system
+)
+
+//go:linkname entersyscallblock runtime.entersyscallblock
+func entersyscallblock()
+
+//go:linkname exitsyscall runtime.exitsyscall
+func exitsyscall()
+
+// FutexSleep makes a futex(2) call that is expected to sleep. The caller's P goes to other
+// goroutines at once; after an ordinary system call they would wait up to 10 ms for it.
+//
+// The stack cannot move between the two runtime calls, so the addresses stay valid.
+//
+//go:nosplit
+//go:norace
+//go:nocheckptr
+func FutexSleep(word *uint32, op uintptr, val uint32, timeout *unix.Timespec) unix.Errno {
+	entersyscallblock()
+	_, _, errno := unix.RawSyscall6(unix.SYS_FUTEX, uintptr(unsafe.Pointer(word)), op, uintptr(val), uintptr(unsafe.Pointer(timeout)), 0, 0)
+	exitsyscall()
+	return errno
+}
+
+// Pause tells the processor that the caller is spinning: n PAUSE instructions on amd64, n YIELD on arm64.
+func Pause(n int)
