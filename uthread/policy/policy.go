@@ -2,6 +2,7 @@ package policy
 
 import (
 	"math"
+	"strconv"
 	"time"
 
 	_ "github.com/weft/weft/internal/platform" // refuses an unsupported system
@@ -56,6 +57,16 @@ const (
 	Ended                   // it will never run again
 )
 
+var reasonNames = [...]string{"created", "woken", "yielded", "expired", "displaced", "blocked", "ended"}
+
+// String returns the name of the constant in lower case.
+func (r Reason) String() string {
+	if int(r) < len(reasonNames) {
+		return reasonNames[r]
+	}
+	return "Reason(" + strconv.Itoa(int(r)) + ")"
+}
+
 // Forever is a slice that does not end, or a time that never comes.
 const Forever time.Duration = math.MaxInt64
 
@@ -106,7 +117,7 @@ type Updater interface {
 //
 // Its timer does not run while no task is runnable or running, and in real time it may be late.
 // Tick must therefore make up for every tick that it missed. After an idle spell, an overdue Tick
-// comes before the next Ready.
+// comes before the next Ready. A task that the policy holds back from Next still counts as runnable.
 type Timer interface {
 	// NextTick returns when Tick is next due, or Forever. It is asked again after every other call.
 	NextTick() time.Duration

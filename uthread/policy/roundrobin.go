@@ -2,20 +2,19 @@ package policy
 
 import "time"
 
-// RoundRobin returns the default policy: runnable threads take turns of one quantum each.
+// RoundRobin returns the default policy: runnable threads take turns of one quantum each, their own
+// if they have one.
+//
+// In simulated time all CPUs share one queue, so turns start in the order in which threads joined it.
+// In real time the runtime puts a queue for each CPU and work stealing in this policy's place, and
+// promises no order between CPUs.
 func RoundRobin() Policy { return &roundRobin{} }
 
-type roundRobin struct{ queue []*Task }
+// The runtime knows roundRobin by its type, which no other policy may share.
+type roundRobin struct{ waiting queue }
 
 func (*roundRobin) Start(Machine) (Policy, error) { return &roundRobin{}, nil }
 
-func (p *roundRobin) Ready(t *Task, _ Reason, _ time.Duration) { p.queue = append(p.queue, t) }
+func (p *roundRobin) Ready(t *Task, why Reason, _ time.Duration) { p.waiting.add(t, why) }
 
-func (p *roundRobin) Next(time.Duration) *Task {
-	if len(p.queue) == 0 {
-		return nil
-	}
-	t := p.queue[0]
-	p.queue = p.queue[1:]
-	return t
-}
+func (p *roundRobin) Next(time.Duration) *Task { return p.waiting.pop() }

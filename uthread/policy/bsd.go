@@ -1,0 +1,166 @@
+package policy
+
+import (
+	"cmp"
+	"math"
+	"time"
+)
+
+// BSD returns the time-sharing scheduler of 4.4BSD. The thread of the highest priority runs, with round
+// robin among equals, but the policy computes the priorities itself and ignores Task.Priority:
+//
+//	priority = 63 - floor(recent/4) - 2*nice, kept within 0 to 63
+//
+// recent starts at 0 and counts the thread's CPU time in ticks of 10ms. A running thread is ranked anew
+// at every fourth tick. A slice is four ticks, or the thread's own quantum. Once a second, for every
+// thread:
+//
+//	load   = 59/60*load + 1/60*(runnable threads per CPU)
+//	recent = 2*load/(2*load+1)*recent + nice
+//
+// On several CPUs, no thread waits while one of a lower priority runs on any of them. The load is per
+// CPU because otherwise busy threads would all sink to priority 0, where nice makes no difference.
+func BSD() Policy { return newBSD(Machine{}) }
+
+const (
+	bsdTick  = 10 * time.Millisecond
+	bsdSlice = 4 * bsdTick
+	bsdTop   = 63
+	maxNice  = 20
+)
+
+// The work of each second touches no task: see decay. It keeps the order of recent among tasks of the
+// same nice, so each nice has a tree in that order, and the tasks of its best priority lead the tree.
+type bsd struct {
+	cpus     int
+	nextTick time.Duration
+	load     float64
+	decay    decay
+
+	tickets tickets
+	count   int // of the waiting tasks
+	waiting [2*maxNice + 1]tree[bsdState]
+}
+
+type bsdState struct {
+	nice    int
+	recent  float64
+	asOf    decay         // how much of the decay recent includes
+	charged time.Duration // how much of CPUTime it includes
+}
+
+func newBSD(m Machine) *bsd { return &bsd{cpus: max(1, m.CPUs), nextTick: bsdSlice, decay: noDecay} }
+
+func (*bsd) Start(m Machine) (Policy, error) { return newBSD(m), nil }
+
+func (p *bsd) Ready(t *Task, why Reason, _ time.Duration) {
+	n := p.charge(t)
+	p.tickets.requeue(&n.turn, t, why, quantum(t, bsdSlice))
+	p.insert(n)
+}
+
+func (p *bsd) Left(t *Task, _ Reason, _ time.Duration) { p.charge(t) }
+
+func (p *bsd) Changed(t *Task, _ time.Duration) {
+	if n := p.node(t); n.queued {
+		p.remove(n)
+		p.insert(p.charge(t))
+	} else {
+		p.charge(t)
+	}
+}
+
+func (p *bsd) Next(now time.Duration) *Task {
+	t := p.Peek(now)
+	if t != nil {
+		p.remove(p.node(t))
+	}
+	return t
+}
+
+func (p *bsd) Peek(time.Duration) *Task {
+	if p.count == 0 {
+		return nil
+	}
+	var best *node[bsdState]
+	top := -1
+	for i := range p.waiting {
+		tr := &p.waiting[i]
+		if tr.root == nil {
+			continue
+		}
+		n := tr.first()
+		priority := p.priority(&n.state)
+		if priority > top {
+			top, best = priority, n
+		}
+		if priority == top {
+			best = older(tr.oldestWhile(func(s *bsdState) bool { return p.priority(s) >= top }), best)
+		}
+	}
+	return best.task
+}
+
+func (p *bsd) Slice(t *Task, _ time.Duration) time.Duration {
+	return max(1, p.node(t).rest(t, quantum(t, bsdSlice)))
+}
+
+func (p *bsd) Outranks(a, b *Task) bool {
+	return p.priority(&p.node(a).state) > p.priority(&p.node(b).state)
+}
+
+func (p *bsd) NextTick() time.Duration { return p.nextTick }
+
+// Tick is due at every fourth tick only. The three between would just count, and CPUTime does that.
+func (p *bsd) Tick(running []*Task, now time.Duration) {
+	for _, t := range running {
+		p.charge(t)
+	}
+	runnable := float64(p.count+len(running)) / float64(p.cpus)
+	for range int64(now/time.Second - (p.nextTick-bsdSlice)/time.Second) {
+		p.load = (float64(59*p.load) + runnable) / 60
+		p.decay.step(2 * p.load / (2*p.load + 1))
+		if runnable == 0 && p.load < negligible {
+			break // all is forgotten, however long the idle spell went on
+		}
+	}
+	p.nextTick = after(now-now%bsdSlice, bsdSlice)
+}
+
+func (p *bsd) node(t *Task) *node[bsdState] {
+	if t.Data == nil {
+		nodeOf[bsdState](t).state.asOf = p.decay
+	}
+	return nodeOf[bsdState](t)
+}
+
+// charge brings the record of t, which is in no tree, up to date.
+func (p *bsd) charge(t *Task) *node[bsdState] {
+	n := p.node(t)
+	s := &n.state
+	s.recent = p.recent(s) + float64(t.CPUTime-s.charged)/float64(bsdTick)
+	s.charged, s.nice = t.CPUTime, min(max(t.Nice, -maxNice), maxNice)
+	return n
+}
+
+func (p *bsd) recent(s *bsdState) float64 {
+	if s.asOf != p.decay {
+		s.recent, s.asOf = p.decay.since(s.asOf, s.recent, s.nice), p.decay
+	}
+	return s.recent
+}
+
+func (p *bsd) priority(s *bsdState) int {
+	const slack = 1e-9 // so that rounding cannot turn four whole ticks into less
+	return min(max(bsdTop-int(math.Floor(p.recent(s)/4+slack))-2*s.nice, 0), bsdTop)
+}
+
+func (p *bsd) insert(n *node[bsdState]) {
+	p.count++
+	p.waiting[n.state.nice+maxNice].insert(n, func(a, b *bsdState) int { return cmp.Compare(p.recent(a), p.recent(b)) })
+}
+
+func (p *bsd) remove(n *node[bsdState]) {
+	p.count--
+	p.waiting[n.state.nice+maxNice].remove(n)
+}

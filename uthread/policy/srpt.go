@@ -1,0 +1,74 @@
+package policy
+
+import (
+	"cmp"
+	"time"
+)
+
+// SRPT returns the policy that runs the thread with the shortest remaining processing time, and
+// displaces a running thread for a shorter one. With true estimates and one CPU, no policy has a lower
+// mean turnaround. Long threads starve for as long as shorter ones fill the CPUs.
+//
+// A thread with an estimate has that much to do, less the CPU time it has used. For one without, the
+// policy predicts the current burst, which lasts until the thread blocks: the latest burst counts for
+// half, and the prediction before it for the other half. The first burst is predicted to be 0.
+//
+// A thread that outruns its estimate or prediction is taken to need as much again as it has overrun,
+// so a wrong guess cannot hold a CPU for good. It is ranked anew when that time is used, but is given
+// at least a quantum.
+//
+// On several CPUs the shortest threads run. That is a good heuristic there, but not optimal.
+func SRPT() Policy { return &srpt{} }
+
+type srpt struct {
+	quantum time.Duration
+	tickets tickets
+	waiting tree[srptState]
+}
+
+type srptState struct {
+	remaining  time.Duration // as of the last Ready
+	burstBegan time.Duration // the task's CPUTime when it last woke
+	predicted  time.Duration // the length of this burst
+	measured   bool          // whether a burst has ended yet
+}
+
+func shortestFirst(a, b *srptState) int { return cmp.Compare(a.remaining, b.remaining) }
+
+func remaining(t *Task) time.Duration {
+	if t.Estimate > 0 {
+		return (t.Estimate - t.CPUTime).Abs()
+	}
+	s := &nodeOf[srptState](t).state
+	return (s.predicted - (t.CPUTime - s.burstBegan)).Abs()
+}
+
+func (*srpt) Start(m Machine) (Policy, error) { return &srpt{quantum: m.Quantum}, nil }
+
+func (p *srpt) Ready(t *Task, why Reason, _ time.Duration) {
+	n := nodeOf[srptState](t)
+	s := &n.state
+	if why == Woken {
+		burst := t.CPUTime - s.burstBegan
+		if !s.measured {
+			s.predicted, s.measured = burst, true
+		}
+		s.predicted += (burst - s.predicted) / 2
+		s.burstBegan = t.CPUTime
+	}
+	if why != Displaced {
+		n.ticket = p.tickets.next()
+	}
+	s.remaining = remaining(t)
+	p.waiting.insert(n, shortestFirst)
+}
+
+func (p *srpt) Next(time.Duration) *Task { return p.waiting.pop() }
+
+func (p *srpt) Peek(time.Duration) *Task { return p.waiting.peek() }
+
+func (p *srpt) Slice(t *Task, _ time.Duration) time.Duration {
+	return max(remaining(t), quantum(t, p.quantum))
+}
+
+func (*srpt) Outranks(a, b *Task) bool { return remaining(a) < remaining(b) }
