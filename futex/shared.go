@@ -29,8 +29,9 @@ type SharedMutex struct {
 const SharedMutexSize = 4
 
 // SharedMutexAt returns the lock in the first [SharedMutexSize] bytes of mem, which should be part of
-// a writable MAP_SHARED mapping and must stay mapped while the lock is in use. It writes nothing, so
-// every process makes the same call, even while another holds the lock.
+// a writable MAP_SHARED mapping. It writes nothing, so every process makes the same call, even while
+// another holds the lock. Keep mem mapped until this process's every call on the lock has returned:
+// Unlock still uses the address after it has let the next holder in.
 //
 // It returns an error if mem is too short, is misaligned, or holds something that is not a lock.
 func SharedMutexAt(mem []byte) (*SharedMutex, error) {
