@@ -131,6 +131,22 @@ func TestSavedUpBudgetCannotMakeAnotherTaskMiss(t *testing.T) {
 	requireOnTime(t, m, m.threads[1])
 }
 
+func TestWorkLateInAPeriodPutsOffTheNextDeadline(t *testing.T) {
+	late := job{task: policy.Task{Periodic: every(10, 5, true)}, steps: []step{sleep(9), work(forever)}}
+	m := machine{limit: 20}.run(t, policy.EDF(), []job{late, periodic(10, every(10, 5, true), 20, nil)})
+	assert.Equal(t, []string{".........ABBBBBAAAAA"}, m.timeline())
+}
+
+func TestACPUEachIsNotEnoughWhileATaskMayBeBehind(t *testing.T) {
+	long := job{task: policy.Task{Periodic: every(20, 10, true)}, steps: []step{work(10), nextPeriod}}
+	short := job{task: policy.Task{Periodic: every(4, 2, true)}, steps: []step{work(2)}}
+	early := job{at: 5, task: policy.Task{Periodic: every(10, 9, true)}}
+	late := job{at: 13, task: early.task}
+	m := machine{cpus: 2}.run(t, policy.EDF(), []job{long, short, short, early, late})
+	assert.ErrorIs(t, m.threads[3].refused, policy.ErrRefused)
+	assert.NoError(t, m.threads[4].refused)
+}
+
 func TestHardJobThatBlocksKeepsItsBudget(t *testing.T) {
 	j := job{task: policy.Task{Periodic: every(10, 2, true)}, steps: []step{work(1), sleep(7), work(1)}}
 	assert.Equal(t, []string{"A.......A"}, machine{}.run(t, policy.EDF(), []job{j}).timeline())

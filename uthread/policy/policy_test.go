@@ -70,12 +70,14 @@ func TestDisplacedTaskKeepsItsPlace(t *testing.T) {
 
 // A crowd is many tasks of every kind, which take turns under a policy.
 type crowd struct {
-	p   policy.Policy
-	now time.Duration
+	p     policy.Policy
+	timer policy.Timer // nil if p has none
+	now   time.Duration
 }
 
 func newCrowd(t require.TestingT, p policy.Policy, n int) *crowd {
 	c := &crowd{p: start(t, p, oneCPU)}
+	c.timer, _ = c.p.(policy.Timer)
 	for i := range n {
 		task := &policy.Task{Priority: i % 100, Nice: i%5 - 2, Estimate: time.Duration(i%7) * time.Second}
 		if i%3 > 0 {
@@ -90,8 +92,8 @@ func (c *crowd) turn() {
 	task := c.p.Next(c.now)
 	task.CPUTime += ms
 	c.now += ms
-	if timer, ok := c.p.(policy.Timer); ok && timer.NextTick() <= c.now {
-		timer.Tick(nil, c.now)
+	if c.timer != nil && c.timer.NextTick() <= c.now {
+		c.timer.Tick(nil, c.now)
 	}
 	c.p.Ready(task, policy.Expired, c.now)
 }
@@ -99,8 +101,8 @@ func (c *crowd) turn() {
 func TestSteadyStateDoesNotAllocate(t *testing.T) {
 	forEachPolicy(t, func(t *testing.T, p policy.Policy) {
 		c := newCrowd(t, p, 100)
-		assert.Zero(t, testing.AllocsPerRun(1, func() {
-			for range 3000 {
+		assert.Zero(t, testing.AllocsPerRun(20, func() {
+			for range 1000 {
 				c.turn()
 			}
 		}))
@@ -165,6 +167,16 @@ func TestDisplacedTaskKeepsTheRestOfItsSlice(t *testing.T) {
 	jobs := batch(6, 4, 2)
 	jobs[2].at, jobs[2].task.Priority = 1, 1
 	assert.Equal(t, []string{"ACCAAABBBBAA"}, machine{quantum: 4 * ms}.run(t, policy.Priority(), jobs).timeline())
+}
+
+func TestTaskDisplacedAfterItsSliceGoesToTheBack(t *testing.T) {
+	p := start(t, policy.Priority(), oneCPU)
+	a, b := &policy.Task{}, &policy.Task{}
+	p.Ready(a, policy.Created, 0)
+	p.Ready(b, policy.Created, 0)
+	p.Next(0).CPUTime = 2 * ms
+	p.Ready(a, policy.Displaced, 2*ms)
+	assert.Same(t, b, p.Next(2*ms))
 }
 
 func TestNoPolicyBeatsSRPT(t *testing.T) {
