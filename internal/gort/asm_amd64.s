@@ -1,0 +1,62 @@
+#include "go_asm.h"
+#include "textflag.h"
+
+TEXT ·getg(SB), NOSPLIT, $0-8
+	MOVQ (TLS), AX
+	MOVQ AX, ret+0(FP)
+	RET
+
+TEXT ·Current(SB), NOSPLIT, $0-8
+	MOVQ (TLS), AX
+	MOVQ const_GTopSP(AX), BX
+	LEAQ const_TopSize(BX), CX
+	CMPQ CX, const_GStackHi(AX)
+	JNE  goroutine
+	MOVQ const_TopControl(CX), AX
+	MOVQ AX, ret+0(FP)
+	RET
+
+goroutine:
+	MOVQ $0, ret+0(FP)
+	RET
+
+TEXT ·systemstack(SB), NOSPLIT|NOFRAME, $0-8
+	MOVQ ·systemstackPC(SB), AX
+	JMP  AX
+
+TEXT ·Pause(SB), NOSPLIT, $0-8
+	MOVQ n+0(FP), AX
+
+again:
+	PAUSE
+	DECQ AX
+	JGT  again
+	RET
+
+TEXT ·prefetch(SB), NOSPLIT, $0-16
+	MOVQ addr+0(FP), AX
+	MOVQ size+8(FP), BX
+	ADDQ AX, BX
+	ANDQ $~63, AX
+
+again:
+	PREFETCHT0 (AX)
+	ADDQ       $64, AX
+	CMPQ       AX, BX
+	JCS        again
+	RET
+
+TEXT ·setTimer(SB), NOSPLIT, $32-24
+	MOVQ $0, 0(SP)              // no interval
+	MOVQ $0, 8(SP)
+	MOVQ seconds+8(FP), AX
+	MOVQ AX, 16(SP)
+	MOVQ nanoseconds+16(FP), AX
+	MOVQ AX, 24(SP)
+	MOVL id+0(FP), DI
+	XORL SI, SI
+	MOVQ SP, DX
+	XORL R10, R10
+	MOVL $223, AX               // timer_settime
+	SYSCALL
+	RET

@@ -1,0 +1,57 @@
+package gort
+
+import (
+	"fmt"
+	"runtime"
+	"strings"
+	"sync"
+)
+
+// testedVersions lists the releases whose runtime has been read against this package.
+// docs/upgrading.md says how to add one.
+var testedVersions = []string{"go1.26", "go1.27"}
+
+// Bind checks the running Go runtime and prepares weft to use it. It is cheap after the first call.
+func Bind() error {
+	defer Enter().Leave()
+	if err := bindOnce(); err != nil {
+		return err
+	}
+	KeepHook()
+	return nil
+}
+
+var bindOnce = sync.OnceValue(func() error {
+	err := checkVersion(runtime.Version())
+	for _, step := range []func() error{layoutOnce, bindFunctions, measureStack, checkRaceDetector, installHook} {
+		if err == nil {
+			err = step()
+		}
+	}
+	if err != nil {
+		return fmt.Errorf("weft: cannot run on this Go runtime: %w", err)
+	}
+	if OnBind != nil {
+		OnBind(Findings{stackGuard, gLabels, gRace, hookSlot, hookValue})
+	}
+	return nil
+})
+
+// Findings is what the context switch needs to know beyond this package's constants.
+type Findings struct {
+	StackGuard          uintptr // the distance from the low end of a stack at which a function asks for more
+	GLabels, GRace      uintptr // offsets in g
+	HookSlot, HookValue uintptr // the word at HookSlot is HookValue while the collector hook is in place
+}
+
+// OnBind receives the findings of the first Bind. The root package sets it.
+var OnBind func(Findings)
+
+func checkVersion(version string) error {
+	for _, tested := range testedVersions {
+		if rest, ok := strings.CutPrefix(version, tested); ok && (rest == "" || rest[0] < '0' || rest[0] > '9') {
+			return nil
+		}
+	}
+	return fmt.Errorf("%s is untested; weft supports %s", version, strings.Join(testedVersions, " and "))
+}

@@ -1,0 +1,139 @@
+package gort
+
+import "unsafe"
+
+// A Control is a context that ticks can interrupt: a thread, or a coroutine resumed by a goroutine.
+// A coroutine resumed on a weft stack shares the Control of its resumer.
+type Control struct {
+	Context
+	Line  *Line // the line of the carrier that runs it, or ran it last
+	Masks int32 // ticks wait while this is not 0; only the running context and its tick handler touch it
+}
+
+// Current returns the Control of the calling stack, or nil on a goroutine's own stack.
+func Current() *Control
+
+// A Guard remembers the interrupt state that Mask found.
+type Guard struct {
+	control *Control
+	masks   int32
+}
+
+// Enter masks the running context. On return a thread has a CPU, and keeps it until it unmasks or gives
+// it up.
+//
+// The monitor takes a CPU only after it has set Claimed, fenced, and then found Masks zero. Enter sets
+// Masks and then looks for Claimed, so at least one of them sees the other.
+//
+//go:norace
+func (c *Control) Enter() {
+	c.SetMasks(c.Masks + 1)
+	if c.Line.attention()&(Claimed|Lost|Fenced) != 0 {
+		c.entered()
+	}
+}
+
+//go:norace
+//go:noinline
+func (c *Control) entered() {
+	if c.Masks == 1 {
+		c.Line.Server.Masked(c)
+	}
+}
+
+// Leave undoes Enter, and delivers a tick that had to wait.
+//
+//go:norace
+func (c *Control) Leave() {
+	c.SetMasks(c.Masks - 1)
+	if c.Line.attention()&Tick != 0 {
+		c.Poll()
+	}
+}
+
+// Poll serves the pending tick, if there is one and c is not masked.
+//
+//go:norace
+//go:noinline
+func (c *Control) Poll() {
+	if c.Masks == 0 && c.Line.attention()&Tick != 0 {
+		c.SetMasks(1)
+		c.Line.Server.Ticked(c)
+		c.SetMasks(0)
+	}
+}
+
+// Mask is Enter for the program's own sections, which the race detector takes to exclude one another
+// where there is one CPU.
+//
+//go:norace
+func Mask() Guard {
+	c := Current()
+	if c == nil {
+		return Guard{}
+	}
+	masks := c.Masks
+	c.Enter()
+	RaceAcquire(c.Line.GuardKey)
+	return Guard{c, masks}
+}
+
+// Restore puts back the state that Mask found, and delivers a tick that had to wait.
+//
+//go:norace
+func (g Guard) Restore() {
+	c := g.control
+	if c == nil {
+		return
+	}
+	if c != Current() {
+		panic("timer: Restore of an IntrGuard that belongs to another thread")
+	}
+	RaceRelease(c.Line.GuardKey)
+	c.SetMasks(g.masks)
+	if c.Line.attention()&Tick != 0 {
+		c.Poll()
+	}
+}
+
+// A Section is a stretch of weft's own code that no tick interrupts and the race detector ignores.
+// It may be on any kind of stack.
+type Section struct {
+	Control *Control // nil on a goroutine's own stack
+}
+
+// Enter begins a Section.
+//
+//go:norace
+func Enter() Section {
+	c := Current()
+	if c != nil {
+		c.Enter()
+	}
+	RaceHide()
+	return Section{c}
+}
+
+// Leave ends s.
+//
+//go:norace
+func (s Section) Leave() {
+	RaceShow()
+	if s.Control != nil {
+		s.Control.Leave()
+	}
+}
+
+// SetMasks sets the mask count, in order with the accesses around it.
+//
+//go:norace
+//go:nocheckptr
+func (c *Control) SetMasks(n int32) { StoreRelease((*uint32)(unsafe.Pointer(&c.Masks)), uint32(n)) }
+
+// Masked reports whether the caller's ticks are held off.
+//
+//go:norace
+func Masked() bool {
+	c := Current()
+	return c != nil && c.Masks != 0
+}

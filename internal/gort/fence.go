@@ -1,0 +1,36 @@
+package gort
+
+import (
+	"sync"
+
+	"golang.org/x/sys/unix"
+)
+
+// Two threads that each store a flag and then load the other's need a fence in between. Where one side
+// runs millions of times for each run of the other, the frequent side uses StoreRelease and an atomic
+// load, which on amd64 are plain moves, and the rare side pays for both with HeavyFence.
+
+const (
+	membarrierPrivateExpedited         = 1 << 3
+	membarrierRegisterPrivateExpedited = 1 << 4
+)
+
+// LightFenceSuffices reports whether that scheme works here. If not, the frequent side needs an atomic
+// read-modify-write of its own.
+var LightFenceSuffices = sync.OnceValue(func() bool {
+	if storeReleaseFences {
+		return true
+	}
+	_, _, errno := unix.Syscall(unix.SYS_MEMBARRIER, membarrierRegisterPrivateExpedited, 0, 0)
+	return errno == 0
+})
+
+// HeavyFence makes every running thread of the process execute a memory fence.
+func HeavyFence() {
+	if storeReleaseFences || !LightFenceSuffices() {
+		return
+	}
+	if _, _, errno := unix.RawSyscall(unix.SYS_MEMBARRIER, membarrierPrivateExpedited, 0, 0); errno != 0 {
+		fatal("membarrier: " + errno.Error())
+	}
+}

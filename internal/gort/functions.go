@@ -1,0 +1,130 @@
+package gort
+
+import (
+	"fmt"
+	"maps"
+	"reflect"
+	"runtime"
+	"slices"
+	"strings"
+	"unsafe"
+)
+
+// Functions of the runtime that no linkname reaches. bindFunctions finds them in the function table.
+var (
+	stackalloc       func(size uint32) (lo, hi uintptr)
+	stackfree        func(lo, hi uintptr)
+	scanConservative func(start, size, mask, work, state uintptr)
+	spanOfHeap       func(addr uintptr) (span uintptr)
+	isAsyncSafePoint func(g, pc, sp, lr uintptr) (safe bool, resumePC uintptr)
+	forEachGRace     func(visit func(g uintptr))
+	waitReasonString func(reason uint8) string
+	pcvalue          func(f funcInfo, table uint32, pc uintptr, strict bool) (int32, uintptr)
+
+	systemstackPC uintptr // called with the assembly convention
+	corostartPC   uintptr // 0 in a program that does not use iter.Pull
+)
+
+type funcInfo struct {
+	fn     *runtime.Func // nil for an address outside Go code
+	module unsafe.Pointer
+}
+
+//go:linkname findfunc runtime.findfunc
+func findfunc(pc uintptr) funcInfo
+
+// Nanotime reads the monotonic clock.
+//
+//go:linkname Nanotime runtime.nanotime
+func Nanotime() int64
+
+// systemstack runs fn on the OS thread's own stack, where no collection can start or end.
+//
+//go:noescape
+func systemstack(fn func())
+
+// MakeFunc sets *fn, a variable of function type, to call the code at pc with Go's register convention.
+//
+//go:nocheckptr
+func MakeFunc(fn any, pc uintptr) {
+	*(**uintptr)(reflect.ValueOf(fn).UnsafePointer()) = &pc // a func value points to its code address
+}
+
+// codeRange is the addresses from start up to end.
+type codeRange struct{ start, end uintptr }
+
+//go:norace
+func (r codeRange) contains(pc uintptr) bool { return pc-r.start < r.end-r.start }
+
+// text is all the Go code of the program.
+var text codeRange
+
+// functionAlign divides the address of every function.
+const functionAlign = 16
+
+// eachFunction visits the function table in address order.
+func eachFunction(visit func(name string, code codeRange)) {
+	pc := reflect.ValueOf(runtime.GC).Pointer()
+	for findfunc(pc-functionAlign).fn != nil {
+		pc -= functionAlign
+	}
+	text.start = pc
+	for fn := findfunc(pc).fn; fn != nil; {
+		start, next := pc, fn
+		for next == fn {
+			pc += functionAlign
+			next = findfunc(pc).fn
+		}
+		visit(fn.Name(), codeRange{start, pc})
+		fn = next
+	}
+	text.end = pc
+}
+
+func bindFunctions() error {
+	return bindByName(map[string]any{
+		"runtime.stackalloc":        &stackalloc,
+		"runtime.stackfree":         &stackfree,
+		"runtime.scanConservative":  &scanConservative,
+		"runtime.spanOfHeap":        &spanOfHeap,
+		"runtime.isAsyncSafePoint":  &isAsyncSafePoint,
+		"runtime.forEachGRace":      &forEachGRace,
+		"runtime.waitReason.String": &waitReasonString,
+		"runtime.systemstack":       &systemstackPC,
+		"runtime.pcvalue":           &pcvalue,
+	}, raceFunctions())
+}
+
+// bindByName sets each function variable to the Go function of that name, and each uintptr to the address of
+// the assembly one. It also notes the code that the tick handler has to recognise.
+func bindByName(sets ...map[string]any) error {
+	wanted := map[string]any{}
+	for _, set := range sets {
+		maps.Copy(wanted, set)
+	}
+	var locks lockingCode
+	eachFunction(func(name string, code codeRange) {
+		locks.add(name, code)
+		if !strings.HasPrefix(name, "runtime.") {
+			return
+		}
+		// A function may have a wrapper of the same name for the other calling convention.
+		file, _ := findfunc(code.start).fn.FileLine(code.start)
+		fn, ok := wanted[name]
+		switch pc, assembly := fn.(*uintptr); {
+		case assembly && strings.HasSuffix(file, ".s"):
+			*pc = code.start
+			delete(wanted, name)
+		case ok && !assembly && strings.HasSuffix(file, ".go"):
+			MakeFunc(fn, code.start)
+			delete(wanted, name)
+		case name == "runtime.corostart":
+			corostartPC = code.start
+		}
+	})
+	if len(wanted) > 0 {
+		return fmt.Errorf("function %s is missing", strings.Join(slices.Sorted(maps.Keys(wanted)), ", "))
+	}
+	locking = locks
+	return nil
+}

@@ -1,0 +1,127 @@
+package gort
+
+import (
+	"strings"
+	"sync/atomic"
+	"unsafe"
+)
+
+// A thread preempted while it holds a Go lock blocks the carrier of every thread that wants the lock,
+// and each of those costs an OS thread. So a tick is put off, for a bounded time, where a lock is likely
+// to be held.
+
+// lockingCode is the library code that holds locks, as sorted address ranges.
+type lockingCode struct {
+	leaves    []codeRange // holds a lock only while it runs itself: its callbacks are the program's
+	callers   []codeRange // holds one across whatever it calls
+	collector []codeRange // may wait, but never for a thread
+}
+
+var locking lockingCode
+
+func (l *lockingCode) add(name string, code codeRange) {
+	note := func(ranges *[]codeRange, prefixes ...string) {
+		for _, prefix := range prefixes {
+			if !strings.HasPrefix(name, prefix) {
+				continue
+			}
+			if n := len(*ranges); n > 0 && (*ranges)[n-1].end == code.start {
+				(*ranges)[n-1].end = code.end
+			} else {
+				*ranges = append(*ranges, code)
+			}
+		}
+	}
+	note(&l.leaves, "sync.", "internal/sync.", "sync/atomic.", "syscall.", "context.", "time.initLocal", "math/rand.(*lockedSource)")
+	note(&l.collector, "runtime.gcStart", "runtime.gcAssistAlloc", "runtime.gcMarkDone", "runtime.gcMarkTermination")
+	note(&l.callers, "log.", "log/slog.", "os.", "internal/poll.", "syscall.forkExec", "testing.(*common).", "iter.Pull",
+		"github.com/weft/weft/futex.")
+}
+
+//go:norace
+func within(ranges []codeRange, pc uintptr) bool {
+	for len(ranges) > 0 {
+		middle := len(ranges) / 2
+		switch {
+		case ranges[middle].contains(pc):
+			return true
+		case pc < ranges[middle].start:
+			ranges = ranges[:middle]
+		default:
+			ranges = ranges[middle+1:]
+		}
+	}
+	return false
+}
+
+// contended holds the state words of the sync.Mutexes that have lately blocked a carrier.
+var contended [8]atomic.Pointer[int32]
+
+// mayHoldGoLock guesses whether the interrupted code holds a lock of package sync or internal/poll.
+//
+//go:norace
+func mayHoldGoLock(uc *ucontext, hi uintptr) bool {
+	const mutexLocked = 1
+	for i := range contended {
+		if state := load(uintptr(unsafe.Pointer(&contended[i]))); state != 0 && load32(state)&mutexLocked != 0 {
+			return true
+		}
+	}
+	if within(locking.leaves, uc.pc()) || within(locking.callers, uc.pc()) {
+		return true
+	}
+	const depth = 24
+	return framesWithin(locking.callers, uc.fp(), uc.sp()-2*wordSize, hi, depth)
+}
+
+// framesWithin follows frame pointers, between lo and hi, in search of a return address in some code.
+//
+//go:norace
+func framesWithin(code []codeRange, fp, lo, hi uintptr, depth int) bool {
+	for ; lo < fp && fp < hi-2*wordSize && depth > 0; depth-- {
+		if within(code, load(fp+wordSize)) {
+			return true
+		}
+		lo, fp = fp, load(fp)
+	}
+	return false
+}
+
+var contendedNext atomic.Uint32
+
+// NoteContention looks at a line whose goroutine is blocked. If it waits for a sync.Mutex, ticks avoid
+// that mutex until ForgetContention.
+//
+//go:norace
+//go:nocheckptr
+func (l *Line) NoteContention() {
+	if l.WaitReason() != "sync.Mutex.Lock" {
+		return
+	}
+	// With no cycle starting or ending, a sudog and a mutex that were in use a moment ago are still
+	// allocated, and the write barrier keeps the mutex.
+	procPin()
+	defer procUnpin()
+	sudog := load(l.g + off.gWaiting)
+	if sudog == 0 {
+		return
+	}
+	sema := load(sudog + off.sudogElem)
+	if sema == 0 || l.WaitReason() != "sync.Mutex.Lock" || load(l.g+off.gWaiting) != sudog {
+		return
+	}
+	state := (*int32)(pointer(sema - 4)) // a Mutex is its state and then its semaphore
+	for i := range contended {
+		if contended[i].Load() == state {
+			return
+		}
+	}
+	contended[contendedNext.Add(1)%uint32(len(contended))].Store(state)
+}
+
+// ForgetContention lets go of the mutexes that NoteContention found.
+func ForgetContention() {
+	for i := range contended {
+		contended[i].Store(nil)
+	}
+}

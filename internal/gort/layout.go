@@ -1,0 +1,155 @@
+package gort
+
+import (
+	"errors"
+	"fmt"
+	"reflect"
+	"strings"
+	"sync"
+	"unsafe"
+)
+
+// Offsets in g that the assembly uses as constants. bindLayout confirms each by name.
+const (
+	GStackLo = 0
+	GStackHi = 8
+	GGuard   = 16
+	GPanic   = 32
+	GDefer   = 40
+	GTopSP   = 128
+)
+
+// Offsets in g that differ between versions and that the switch needs.
+var gLabels, gRace uintptr
+
+// Offsets of the other fields that weft uses.
+var off struct {
+	gM, gSchedSP, gSchedBP, gSchedCtxt, gSyscallSP, gStatus, gID, gParentID, gStartPC uintptr
+	gWaitReason, gWaiting, gScanDone, gRaceIgnore, gXRegs, gCoroArg                   uintptr
+	mG0, mSignalG, mCurG, mP, mLockedExt, mLockedInt, mRand, mSyscallTick             uintptr
+	pWork, pStackScan, pGoidCache, pSchedTick                                         uintptr
+	spanBase, spanDivMul, spanFreeIndex, spanAllocBits                                uintptr
+	sudogElem, coroG, coroM, moduleBSS, moduleBSSEnd                                  uintptr
+	xRegsSize                                                                         uintptr
+}
+
+//go:linkname typelinks reflect.typelinks
+func typelinks() ([]unsafe.Pointer, [][]int32)
+
+// runtimeType finds the descriptor of a type of package runtime, through that of a pointer to it.
+//
+//go:nocheckptr
+func runtimeType(name string) (reflect.Type, error) {
+	sections, offsets := typelinks()
+	for _, offset := range offsets[0] {
+		var value any // only its type word is read
+		(*[2]unsafe.Pointer)(unsafe.Pointer(&value))[0] = unsafe.Add(sections[0], offset)
+		if t := reflect.TypeOf(value); t.Kind() == reflect.Pointer && t.String() == "*runtime."+name {
+			return t.Elem(), nil
+		}
+	}
+	return nil, fmt.Errorf("type runtime.%s is missing", name)
+}
+
+// A structure is a runtime struct type in which fields are looked up. Failures collect in errs.
+type structure struct {
+	typ  reflect.Type // nil after a failure
+	errs *[]error
+}
+
+func (s structure) find(path string) (offset uintptr, typ reflect.Type) {
+	if typ = s.typ; typ == nil {
+		return 0, nil
+	}
+	for name := range strings.SplitSeq(path, ".") {
+		var field reflect.StructField
+		found := false
+		if typ.Kind() == reflect.Struct {
+			field, found = typ.FieldByName(name)
+		}
+		if !found {
+			*s.errs = append(*s.errs, fmt.Errorf("field %v.%s is missing", s.typ, path))
+			return 0, nil
+		}
+		offset, typ = offset+field.Offset, field.Type
+	}
+	return offset, typ
+}
+
+// offset returns where a field is, and insists that it has at least size bytes.
+func (s structure) offset(path string, size uintptr) uintptr {
+	offset, typ := s.find(path)
+	if typ != nil && typ.Size() < size {
+		*s.errs = append(*s.errs, fmt.Errorf("field %v.%s has %d bytes, not %d", s.typ, path, typ.Size(), size))
+	}
+	return offset
+}
+
+// expect insists that a field is at a given offset.
+func (s structure) expect(path string, want uintptr) {
+	if offset, typ := s.find(path); typ != nil && offset != want {
+		*s.errs = append(*s.errs, fmt.Errorf("field %v.%s is at offset %d, not %d", s.typ, path, offset, want))
+	}
+}
+
+// follow returns the structure that a pointer field points to.
+func (s structure) follow(path string) structure {
+	_, typ := s.find(path)
+	if typ != nil && typ.Kind() == reflect.Pointer {
+		typ = typ.Elem()
+	}
+	return structure{typ, s.errs}
+}
+
+var layoutOnce = sync.OnceValue(bindLayout)
+
+func bindLayout() error {
+	var errs []error
+	named := func(name string) structure {
+		typ, err := runtimeType(name)
+		errs = append(errs, err)
+		return structure{typ, &errs}
+	}
+
+	g := named("g")
+	g.expect("stack.lo", GStackLo)
+	g.expect("stack.hi", GStackHi)
+	g.expect("stackguard0", GGuard)
+	g.expect("_panic", GPanic)
+	g.expect("_defer", GDefer)
+	g.expect("stktopsp", GTopSP)
+	gLabels, gRace = g.offset("labels", 8), g.offset("racectx", 8)
+	off.gM, off.gSyscallSP = g.offset("m", 8), g.offset("syscallsp", 8)
+	off.gSchedSP, off.gSchedCtxt = g.offset("sched.sp", 8), g.offset("sched.ctxt", 8)
+	off.gSchedBP = g.offset("sched.bp", 8)
+	off.gStatus, off.gWaitReason = g.offset("atomicstatus", 4), g.offset("waitreason", 1)
+	off.gID, off.gParentID, off.gStartPC = g.offset("goid", 8), g.offset("parentGoid", 8), g.offset("startpc", 8)
+	off.gWaiting, off.gCoroArg = g.offset("waiting", 8), g.offset("coroarg", 8)
+	off.gScanDone, off.gRaceIgnore = g.offset("gcscandone", 1), g.offset("raceignore", 1)
+	off.gXRegs = g.offset("xRegs.state", 8)
+	if regs := g.follow("xRegs.state"); regs.typ != nil {
+		off.xRegsSize = regs.typ.Size()
+	}
+	off.sudogElem = g.follow("waiting").offset("elem.vu", 8)
+	coro := g.follow("coroarg")
+	off.coroG, off.coroM = coro.offset("gp", 8), coro.offset("mp", 8)
+
+	m := g.follow("m")
+	off.mG0, off.mSignalG, off.mCurG = m.offset("g0", 8), m.offset("gsignal", 8), m.offset("curg", 8)
+	off.mP, off.mRand = m.offset("p", 8), m.offset("cheaprand", 4)
+	off.mLockedExt, off.mSyscallTick = m.offset("lockedExt", 4), m.offset("syscalltick", 4)
+	off.mLockedInt = off.mLockedExt + 4
+	m.expect("lockedInt", off.mLockedInt)
+
+	p := named("p")
+	off.pWork, off.pStackScan = p.offset("gcw", 8), p.offset("maxStackScanDelta", 8)
+	off.pGoidCache, off.pSchedTick = p.offset("goidcache", 8), p.offset("schedtick", 4)
+
+	span := named("mspan")
+	off.spanBase, off.spanDivMul = span.offset("startAddr", 8), span.offset("divMul", 4)
+	off.spanFreeIndex, off.spanAllocBits = span.offset("freeIndexForScan", 2), span.offset("allocBits", 8)
+
+	module := named("moduledata")
+	off.moduleBSS, off.moduleBSSEnd = module.offset("bss", 8), module.offset("ebss", 8)
+	return errors.Join(errs...)
+}

@@ -1,0 +1,45 @@
+package gort
+
+import (
+	"runtime"
+	"sync/atomic"
+	"time"
+)
+
+// A Lock guards a few instructions of weft's own. Its holder must not be interrupted by a tick.
+// Unlocking costs no atomic operation; in exchange a waiter is never woken, and polls.
+type Lock struct{ held uint32 }
+
+// Lock acquires l.
+func (l *Lock) Lock() {
+	if !atomic.CompareAndSwapUint32(&l.held, 0, 1) {
+		l.wait()
+	}
+}
+
+func (l *Lock) wait() {
+	var b Backoff
+	for atomic.LoadUint32(&l.held) != 0 || !atomic.CompareAndSwapUint32(&l.held, 0, 1) {
+		b.Wait()
+	}
+}
+
+// Unlock releases l.
+func (l *Lock) Unlock() { StoreRelease(&l.held, 0) }
+
+// A Backoff paces a wait for something that another OS thread is about to do. Go or Linux may have
+// stopped that thread, so after a short spin the waiter gives up its P, and then its core.
+type Backoff struct{ round int }
+
+// Wait waits a little longer than it did the last time.
+func (b *Backoff) Wait() {
+	const spins, yields = 24, 4
+	switch b.round++; {
+	case b.round <= spins:
+		Pause(b.round)
+	case b.round <= spins+yields:
+		runtime.Gosched()
+	default:
+		time.Sleep(min(time.Duration(b.round-spins)*5*time.Microsecond, time.Millisecond))
+	}
+}

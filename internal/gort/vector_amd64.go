@@ -1,0 +1,6 @@
+//go:build !goexperiment.simd
+
+package gort
+
+// Go code uses only the SSE registers, which FXSAVE saves.
+const vectorStateSize = 512

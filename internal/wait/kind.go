@@ -1,0 +1,49 @@
+package wait
+
+// A Kind says what a waiter waits for, in reports and traces.
+type Kind uint8
+
+// The kinds of wait.
+const (
+	Sleep Kind = iota
+	Park
+	Join
+	Future
+	Mutex
+	QueueLock
+	Cond
+	ReadLock
+	WriteLock
+	Semaphore
+	WaitGroup
+	Barrier
+	Once
+	Send
+	Receive
+	Executor
+	Descriptor
+	Go // blocked in the Go runtime or the kernel, and handed off
+)
+
+var kindNames = [...]string{
+	Sleep:      "Sleep",
+	Park:       "Park",
+	Join:       "Join",
+	Future:     "Future.Get",
+	Mutex:      "Mutex.Lock",
+	QueueLock:  "QueueLock.Lock",
+	Cond:       "Cond.Wait",
+	ReadLock:   "RWMutex.RLock",
+	WriteLock:  "RWMutex.Lock",
+	Semaphore:  "Semaphore.Acquire",
+	WaitGroup:  "WaitGroup.Wait",
+	Barrier:    "Barrier.Wait",
+	Once:       "Once.Do",
+	Send:       "Chan.Send",
+	Receive:    "Chan.Recv",
+	Executor:   "Executor",
+	Descriptor: "a file descriptor",
+	Go:         "Go or the kernel",
+}
+
+func (k Kind) String() string { return kindNames[k] }

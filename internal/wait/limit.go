@@ -1,0 +1,134 @@
+package wait
+
+import (
+	"context"
+	"math"
+	"time"
+	"unsafe"
+
+	"github.com/weft/weft/internal/gort"
+)
+
+// Never is a deadline that does not come.
+const Never = math.MaxInt64
+
+// Later returns the time d after now, or Never if that is too far off.
+func Later(now int64, d time.Duration) int64 {
+	if int64(d) > Never-now {
+		return Never
+	}
+	return now + int64(d)
+}
+
+// A Limit bounds the waits of one operation, by a deadline or by a context. The zero Limit has passed.
+type Limit struct {
+	Deadline int64 // on the caller's clock, or Never
+	watch    *watch
+}
+
+// A watch ends a wait when a context is cancelled.
+type watch struct {
+	done <-chan struct{}
+	stop func() bool
+
+	lock   gort.Lock
+	waiter *Waiter
+}
+
+// Now reads the caller's clock, which is simulated in a simulated thread.
+//
+//go:norace
+func Now() int64 {
+	if t := ThreadOf(gort.Current()); t != nil && t.Simulated {
+		return Scheduler.Now(t)
+	}
+	return gort.Nanotime()
+}
+
+// Timeout returns a limit of d from now.
+func Timeout(d time.Duration) Limit { return Limit{Deadline: Later(Now(), max(d, 0))} }
+
+// Context returns a limit that passes when ctx is done. Call it outside any Section, and call Release
+// afterwards, also outside.
+func Context(ctx context.Context) Limit {
+	w := &watch{done: ctx.Done()}
+	// A simulation looks at done itself, so that the result does not depend on another goroutine's speed.
+	if t := ThreadOf(gort.Current()); w.done != nil && (t == nil || !t.Simulated) {
+		w.stop = context.AfterFunc(ctx, w.fire)
+	}
+	return Limit{Deadline: Never, watch: w}
+}
+
+// Release stops watching the context.
+func (l *Limit) Release() {
+	if l.watch != nil && l.watch.stop != nil {
+		l.watch.stop()
+	}
+}
+
+// Done returns the channel of l's context. It is nil if there is none that can be cancelled.
+func (l *Limit) Done() <-chan struct{} {
+	if l.watch == nil {
+		return nil
+	}
+	return l.watch.done
+}
+
+// Passed reports whether the limit has been reached.
+func (l *Limit) Passed() bool {
+	return l.Deadline == 0 || Closed(l.Done()) || l.Deadline != Never && Now() >= l.Deadline
+}
+
+// Closed reports whether a context's channel is closed.
+func Closed(done <-chan struct{}) bool {
+	select {
+	case <-done:
+		return true
+	default:
+		return false
+	}
+}
+
+// Attach lets l's context end the wait of w, which counts as blocked by now.
+func (l *Limit) Attach(w *Waiter) {
+	if l.watch == nil || l.watch.stop == nil {
+		return
+	}
+	l.watch.lock.Lock()
+	l.watch.waiter = w
+	l.watch.lock.Unlock()
+	if Closed(l.watch.done) && w.Expire() { // fire may have come and gone
+		w.Wake(gort.Section{})
+	}
+}
+
+// detach makes sure that the context cannot touch a later wait of the same Waiter.
+func (l *Limit) detach() {
+	if l.watch != nil {
+		l.watch.lock.Lock()
+		l.watch.waiter = nil
+		l.watch.lock.Unlock()
+	}
+}
+
+func (w *watch) fire() {
+	s := gort.Enter()
+	defer s.Leave()
+	w.lock.Lock()
+	waiter := w.waiter
+	won := waiter != nil && waiter.Expire()
+	w.lock.Unlock()
+	if won {
+		waiter.Wake(s)
+	}
+}
+
+// Unescaped hides l from escape analysis, which assumes the worst of a call through a variable.
+// The callee must not keep it. The stack cannot move between the two conversions, as there is no call.
+//
+//go:nosplit
+//go:nocheckptr
+func (l *Limit) Unescaped() *Limit {
+	address := uintptr(unsafe.Pointer(l))
+	return *(**Limit)(unsafe.Pointer(&address))
+}

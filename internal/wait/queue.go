@@ -1,0 +1,183 @@
+package wait
+
+import (
+	"sync/atomic"
+
+	"github.com/weft/weft/internal/gort"
+)
+
+// A Queue is a list of waiters with a lock, which also guards the state of the primitive around it.
+// Its methods need that lock, and a gort.Section, unless they say otherwise. The zero value is empty.
+type Queue struct {
+	lock  gort.Lock
+	front *Waiter // of a ring
+}
+
+// Lock acquires q's lock.
+func (q *Queue) Lock() { q.lock.Lock() }
+
+// Unlock releases q's lock.
+func (q *Queue) Unlock() { q.lock.Unlock() }
+
+// Empty reports whether q has no waiter, not even one whose limit has passed.
+func (q *Queue) Empty() bool { return q.front == nil }
+
+// Push adds w at the back.
+func (q *Queue) Push(w *Waiter) {
+	w.queue = q
+	if front := q.front; front == nil {
+		w.next, w.prev, q.front = w, w, w
+	} else {
+		w.next, w.prev = front, front.prev
+		front.prev.next, front.prev = w, w
+	}
+}
+
+// PushFront adds w at the front.
+func (q *Queue) PushFront(w *Waiter) {
+	q.Push(w)
+	q.front = w
+}
+
+func (q *Queue) remove(w *Waiter) {
+	if w.next == w {
+		q.front = nil
+	} else {
+		w.prev.next, w.next.prev = w.next, w.prev
+		if q.front == w {
+			q.front = w.next
+		}
+	}
+	w.queue, w.next, w.prev = nil, nil, nil
+}
+
+// Front returns the first waiter, or nil. Its limit may have passed, which Claim finds out.
+func (q *Queue) Front() *Waiter { return q.front }
+
+// Best is Front, except that among Ranked waiters it returns the first of the highest priority.
+func (q *Queue) Best() *Waiter {
+	best := q.front
+	if best == nil || !best.Ranked {
+		return best
+	}
+	for w := best.next; w != q.front; w = w.next {
+		if w.Ranked && w.Priority > best.Priority {
+			best = w
+		}
+	}
+	return best
+}
+
+// Claim takes w out of q and settles its wait as granted. It reports false if w's limit came first,
+// and then w is no longer the caller's concern.
+func (q *Queue) Claim(w *Waiter) bool {
+	q.remove(w)
+	return !w.Bounded || w.outcome.CompareAndSwap(pending, granted)
+}
+
+// Pop claims the first waiter that still waits, or returns nil.
+func (q *Queue) Pop() *Waiter {
+	for w := q.front; w != nil; w = q.front {
+		if q.Claim(w) {
+			return w
+		}
+	}
+	return nil
+}
+
+// PopBest is Pop in the order of Best.
+func (q *Queue) PopBest() *Waiter {
+	for q.front != nil {
+		if w := q.Best(); q.Claim(w) {
+			return w
+		}
+	}
+	return nil
+}
+
+// PopAll claims every waiter.
+func (q *Queue) PopAll() (all Batch) {
+	for w := q.Pop(); w != nil; w = q.Pop() {
+		all.Add(w)
+	}
+	return all
+}
+
+// Wait unlocks q and blocks w, the caller's own Waiter, which it has pushed. It reports whether w was
+// claimed; if not, limit has passed. A nil limit never does. Either way w has left q.
+func (q *Queue) Wait(w *Waiter, limit *Limit) bool {
+	w.Waits++
+	if limit != nil || w.role != inThread {
+		return q.waitSlow(w, limit)
+	}
+	Scheduler.Park(w.thread(), q, nil)
+	return true
+}
+
+// WaitForHolder is Wait for a lock that only the holder named in word will release. That lets the
+// deadlock report follow the wait.
+func (q *Queue) WaitForHolder(w *Waiter, word *atomic.Uint64, limit *Limit) bool {
+	w.Holder = word
+	claimed := q.Wait(w, limit)
+	w.Holder = nil
+	return claimed
+}
+
+func (q *Queue) waitSlow(w *Waiter, limit *Limit) bool {
+	if limit != nil {
+		if limit.Passed() {
+			q.remove(w)
+			q.Unlock()
+			return false
+		}
+		w.outcome.Store(pending)
+		w.Bounded = true
+	}
+	if w.role == inThread {
+		Scheduler.Park(w.thread(), q, limit.Unescaped())
+	} else {
+		w.sleeper().sleep(q, limit)
+	}
+	if limit == nil {
+		return true
+	}
+	limit.detach()
+	claimed := w.outcome.Load() == granted
+	if !claimed {
+		q.Withdraw(w)
+	}
+	w.Bounded = false
+	return claimed
+}
+
+// Withdraw locks q and takes w out, if it is still there.
+func (q *Queue) Withdraw(w *Waiter) {
+	q.Lock()
+	if w.queue == q {
+		q.remove(w)
+	}
+	q.Unlock()
+}
+
+// A Batch is claimed waiters on their way to being woken.
+type Batch struct{ first, last *Waiter }
+
+// Add appends a claimed waiter.
+func (b *Batch) Add(w *Waiter) {
+	if b.first == nil {
+		b.first = w
+	} else {
+		b.last.next = w
+	}
+	b.last = w
+}
+
+// Wake wakes them in order. The queue must be unlocked.
+func (b Batch) Wake(s gort.Section) {
+	for w := b.first; w != nil; {
+		next := w.next
+		w.next = nil
+		w.Wake(s)
+		w = next
+	}
+}

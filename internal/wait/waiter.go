@@ -1,0 +1,201 @@
+package wait
+
+import (
+	"sync/atomic"
+	"unsafe"
+
+	"github.com/weft/weft/internal/gort"
+)
+
+// A Waiter is a place in a Queue. It is never on a stack, because stacks move.
+type Waiter struct {
+	next, prev *Waiter
+	queue      *Queue // nil once it has been taken out
+	outcome    atomic.Uint32
+	Waits      uint32 // counts its waits
+	Kind       Kind
+	Bounded    bool // a limit may end this wait
+	role       role
+
+	// Ranked is set for a thread whose policy wants the highest Priority woken first.
+	Ranked bool
+	// Flag and N are for the primitive's own use.
+	Flag bool
+	N    int64
+
+	Priority int
+	Token    uint64         // stands for the waiter in a lock word
+	Holder   *atomic.Uint64 // for a wait that only a lock's holder can end, the lock word
+	cells    *cell
+}
+
+// A role says what a Waiter is part of.
+type role uint8
+
+const (
+	inThread role = iota
+	inSleeper
+	inRelay
+)
+
+// The outcomes of a bounded wait.
+const (
+	pending = iota
+	granted
+	expired
+)
+
+// A Thread is the start of package uthread's control block.
+type Thread struct {
+	gort.Control
+	Waiter
+	Simulated bool
+	relay     *Relay // the one that it waits on, if any
+}
+
+// ThreadOf returns the thread that c belongs to, or nil.
+//
+//go:norace
+//go:nocheckptr
+func ThreadOf(c *gort.Control) *Thread {
+	if c == nil || !c.Thread {
+		return nil
+	}
+	return (*Thread)(unsafe.Pointer(c))
+}
+
+// thread is valid for a Waiter whose role is inThread.
+//
+//go:nocheckptr
+func (w *Waiter) thread() *Thread {
+	return (*Thread)(unsafe.Add(unsafe.Pointer(w), -int(unsafe.Offsetof(Thread{}.Waiter))))
+}
+
+// Scheduler is the thread side of the core. Package uthread fills it in.
+var Scheduler struct {
+	// Park marks t blocked, unlocks q and switches away until Ready. limit is nil for an unbounded wait.
+	Park func(t *Thread, q *Queue, limit *Limit)
+	// Ready makes a parked thread runnable. caller is nil on a goroutine's own stack.
+	Ready func(caller *gort.Control, t *Thread)
+	// Now reads a simulated thread's clock.
+	Now func(t *Thread) int64
+	// Yield lets another thread run.
+	Yield func()
+	// Spin is a simulated thread's failed attempt at a spin lock.
+	Spin func(t *Thread)
+	// Step is a point at which a search may switch threads.
+	Step func(t *Thread, operation string, object any)
+	// Unlocked tells a Ranked thread's runtime that it no longer holds the Mutex whose queue is q.
+	Unlocked func(t *Thread, q *Queue)
+}
+
+// Self returns the caller's Waiter, ready for a wait of the given kind. Call Done after the last use.
+func Self(s gort.Section, kind Kind) *Waiter {
+	var w *Waiter
+	if t := ThreadOf(s.Control); t != nil {
+		w = &t.Waiter
+	} else {
+		w = newSleeper()
+	}
+	w.Kind = kind
+	return w
+}
+
+// Done ends the use that Self began.
+func (w *Waiter) Done() {
+	if w.role == inSleeper {
+		w.sleeper().free()
+	}
+}
+
+// Wake resumes a waiter that Pop or Claim settled. Call it once, with the queue unlocked, and do not
+// touch w afterwards. A nil w is ignored.
+func (w *Waiter) Wake(s gort.Section) {
+	switch {
+	case w == nil:
+	case w.role == inThread:
+		Scheduler.Ready(s.Control, w.thread())
+	case w.role == inSleeper:
+		w.sleeper().wake()
+	default:
+		w.asRelay().wake(s)
+	}
+}
+
+// BeginSleep prepares a wait that is in no queue, and that only its limit ends.
+func (w *Waiter) BeginSleep() {
+	w.Kind, w.Bounded = Sleep, true
+	w.Waits++
+	w.outcome.Store(pending)
+}
+
+// Expire settles a bounded wait as having reached its limit. If it reports true the caller must wake w.
+func (w *Waiter) Expire() bool { return w.outcome.CompareAndSwap(pending, expired) }
+
+// Queue returns the queue that w is in, or nil. Without that queue's lock it may be out of date.
+func (w *Waiter) Queue() *Queue { return w.queue }
+
+// A lock word is a token with two low bits for the lock's own use, or 0. A thread's token is its number
+// and its registry slot. Every goroutine has the same one.
+const (
+	TokenMask = ^uint64(3)
+	Anonymous = uint64(4)
+)
+
+// Token returns the caller's token.
+//
+//go:norace
+func Token() uint64 {
+	if t := ThreadOf(gort.Current()); t != nil {
+		return t.Token
+	}
+	return Anonymous
+}
+
+// Identify gives t the token of the thread numbered id, which is at least 1.
+func (t *Thread) Identify(id uint64) { t.Token = (id<<gort.SlotBits | uint64(t.Slot())) << 2 }
+
+// IDOf returns the number of the thread that has a token.
+func IDOf(token uint64) uint64 { return token >> (gort.SlotBits + 2) }
+
+// HolderOf returns the thread named in a lock word. It is nil if the lock is free, or a goroutine holds
+// it, or the thread that does has ended.
+//
+//go:nocheckptr
+func HolderOf(word uint64) *Thread {
+	token := word & TokenMask
+	if token <= Anonymous {
+		return nil
+	}
+	c := gort.Lookup(uint32(token>>2) % (1 << gort.SlotBits))
+	if c == nil || !c.Thread {
+		return nil
+	}
+	if t := (*Thread)(unsafe.Pointer(c)); t.Token == token {
+		return t
+	}
+	return nil
+}
+
+// A cell is one entry in a waiter's list of typed values.
+type cell struct {
+	value any
+	next  *cell
+}
+
+// Cell returns w's own T, for a value that passes between a waiter and its waker. It allocates only the
+// first time that w needs a T. Whoever takes the value out must clear it.
+func Cell[T any](w *Waiter) *T {
+	for c := w.cells; c != nil; c = c.next {
+		if value, ok := c.value.(*T); ok {
+			return value
+		}
+	}
+	typed := &struct {
+		cell
+		value T
+	}{}
+	typed.cell = cell{&typed.value, w.cells}
+	w.cells = &typed.cell
+	return &typed.value
+}

@@ -1,0 +1,232 @@
+package sync2
+
+import (
+	"context"
+	"errors"
+	"iter"
+	"time"
+	"unsafe"
+
+	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/wait"
+)
+
+// A Chan passes values in order, like a Go channel, but blocks a thread and not its carrier.
+// Waiting senders, and waiting receivers, are served in the order they came.
+//
+// The queue never holds senders and receivers at once, since they would have served each other. A
+// waiter's value is in its cell, and its Flag says whether the transfer happened or the Chan was closed.
+type Chan[T any] struct {
+	queue      wait.Queue
+	buffer     []T // a ring
+	head, size int
+	closed     bool
+	wrapped    bool // the ring has come round, so a send may reuse a slot that a receive freed
+}
+
+var (
+	// ErrTimeout is returned by a receive whose time ran out.
+	ErrTimeout = errors.New("sync2: timed out")
+	// ErrClosed is returned by a receive from a Chan that is closed and empty.
+	ErrClosed = errors.New("sync2: Chan is closed")
+	// ErrEmpty is returned by TryRecv when it would have had to wait.
+	ErrEmpty = errors.New("sync2: Chan is empty")
+)
+
+// NewChan returns a Chan that holds up to capacity values. With 0, a send waits for a receive.
+func NewChan[T any](capacity int) *Chan[T] {
+	if capacity < 0 {
+		panic("sync2: NewChan with a negative capacity")
+	}
+	return &Chan[T]{buffer: make([]T, capacity)}
+}
+
+// Send blocks until v is received or buffered. It panics if c is closed, or is closed meanwhile.
+func (c *Chan[T]) Send(v T) { c.send(v, nil) }
+
+// TrySend sends v if it can do so at once, and reports whether it did.
+func (c *Chan[T]) TrySend(v T) bool { return c.send(v, &wait.Limit{}) }
+
+// SendTimeout is Send, but gives up after d. It reports whether it sent v.
+func (c *Chan[T]) SendTimeout(v T, d time.Duration) bool {
+	return withTimeout(d, func(limit *wait.Limit) bool { return c.send(v, limit) })
+}
+
+// SendContext is Send, but gives up with the context's error when ctx is done.
+func (c *Chan[T]) SendContext(ctx context.Context, v T) error {
+	return withContext(ctx, func(limit *wait.Limit) bool { return c.send(v, limit) })
+}
+
+// Recv blocks until there is a value. It reports false once c is closed and empty.
+func (c *Chan[T]) Recv() (T, bool) {
+	v, err := c.recv(nil, nil)
+	return v, err == nil
+}
+
+// TryRecv receives a value if there is one now. Otherwise it returns ErrEmpty or ErrClosed.
+func (c *Chan[T]) TryRecv() (T, error) { return c.recv(&wait.Limit{}, ErrEmpty) }
+
+// RecvTimeout waits up to d for a value. Otherwise it returns ErrTimeout or ErrClosed.
+func (c *Chan[T]) RecvTimeout(d time.Duration) (T, error) {
+	limit := wait.Timeout(d)
+	return c.recv(&limit, ErrTimeout)
+}
+
+// RecvContext waits for a value until ctx is done. Otherwise it returns the context's error or ErrClosed.
+func (c *Chan[T]) RecvContext(ctx context.Context) (v T, err error) {
+	if cancelled := withContext(ctx, func(limit *wait.Limit) bool {
+		v, err = c.recv(limit, ErrTimeout)
+		return !errors.Is(err, ErrTimeout)
+	}); cancelled != nil {
+		err = cancelled
+	}
+	return v, err
+}
+
+// All receives values, for a range loop, until c is closed and empty.
+func (c *Chan[T]) All() iter.Seq[T] {
+	return func(yield func(T) bool) {
+		for v, ok := c.Recv(); ok && yield(v); v, ok = c.Recv() {
+		}
+	}
+}
+
+// Close ends the sends. Values already buffered can still be received. It panics if c is closed.
+func (c *Chan[T]) Close() {
+	wait.Step("Chan.Close", c)
+	gort.RaceRelease(c.sendKey())
+	s := gort.Enter()
+	defer s.Leave()
+	c.queue.Lock()
+	already := c.closed
+	c.closed = true
+	all := c.queue.PopAll()
+	c.queue.Unlock()
+	all.Wake(s)
+	if already {
+		panic("sync2: Close of a closed Chan")
+	}
+}
+
+// Len returns the number of buffered values.
+func (c *Chan[T]) Len() int {
+	wait.Step("Chan.Len", c)
+	defer gort.Enter().Leave()
+	c.queue.Lock()
+	defer c.queue.Unlock()
+	return c.size
+}
+
+// Cap returns the capacity.
+func (c *Chan[T]) Cap() int { return len(c.buffer) }
+
+// The race detector orders sends before receives, and receives before the sends that had to wait for them.
+func (c *Chan[T]) sendKey() unsafe.Pointer { return unsafe.Pointer(&c.head) }
+func (c *Chan[T]) recvKey() unsafe.Pointer { return unsafe.Pointer(&c.size) }
+
+func (c *Chan[T]) send(v T, limit *wait.Limit) bool {
+	wait.Step("Chan.Send", c)
+	gort.RaceRelease(c.sendKey())
+	s := gort.Enter()
+	c.queue.Lock()
+	sent, closed, afterRecv := true, c.closed, c.wrapped || len(c.buffer) == 0
+	if closed {
+		c.queue.Unlock()
+	} else if receiver := c.claim(wait.Receive); receiver != nil {
+		c.queue.Unlock()
+		*wait.Cell[T](receiver) = v
+		receiver.Wake(s)
+	} else if c.size < len(c.buffer) {
+		c.put(v)
+		c.queue.Unlock()
+	} else {
+		w := wait.Self(s, wait.Send)
+		cell := wait.Cell[T](w)
+		*cell, w.Flag = v, false
+		c.queue.Push(w)
+		sent = c.queue.Wait(w, limit)
+		closed, afterRecv = sent && !w.Flag, sent
+		*cell = *new(T)
+		w.Done()
+	}
+	s.Leave()
+	if closed {
+		panic("sync2: Send on a closed Chan")
+	}
+	if afterRecv {
+		gort.RaceAcquire(c.recvKey())
+	}
+	return sent
+}
+
+// recv returns the error late if limit passes.
+func (c *Chan[T]) recv(limit *wait.Limit, late error) (v T, err error) {
+	wait.Step("Chan.Recv", c)
+	gort.RaceRelease(c.recvKey())
+	s := gort.Enter()
+	c.queue.Lock()
+	switch sender := c.claim(wait.Send); {
+	case c.size > 0:
+		v = c.take()
+		if sender != nil {
+			c.put(*wait.Cell[T](sender))
+		}
+		c.queue.Unlock()
+		sender.Wake(s)
+	case sender != nil:
+		c.queue.Unlock()
+		v = *wait.Cell[T](sender)
+		sender.Wake(s)
+	case c.closed:
+		c.queue.Unlock()
+		err = ErrClosed
+	default:
+		w := wait.Self(s, wait.Receive)
+		cell := wait.Cell[T](w)
+		w.Flag = false
+		c.queue.Push(w)
+		if !c.queue.Wait(w, limit) {
+			w.Done()
+			s.Leave()
+			return v, late
+		}
+		if v, *cell = *cell, v; !w.Flag {
+			err = ErrClosed
+		}
+		w.Done()
+	}
+	s.Leave()
+	gort.RaceAcquire(c.sendKey())
+	return v, err
+}
+
+// claim settles the first waiter, if it is of the given kind, as having made its transfer.
+func (c *Chan[T]) claim(kind wait.Kind) *wait.Waiter {
+	if front := c.queue.Front(); front == nil || front.Kind != kind {
+		return nil
+	}
+	w := c.queue.Pop()
+	if w != nil {
+		w.Flag = true
+	}
+	return w
+}
+
+func (c *Chan[T]) put(v T) {
+	tail := c.head + c.size
+	if tail >= len(c.buffer) {
+		tail -= len(c.buffer)
+	}
+	c.buffer[tail] = v
+	c.size++
+	c.wrapped = c.wrapped || tail == len(c.buffer)-1
+}
+
+func (c *Chan[T]) take() (v T) {
+	v, c.buffer[c.head] = c.buffer[c.head], v
+	c.size--
+	if c.head++; c.head == len(c.buffer) {
+		c.head = 0
+	}
+	return v
+}

@@ -1,0 +1,122 @@
+package sync2
+
+import (
+	"context"
+	"sync"
+	"time"
+	"unsafe"
+
+	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/wait"
+)
+
+// A Cond is a condition variable with Mesa semantics: by the time a woken waiter has the lock again the
+// condition may have changed, so wait in a loop. There are no spurious wake-ups. Waiters are woken in
+// the order they came or, under a priority policy, highest first.
+type Cond struct {
+	// L is held while the condition is read or changed.
+	L     sync.Locker
+	queue wait.Queue
+}
+
+// NewCond returns a Cond whose lock is l, which may be any Locker.
+func NewCond(l sync.Locker) *Cond {
+	if l == nil {
+		panic("sync2: NewCond with a nil Locker")
+	}
+	return &Cond{L: l}
+}
+
+// Wait unlocks c.L and blocks, as one step, and locks c.L again once it is signalled.
+// It panics if c.L is not held.
+func (c *Cond) Wait() { c.wait(nil) }
+
+// WaitTimeout is Wait, but stops waiting for a signal after d. Either way it returns holding c.L.
+// A waiter that reports false has not used up a signal.
+func (c *Cond) WaitTimeout(d time.Duration) (signalled bool) { return withTimeout(d, c.wait) }
+
+// WaitContext is WaitTimeout, but gives up with the context's error when ctx is done.
+func (c *Cond) WaitContext(ctx context.Context) error { return withContext(ctx, c.wait) }
+
+func (c *Cond) wait(limit *wait.Limit) (signalled bool) {
+	wait.Step("Cond.Wait", c)
+	m, ok := c.L.(*Mutex)
+	if !ok {
+		return c.waitWithLocker(limit)
+	}
+	self := wait.Token()
+	if word := m.word.Load(); word != self {
+		checkHolder(word, self, "Cond.Wait with", "Mutex")
+	}
+	gort.RaceRelease(unsafe.Pointer(m))
+	s := gort.Enter()
+	w := wait.Self(s, wait.Cond)
+
+	// m is released with the queue locked, so a Signal that follows a change under m finds w in it.
+	c.queue.Lock()
+	if !m.word.CompareAndSwap(self, 0) {
+		m.release(s)
+	}
+	c.queue.Push(w)
+	signalled = c.queue.Wait(w, limit)
+	w.Done()
+	s.Leave()
+	if signalled {
+		gort.RaceAcquire(unsafe.Pointer(c))
+	}
+	m.lock(nil)
+	return signalled
+}
+
+// waitWithLocker is wait for a lock whose Unlock could do anything, even block.
+func (c *Cond) waitWithLocker(limit *wait.Limit) (signalled bool) {
+	if c.L == nil {
+		panic("sync2: Wait on a Cond that has no Locker; use NewCond")
+	}
+	s := gort.Enter()
+	place := c.queue.PushRelay(s)
+	s.Leave()
+
+	unlocked := false
+	defer func() {
+		if !unlocked { // Unlock panicked
+			defer gort.Enter().Leave()
+			place.Cancel(&c.queue)
+		}
+	}()
+	c.L.Unlock()
+	unlocked = true
+
+	s = gort.Enter()
+	signalled = place.Wait(s, &c.queue, wait.Cond, limit)
+	s.Leave()
+	if signalled {
+		gort.RaceAcquire(unsafe.Pointer(c))
+	}
+	c.L.Lock()
+	return signalled
+}
+
+// Signal wakes one waiter, if there is one. It never blocks, and the caller need not hold c.L.
+func (c *Cond) Signal() {
+	wait.Step("Cond.Signal", c)
+	gort.RaceRelease(unsafe.Pointer(c))
+	s := gort.Enter()
+	c.queue.Lock()
+	w := c.queue.PopBest()
+	c.queue.Unlock()
+	w.Wake(s)
+	s.Leave()
+}
+
+// Broadcast wakes every waiter. It never blocks, and the caller need not hold c.L.
+func (c *Cond) Broadcast() {
+	wait.Step("Cond.Broadcast", c)
+	gort.RaceRelease(unsafe.Pointer(c))
+	s := gort.Enter()
+	c.queue.Lock()
+	all := c.queue.PopAll()
+	c.queue.Unlock()
+	all.Wake(s)
+	s.Leave()
+}

@@ -1,0 +1,158 @@
+package sync2
+
+import (
+	"context"
+	"sync/atomic"
+	"time"
+	"unsafe"
+
+	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/wait"
+)
+
+// A Mutex is a two-phase lock: a waiter spins briefly if the holder is running, and then blocks.
+//
+// Unlock normally frees the lock and wakes a waiter to compete for it, because a running thread can
+// take and release it many times before the waiter is back on a CPU. A waiter that has lost twice is
+// handed the lock directly, so none starves. Under a priority policy the lock is always handed to the
+// highest waiter, and the holder runs at that waiter's priority meanwhile.
+//
+// A thread must unlock what it locked. What a goroutine locked, anyone may unlock.
+//
+//	word               meaning
+//	0                  free; if anyone is queued, a woken waiter is on its way and will see to them
+//	holder             held, and Unlock has nobody to wake
+//	holder | contended held, and Unlock must look at the queue
+type Mutex struct {
+	word  atomic.Uint64
+	queue wait.Queue
+}
+
+const (
+	contended = 1
+
+	maxLosses = 2 // wake-ups that a waiter may waste before it is handed the lock
+	maxSpins  = 3
+)
+
+// Lock acquires m, and may block. It panics if the calling thread holds m already.
+func (m *Mutex) Lock() { m.lock(nil) }
+
+// TryLock acquires m if it is free, and reports whether it did. It never blocks.
+func (m *Mutex) TryLock() bool {
+	wait.Step("Mutex.TryLock", m)
+	return m.word.CompareAndSwap(0, wait.Token())
+}
+
+// LockTimeout is Lock, but gives up after d. It reports whether it acquired m.
+func (m *Mutex) LockTimeout(d time.Duration) bool { return withTimeout(d, m.lock) }
+
+// LockContext is Lock, but gives up with the context's error when ctx is done.
+func (m *Mutex) LockContext(ctx context.Context) error { return withContext(ctx, m.lock) }
+
+func (m *Mutex) lock(limit *wait.Limit) bool {
+	wait.Step("Mutex.Lock", m)
+	self := wait.Token()
+	return m.word.CompareAndSwap(0, self) || m.lockSlow(self, limit)
+}
+
+func (m *Mutex) lockSlow(self uint64, limit *wait.Limit) bool {
+	if m.word.Load()&wait.TokenMask == self && self != wait.Anonymous {
+		panic("sync2: Lock of a Mutex that this thread already holds")
+	}
+	s := gort.Enter()
+	acquired := m.spin(self) || m.block(s, limit)
+	s.Leave()
+	if acquired {
+		gort.RaceAcquire(unsafe.Pointer(m))
+	}
+	return acquired
+}
+
+// spin is the first phase. It is worth it only while the holder is on another CPU and nobody is queued.
+func (m *Mutex) spin(self uint64) bool {
+	for round := range maxSpins {
+		word := m.word.Load()
+		if holder := wait.HolderOf(word); word&contended != 0 || holder != nil && holder.Saved() {
+			break
+		}
+		gort.Pause(16 << round)
+		if m.word.Load() == 0 && m.word.CompareAndSwap(0, self) {
+			return true
+		}
+	}
+	return false
+}
+
+// block is the second phase.
+func (m *Mutex) block(s gort.Section, limit *wait.Limit) bool {
+	w := wait.Self(s, wait.Mutex)
+	defer w.Done()
+	for losses := 0; ; losses++ {
+		m.queue.Lock()
+		if m.takeOrMark(w.Token) {
+			m.queue.Unlock()
+			return true
+		}
+		if losses == 0 {
+			m.queue.Push(w)
+		} else {
+			m.queue.PushFront(w)
+		}
+		handOff := losses >= maxLosses || w.Ranked
+		w.Flag = handOff
+		// The word is marked, so a waiter that gives up here leaves the rest in the holder's care.
+		if claimed := m.queue.WaitForHolder(w, &m.word, limit); !claimed || handOff {
+			return claimed
+		}
+	}
+}
+
+// takeOrMark acquires m or marks it contended. The queue is locked.
+func (m *Mutex) takeOrMark(self uint64) (taken bool) {
+	for {
+		switch word := m.word.Load(); {
+		case word != 0:
+			if word&contended != 0 || m.word.CompareAndSwap(word, word|contended) {
+				return false
+			}
+		case m.word.CompareAndSwap(0, self|m.mark()):
+			return true
+		}
+	}
+}
+
+func (m *Mutex) mark() uint64 {
+	if m.queue.Empty() {
+		return 0
+	}
+	return contended
+}
+
+// Unlock releases m. It never blocks. It panics if m is free or another thread holds it.
+func (m *Mutex) Unlock() {
+	wait.Step("Mutex.Unlock", m)
+	if self := wait.Token(); !m.word.CompareAndSwap(self, 0) {
+		checkHolder(m.word.Load(), self, "Unlock of", "Mutex")
+		gort.RaceRelease(unsafe.Pointer(m))
+		s := gort.Enter()
+		m.release(s)
+		s.Leave()
+	}
+}
+
+// release is the slow path of Unlock.
+func (m *Mutex) release(s gort.Section) {
+	m.queue.Lock()
+	w := m.queue.PopBest()
+	if w != nil && w.Flag {
+		m.word.Store(w.Token | m.mark())
+	} else {
+		m.word.Store(0)
+	}
+	m.queue.Unlock()
+	w.Wake(s)
+	if t := wait.ThreadOf(s.Control); t != nil && t.Ranked {
+		wait.Scheduler.Unlocked(t, &m.queue)
+	}
+}

@@ -1,0 +1,144 @@
+package timer
+
+import (
+	"errors"
+	"fmt"
+	"runtime"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	_ "github.com/weft/weft" // the context switch
+	"github.com/weft/weft/internal/gort"
+)
+
+// MinPeriod is the shortest period or quantum. Below it the signals would leave little time for work.
+const MinPeriod = 50 * time.Microsecond
+
+// A Ticker interrupts the coroutines that one goroutine resumes.
+type Ticker struct {
+	line    gort.Line
+	handler func()
+	next    *frame // where the next handler will run
+	stopped bool
+}
+
+// tickers lists the tickers that are running. It is replaced, never changed.
+var (
+	tickers     atomic.Pointer[[]*Ticker]
+	tickersLock gort.Lock
+)
+
+// Start locks the calling goroutine to its OS thread, and has handler called every period inside
+// whichever coroutine the goroutine is running, between two of its instructions.
+//
+// The handler runs masked, and may switch contexts: with weft.Suspend as the handler, Resume returns
+// at the end of each period. The goroutine's own code is never interrupted; a tick that falls there,
+// or in a masked section, waits. The next period starts when the handler is called.
+func Start(period time.Duration, handler func()) (*Ticker, error) {
+	switch {
+	case period < MinPeriod:
+		return nil, fmt.Errorf("timer: a period of %v is below the minimum of %v", period, MinPeriod)
+	case handler == nil:
+		return nil, errors.New("timer: Start with a nil handler")
+	case gort.Current() != nil:
+		return nil, errors.New("timer: Start inside a thread or coroutine; call it on the goroutine that resumes them")
+	}
+	if err := gort.Bind(); err != nil {
+		return nil, err
+	}
+	gort.RaceHide()
+	defer gort.RaceShow()
+	if ownTicker() != nil {
+		return nil, errors.New("timer: this goroutine already has a Ticker")
+	}
+	t := &Ticker{handler: handler}
+	t.line.Period = period
+	t.line.Attach()
+	err := t.line.Listen()
+	if err == nil {
+		err = t.line.CreateTimer()
+	}
+	if err != nil {
+		t.line.Close()
+		runtime.UnlockOSThread()
+		return nil, fmt.Errorf("timer: %w", err)
+	}
+	changeTickers(func(all []*Ticker) []*Ticker { return append(all, t) })
+	t.reload()
+	t.restart()
+	return t, nil
+}
+
+// Stop ends the ticks and unlocks the goroutine from its OS thread. Coroutines that a handler suspended
+// can still be resumed. It must be called on the goroutine that called Start, or in a coroutine that the
+// goroutine is running. Stopping twice does nothing.
+func (t *Ticker) Stop() {
+	defer gort.Enter().Leave()
+	if t.stopped {
+		return
+	}
+	if !t.line.OnThread() {
+		panic("timer: Stop on a goroutine other than the one that called Start")
+	}
+	t.stopped = true
+	t.line.Close()
+	changeTickers(func(all []*Ticker) []*Ticker {
+		return slices.DeleteFunc(all, func(other *Ticker) bool { return other == t })
+	})
+	t.next.retire()
+	freeFrames()
+	runtime.UnlockOSThread()
+}
+
+func changeTickers(change func([]*Ticker) []*Ticker) {
+	tickersLock.Lock()
+	defer tickersLock.Unlock()
+	var all []*Ticker
+	if old := tickers.Load(); old != nil {
+		all = slices.Clone(*old)
+	}
+	all = change(all)
+	tickers.Store(&all)
+	if len(all) > 0 {
+		gort.ServeCoroutines(server{})
+	} else {
+		gort.ServeCoroutines(nil)
+	}
+}
+
+// ownTicker returns the calling goroutine's ticker, or nil.
+func ownTicker() *Ticker {
+	if all := tickers.Load(); all != nil {
+		for _, t := range *all {
+			if t.line.OnThread() {
+				return t
+			}
+		}
+	}
+	return nil
+}
+
+// restart begins a new period.
+func (t *Ticker) restart() {
+	t.line.Served(0)
+	t.line.Arm(t.line.Period)
+}
+
+// server delivers the ticks that had to wait for a Restore.
+type server struct{}
+
+func (server) Masked(*gort.Control) {}
+
+func (server) Ticked(*gort.Control) {
+	gort.RaceHide()
+	var handler func()
+	if t := ownTicker(); t != nil && t.line.Attention.Load()&gort.Tick != 0 {
+		t.restart()
+		handler = t.handler
+	}
+	gort.RaceShow()
+	if handler != nil {
+		handler()
+	}
+}

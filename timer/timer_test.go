@@ -1,0 +1,197 @@
+package timer_test
+
+import (
+	"fmt"
+	"runtime"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/weft/weft"
+	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/rig"
+	"github.com/weft/weft/timer"
+	"github.com/weft/weft/uthread"
+)
+
+const period = 200 * time.Microsecond
+
+// A whole preemptive dispatcher: the handler suspends whichever coroutine is running.
+func ExampleStart() {
+	var released atomic.Bool
+	spinner, _ := weft.New(func() {
+		for !released.Load() {
+		}
+		fmt.Println("released")
+	})
+	ticker, err := timer.Start(time.Millisecond, weft.Suspend)
+	if err != nil {
+		panic(err)
+	}
+	defer ticker.Stop()
+	for spinner.Resume() {
+		released.Store(true)
+	}
+	// Output: released
+}
+
+func start(t *testing.T, handler func()) *timer.Ticker {
+	t.Helper()
+	ticker, err := timer.Start(period, handler)
+	require.NoError(t, err)
+	return ticker
+}
+
+func create(t *testing.T, fn func()) *weft.Coroutine {
+	t.Helper()
+	c, err := weft.New(fn)
+	require.NoError(t, err)
+	return c
+}
+
+func spinFor(d time.Duration) {
+	for start := time.Now(); time.Since(start) < d; {
+	}
+}
+
+func spinForever() {
+	for i := 0; ; i++ {
+	}
+}
+
+func TestGuardsNestAndRestoreWhatTheyFound(t *testing.T) {
+	check := func() {
+		require.False(t, timer.Masked())
+		outer := timer.Mask()
+		inner := timer.Mask()
+		inner.Restore()
+		require.True(t, timer.Masked())
+		timer.Mask() // never restored
+		outer.Restore()
+		require.False(t, timer.Masked())
+	}
+	create(t, check).Resume()
+	rig.Run(t, uthread.Config{}, check)
+
+	guard := timer.Mask()
+	require.False(t, timer.Masked(), "a goroutine has nothing to mask")
+	guard.Restore()
+}
+
+func TestMaskedTickArrivesAtTheLastRestore(t *testing.T) {
+	var ticks atomic.Int32
+	defer start(t, func() {
+		require.True(t, timer.Masked())
+		ticks.Add(1)
+	}).Stop()
+	create(t, func() {
+		outer := timer.Mask()
+		inner := timer.Mask()
+		before := ticks.Load()
+		time.Sleep(20 * period) // the timer has fired by the end of this, however slow the machine
+		spinFor(20 * period)
+		inner.Restore()
+		require.Equal(t, before, ticks.Load())
+		outer.Restore()
+		require.Greater(t, ticks.Load(), before)
+	}).Resume()
+}
+
+func TestMaskBelongsToTheThread(t *testing.T) {
+	rig.Each(t, func(t *testing.T) {
+		defer timer.Mask().Restore()
+		child := uthread.Go(func() { require.False(t, timer.Masked()) })
+		uthread.Yield()
+		require.True(t, timer.Masked())
+		require.NoError(t, child.Join())
+		uthread.Sleep(time.Millisecond)
+		uthread.Blocking(func() {})
+		require.True(t, timer.Masked())
+
+		guard := timer.Mask()
+		require.ErrorContains(t, uthread.Go(guard.Restore).Join(), "belongs to another thread")
+	})
+}
+
+func TestDispatcherSharesOutTheTime(t *testing.T) {
+	if !rig.Isolate(t, "GODEBUG=clobberfree=1", "GOGC=5") {
+		return
+	}
+	contexts := gort.Registered()
+	const workers = 5
+	var turns [workers]atomic.Int32
+	var queue []*weft.Coroutine
+	for id := range workers {
+		queue = append(queue, create(t, func() {
+			kept := []string{fmt.Sprint("worker ", id)}
+			for turns[id].Load() < 100 {
+				kept = append([]string{}, kept...)
+			}
+			require.Equal(t, []string{fmt.Sprint("worker ", id)}, kept)
+		}))
+	}
+	ticker := start(t, weft.Suspend)
+	for live := workers; live > 0; {
+		for id, c := range queue {
+			if turns[id].Add(1); !c.Done() && !c.Resume() {
+				live--
+			}
+		}
+	}
+	ticker.Stop()
+	require.Equal(t, contexts, gort.Registered())
+}
+
+func TestInterruptedCoroutineOutlivesItsTicker(t *testing.T) {
+	var released atomic.Bool
+	ticker := start(t, weft.Suspend)
+	c := create(t, func() {
+		for !released.Load() {
+		}
+	})
+	require.True(t, c.Resume())
+	ticker.Stop()
+	released.Store(true)
+	var wg sync.WaitGroup
+	wg.Go(func() {
+		runtime.GC()
+		require.False(t, c.Resume())
+	})
+	wg.Wait()
+	start(t, func() {}).Stop() // frees the frame
+}
+
+func TestHandlerThatDoesNotReturnEndsTheCoroutine(t *testing.T) {
+	contexts := gort.Registered()
+	ticker := start(t, weft.Suspend)
+	c := create(t, spinForever)
+	c.Resume()
+	c.Close()
+	require.True(t, c.Done())
+	ticker.Stop()
+
+	ticker = start(t, func() { panic("in the handler") })
+	require.PanicsWithValue(t, "in the handler", func() { create(t, spinForever).Resume() })
+	ticker.Stop()
+	require.Equal(t, contexts, gort.Registered())
+}
+
+func TestMisuseNamesTheCause(t *testing.T) {
+	_, err := timer.Start(time.Microsecond, func() {})
+	require.ErrorContains(t, err, "below the minimum")
+	_, err = timer.Start(period, nil)
+	require.ErrorContains(t, err, "nil handler")
+	create(t, func() { _, err = timer.Start(period, func() {}) }).Resume()
+	require.ErrorContains(t, err, "inside a thread or coroutine")
+
+	ticker := start(t, func() {})
+	defer ticker.Stop()
+	_, err = timer.Start(period, func() {})
+	require.ErrorContains(t, err, "already has a Ticker")
+	var wg sync.WaitGroup
+	wg.Go(func() { require.Panics(t, ticker.Stop) })
+	wg.Wait()
+}

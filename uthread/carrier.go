@@ -1,0 +1,366 @@
+package uthread
+
+import (
+	"fmt"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/wait"
+)
+
+// A carrier is a goroutine, locked to an OS thread, that lends its g to threads.
+type carrier struct {
+	gort.Line // first, so that a task's Line leads here
+
+	// Guarded by the carrier's lock.
+	cpu       *cpu  // nil while Lost is set
+	current   *task // nil once the home context has dealt with it
+	why       cause
+	due       int64 // when its timer fires, or Never
+	ticksSeen uint64
+	core      int
+
+	rt      *Runtime
+	home    gort.Context // the goroutine's own stack
+	aside   atomic.Bool  // its thread is inside Blocking
+	stray   atomic.Bool  // its CPU has been handed off, and its thread has not come home
+	served  bool         // it has had a CPU
+	mail    handover
+	hasMail atomic.Uint32 // a futex word
+	watch   observation   // the monitor's
+}
+
+// Bits of Attention beyond those of package gort. Any bit at all keeps a thread off the fast paths.
+const (
+	detour   = gort.FirstFreeAttention << iota // the engine, a tracer or the thread wants every switch to come home
+	stopping                                   // the runtime is stopping
+	sample                                     // the monitor wants the clock read
+)
+
+// The carrier's lock guards its CPU. The owner takes it at every switch, and anyone else very rarely, so
+// all the cost is on their side:
+//
+//	owner                          anyone else
+//	Busy = 1                       set Claimed
+//	if Claimed: Busy = 0, wait     heavy fence
+//	use the CPU                    wait for Busy == 0
+//	Busy = 0                       use the CPU, clear Claimed
+
+// lock is for the owner, masked. It returns Attention.
+func (k *carrier) lock() uint32 {
+	gort.StoreRelease(&k.Busy, 1)
+	if k.Attention.Load() == 0 {
+		return 0
+	}
+	return k.lockSlow()
+}
+
+func (k *carrier) lockSlow() uint32 {
+	for {
+		attention := k.Attention.Load()
+		if attention&gort.Fenced != 0 {
+			atomic.StoreUint32(&k.Busy, 1)
+			attention = k.Attention.Load()
+		}
+		if attention&gort.Claimed == 0 {
+			return attention
+		}
+		k.unlock()
+		for b := (gort.Backoff{}); k.Attention.Load()&gort.Claimed != 0; {
+			b.Wait()
+		}
+		gort.StoreRelease(&k.Busy, 1)
+	}
+}
+
+func (k *carrier) unlock() { gort.StoreRelease(&k.Busy, 0) }
+
+// tryClaim locks c's owner from another OS thread, unless that would take more than a moment.
+func (c *cpu) tryClaim() *carrier {
+	k := c.owner.Load()
+	if k == nil || k.Attention.Or(gort.Claimed)&gort.Claimed != 0 {
+		return nil
+	}
+	gort.HeavyFence()
+	for range 256 {
+		if atomic.LoadUint32(&k.Busy) == 0 {
+			if k.cpu == c {
+				return k
+			}
+			break
+		}
+		gort.Pause(1)
+	}
+	k.unclaim()
+	return nil
+}
+
+// claim locks c's owner from another OS thread. It returns nil once c has been shut down.
+// The caller must hold no lock that a carrier might want, other than claims.
+func (c *cpu) claim() *carrier {
+	for b := (gort.Backoff{}); !c.down.Load(); b.Wait() {
+		k := c.owner.Load()
+		if k == nil || k.Attention.Or(gort.Claimed)&gort.Claimed != 0 {
+			continue
+		}
+		gort.HeavyFence()
+		for atomic.LoadUint32(&k.Busy) != 0 {
+			b.Wait()
+		}
+		if k.cpu == c {
+			return k
+		}
+		k.unclaim()
+	}
+	return nil
+}
+
+func (k *carrier) unclaim() { k.Attention.And(^uint32(gort.Claimed)) }
+
+// Masked makes sure that a thread which has just masked has a CPU.
+func (*carrier) Masked(c *gort.Control) {
+	gort.RaceHide()
+	t := taskOf(c)
+	if k := t.carrier(); k.lock()&gort.Lost != 0 {
+		t.goHome(k, strayed)
+	} else {
+		k.unlock()
+	}
+	gort.RaceShow()
+}
+
+// Ticked delivers a tick that found the thread masked.
+func (*carrier) Ticked(c *gort.Control) {
+	gort.RaceHide()
+	t := taskOf(c)
+	k := t.carrier()
+	k.lock()
+	t.goHome(k, ticked)
+	gort.RaceShow()
+}
+
+// run notes that t is about to run on k.
+func (k *carrier) run(t *task) {
+	k.current = t
+	if t.Line != &k.Line {
+		t.Line = &k.Line
+	}
+}
+
+// armBy makes sure of a tick no later than due. An earlier one is left as it is: taking it costs less than
+// moving the timer at every switch.
+func (k *carrier) armBy(due, now int64) {
+	if due < k.due {
+		k.due = due
+		k.Arm(max(time.Duration(due-now), minArm))
+	}
+}
+
+// minArm gives a thread time to get going, whatever the timer was set for.
+const minArm = 10 * time.Microsecond
+
+// main is the carrier's goroutine. started, if not nil, is told whether the carrier has a timer.
+func (k *carrier) main(started chan<- error) {
+	gort.RaceHide()
+	err := k.setUp()
+	defer k.tearDown()
+	if started != nil {
+		started <- err
+	} else if err != nil {
+		k.rt.warnOnce(&k.rt.warnedOfTimer, "uthread: a spare carrier has no timer, so its threads are preempted late: "+err.Error())
+	}
+	for bound := false; k.awaitCPU(bound); {
+		var retire bool
+		if bound, retire = k.serve(); retire {
+			return
+		}
+	}
+}
+
+func (k *carrier) setUp() (err error) {
+	k.Attach()
+	k.Carry()
+	k.home.Register()
+	k.home.Host()
+	k.Reload(new(gort.Registers), nil, &k.home)
+	if !k.rt.cfg.Virtual {
+		if err = k.Listen(); err == nil {
+			err = k.CreateTimer()
+		}
+	}
+	return err
+}
+
+func (k *carrier) tearDown() {
+	k.Close()
+	k.home.Release()
+	k.rt.carrierEnded(k)
+}
+
+// serve is the home context's loop. It runs threads until k has no CPU, and says whether a thread is then
+// bound to k, or k must end.
+func (k *carrier) serve() (bound, retire bool) {
+	r := k.rt
+	k.lock()
+	prev, why := k.takeMail()
+	for {
+		next := k.choose(prev, why)
+		if next == nil {
+			k.unlock()
+			return false, true
+		}
+		t := k.prepare(next)
+		if t.rare != nil && t.rare.bound != nil && t.rare.bound != k {
+			t.rare.bound.post(handover{k.giveUpCPU(), next, ticked}) // it sets its own timer
+			k.unlock()
+			return false, false
+		}
+		if t = k.dispatch(t); t == nil { // a tick came while the thread was being chosen
+			prev, why = next, ticked
+			continue
+		}
+
+		prev, why = t.thread, k.why
+		bound := k.Bound()
+		if k.cpu != nil {
+			k.cpu.returnCredit()
+		}
+		if why == ended {
+			k.bury(t)
+		}
+		k.current = nil
+		switch {
+		case k.cpu == nil:
+			k.strayCameHome(prev, why)
+		case bound: // no other thread may run here, so another carrier carries on
+			r.passOn(handover{k.giveUpCPU(), prev, why})
+		default:
+			continue
+		}
+		k.unlock()
+		// As in Go, an OS thread ends with a thread that leaves it locked, for it may have been tampered with.
+		return bound, bound && why == ended
+	}
+}
+
+// choose returns the next thread, idling until there is one. It returns nil if the runtime is stopping.
+func (k *carrier) choose(prev *Thread, why cause) *Thread {
+	for c := k.cpu; c != nil && k.Attention.Load()&stopping == 0; c = k.cpu {
+		if k.Attention.Load()&(gort.Tick|sample) != 0 {
+			k.Served(sample)
+		}
+		stale := k.Ticks != k.ticksSeen // the timer has fired, and the handler may have set it again
+		if stale {
+			k.ticksSeen, k.due = k.Ticks, wait.Never
+		}
+		next := k.rt.engine.reschedule(k, prev, why)
+		if stale && k.due == wait.Never {
+			k.Arm(0)
+		}
+		if next != nil {
+			return next
+		}
+		prev = nil
+		k.unlock()
+		k.idle(c)
+		k.lock()
+	}
+	if k.cpu != nil {
+		k.giveUpCPU().down.Store(true)
+	}
+	return nil
+}
+
+// prepare gives a thread that is about to run a task if it has none, and waits for its stack to be saved.
+func (k *carrier) prepare(thread *Thread) *task {
+	t, c := thread.task, k.cpu
+	if t == nil {
+		if t = c.free; t != nil {
+			c.free, c.pooled = t.nextFree, c.pooled-1
+		} else {
+			t = k.rt.newTask()
+		}
+		t.adopt(thread)
+		if e := thread.settings().entry; e != nil {
+			t.Priority = e.Priority
+		}
+	}
+	for b := (gort.Backoff{}); !t.Saved(); {
+		b.Wait()
+	}
+	return t
+}
+
+// dispatch runs t, and whatever it switches to directly, until some thread comes home. It returns that one,
+// with k locked again.
+func (k *carrier) dispatch(t *task) *task {
+	r := k.rt
+	attention := k.Attention.Load()
+	// A preempted thread resumes without a look at Tick, and one that came with no signal will not be repeated.
+	if attention&gort.Tick != 0 && t.Interrupted() && k.Ticks == k.ticksSeen {
+		return nil
+	}
+	if wanted := r.detour || t.thread.special; wanted && attention&detour == 0 {
+		k.Attention.Or(detour)
+	} else if !wanted && attention&detour != 0 {
+		k.Attention.And(^uint32(detour))
+	}
+	if t.rare != nil && len(t.rare.pulls) > 0 {
+		t.rare.pulls = k.MovePulls(t.rare.pulls)
+	}
+	gort.KeepHook()
+	k.run(t)
+	gort.Switch(&k.home, &t.Context)
+
+	if k.Fired() { // it came from the trampoline, which does not lock
+		k.lock()
+		t = k.current
+		rare := t.ownRare()
+		spare := rare.registers
+		if rare.registers = k.Spare; spare == nil {
+			spare = new(gort.Registers)
+		}
+		k.Reload(spare, nil, &k.home)
+		k.leaving(t, ticked)
+	}
+	return k.current
+}
+
+// runningThread returns the thread on k, which is nil or the caller's own carrier.
+func (k *carrier) runningThread() *Thread {
+	if k == nil {
+		return nil
+	}
+	return k.current.thread
+}
+
+// bury cleans up after a thread that has ended and come home.
+func (k *carrier) bury(t *task) {
+	r, thread := k.rt, t.thread
+	thread.settings().race.End(r.exitKey())
+	t.disown()
+	if c := k.cpu; c != nil && !gort.Race && c.pooled < maxPooledTasks && t.StackSize() <= maxPooledStack {
+		c.pool(t)
+	} else {
+		r.freeTask(t)
+	}
+	if !thread.daemon {
+		r.release(1)
+	}
+}
+
+// bindCore moves k's OS thread to the core of its CPU.
+func (k *carrier) bindCore(core int) {
+	if core == k.core {
+		return
+	}
+	k.core = core
+	var set unix.CPUSet
+	set.Set(core)
+	if err := unix.SchedSetaffinity(0, &set); err != nil {
+		go func() { k.rt.stop(fmt.Errorf("uthread: binding a carrier to core %d: %w", core, err)) }()
+	}
+}

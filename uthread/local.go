@@ -1,0 +1,51 @@
+package uthread
+
+// A Local is a variable of which each thread has its own copy, at first the zero value. The copies are dropped
+// as their threads end. Its methods panic outside a thread. It must not be copied after first use.
+type Local[T any] struct {
+	_ noCopy
+	_ byte // gives each Local an address of its own
+}
+
+type local struct{ key, value any }
+
+// Get returns the calling thread's value.
+func (l *Local[T]) Get() (value T) {
+	if p := l.find(mustBeThread("Local.Get")); p != nil {
+		value = *p
+	}
+	return value
+}
+
+// Set changes the calling thread's value.
+func (l *Local[T]) Set(value T) {
+	t := mustBeThread("Local.Set")
+	p := l.find(t)
+	if p == nil {
+		p = new(T)
+		t.enter()
+		rare := t.ownRare()
+		rare.locals = append(rare.locals, local{l, p})
+		t.leave()
+	}
+	*p = value
+}
+
+func (l *Local[T]) find(t *task) *T {
+	t.enter()
+	defer t.leave()
+	if t.rare != nil {
+		for _, entry := range t.rare.locals {
+			if key, ok := entry.key.(*Local[T]); ok && key == l {
+				return entry.value.(*T)
+			}
+		}
+	}
+	return nil
+}
+
+// noCopy makes go vet report a copy.
+type noCopy struct{}
+
+func (*noCopy) Lock()   {}
+func (*noCopy) Unlock() {}

@@ -1,0 +1,347 @@
+package uthread
+
+import (
+	"errors"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/wait"
+	"github.com/weft/weft/uthread/policy"
+)
+
+// The monitor is a goroutine that does what the carriers cannot do for themselves. It hands off the CPU of
+// a blocked one, stops a stray that has come unblocked, makes up for lost ticks and looks for deadlock.
+// While the runtime is idle it sleeps.
+type monitor struct {
+	rt         *Runtime
+	state      atomic.Uint32 // a futex word
+	deadlocked atomic.Bool   // the simulation has stalled for good
+	unheard    atomic.Bool   // the runtime failed before Stop was called
+
+	contendedAt int64 // when a carrier last blocked on a Go lock
+	nextSearch  int64 // for cycles
+	stillSince  int64 // when simulated time last moved
+	stillAt     int64
+	searchedAt  int64
+	lockWaiters int // strays that are blocked on Go locks
+}
+
+// The values of monitor.state.
+const (
+	watching uint32 = iota
+	dormant
+	prodded
+)
+
+const (
+	pass      = time.Millisecond
+	quickPass = 200 * time.Microsecond // to confirm that a carrier is blocked
+	strayPass = 20 * time.Millisecond  // the longest, while only strays are left to watch
+	idleDelay = 5 * time.Millisecond   // of idleness before the monitor goes dormant
+
+	maskedWarning = time.Second
+	maskedLimit   = 5 * time.Second
+	stillWarning  = 5 * time.Second
+)
+
+// An observation is what the monitor last saw of a carrier.
+type observation struct {
+	blockedAt int64 // when it was first seen blocked, or 0
+	switches  uint64
+	syscall   uint32
+	tickSeen  bool
+	ticks     uint64
+	warned    bool
+	starvedAt int64 // when it first needed a spare that was not to be had
+}
+
+// rouse is called by a CPU that has stopped being idle.
+func (m *monitor) rouse() {
+	if m.state.Load() == dormant {
+		m.wake()
+	}
+}
+
+func (m *monitor) wake() {
+	m.state.Store(prodded)
+	wakeOne(&m.state)
+}
+
+func (m *monitor) sleep(d time.Duration) {
+	sleepOn(&m.state, watching, wait.Later(gort.Nanotime(), d))
+	m.state.Store(watching)
+}
+
+func (m *monitor) run() {
+	gort.RaceHide()
+	r := m.rt
+	busyAt := gort.Nanotime()
+	for !r.stopping.Load() {
+		now := gort.Nanotime()
+		suspicious := m.watchCPUs(now)
+		m.watchStrays()
+		m.upkeep(now)
+		if !r.asleep() {
+			busyAt = now
+		} else if r.cfg.Isolated && !r.cfg.Virtual {
+			r.checkAllBlocked()
+		}
+		switch idle := time.Duration(now - busyAt); {
+		case suspicious:
+			m.sleep(quickPass)
+		case idle < idleDelay:
+			m.sleep(pass)
+		default:
+			if m.doze(now, idle) {
+				busyAt = gort.Nanotime()
+			}
+		}
+	}
+	if m.contendedAt != 0 {
+		gort.ForgetContention()
+	}
+	r.shutDown()
+}
+
+// doze sleeps while every CPU does, and reports whether one woke it.
+func (m *monitor) doze(now int64, idle time.Duration) (roused bool) {
+	r := m.rt
+	until := m.warnOfFailure(now, idle)
+	if m.searchedAt < now-int64(idle) { // not since the last thread blocked
+		until = min(until, max(m.nextSearch, now))
+	}
+	if r.strays.Load() > 0 {
+		until = min(until, wait.Later(now, min(idle/4, strayPass)))
+	}
+	// A CPU stops being asleep before it looks at state.
+	if m.state.CompareAndSwap(watching, dormant) && r.asleep() && !r.stopping.Load() {
+		sleepOn(&m.state, dormant, until)
+	}
+	return m.state.Swap(watching) == prodded
+}
+
+// asleep reports whether every CPU is.
+func (r *Runtime) asleep() bool {
+	for _, c := range r.cpus {
+		if c.sleep.Load() != asleep {
+			return false
+		}
+	}
+	return true
+}
+
+// watchCPUs reports whether it would like another look soon.
+func (m *monitor) watchCPUs(now int64) (suspicious bool) {
+	for _, c := range m.rt.cpus {
+		k := c.owner.Load()
+		if k == nil {
+			suspicious = true
+			continue
+		}
+		seen, t := &k.watch, k.current
+		if t == nil {
+			*seen = observation{}
+			continue
+		}
+		if c.stride > 0 {
+			k.Attention.Or(sample)
+		}
+		overdue := m.checkTick(k, now)
+		reason := k.WaitReason()
+		switches, syscall := c.switches, k.SyscallID()
+		switch {
+		case reason == "":
+			seen.blockedAt, seen.warned, seen.starvedAt = 0, false, 0
+		case seen.blockedAt == 0 || switches != seen.switches || reason == gort.InSyscall && syscall != seen.syscall && !overdue:
+			seen.blockedAt, seen.switches, seen.syscall = now, switches, syscall
+			suspicious = true
+		case m.rt.cfg.Virtual:
+		case t.Masks > 0:
+			m.watchMasked(k, t, reason, time.Duration(now-seen.blockedAt))
+		default:
+			suspicious = m.relieve(c, k, reason, now) || suspicious
+		}
+	}
+	return suspicious
+}
+
+// checkTick makes up for a timer that is missing, or whose signal was ignored. It reports whether a tick has
+// been waiting since the last pass.
+func (m *monitor) checkTick(k *carrier, now int64) (overdue bool) {
+	seen := &k.watch
+	pending := k.Attention.Load()&gort.Tick != 0 || k.due < now
+	if overdue = pending && seen.tickSeen; overdue && k.Ticks == seen.ticks && k.Running() {
+		k.Kick()
+	}
+	seen.tickSeen, seen.ticks = pending, k.Ticks
+	return overdue
+}
+
+func isLock(reason string) bool {
+	return strings.Contains(reason, "Mutex") || reason == "semacquire"
+}
+
+// relieve hands off the CPU of a blocked carrier, and reports whether it is worth looking again soon.
+func (m *monitor) relieve(c *cpu, k *carrier, reason string, now int64) bool {
+	r, seen := m.rt, &k.watch
+	blockedFor := time.Duration(now - seen.blockedAt)
+	if isLock(reason) {
+		k.NoteContention()
+		m.contendedAt = now
+		// The next thread may well block on the same lock. The longer its line, the longer we let it clear.
+		if blockedFor < min(time.Duration(m.lockWaiters)*pass, strayPass) {
+			return false
+		}
+	}
+	if blockedFor < quickPass/2 {
+		return true
+	}
+	owner := c.tryClaim()
+	if owner == nil {
+		return true
+	}
+	defer owner.unclaim()
+	if t := k.current; owner != k || t == nil || t.Masks != 0 || k.WaitReason() == "" {
+		return true
+	}
+	spare := r.reserveSpare()
+	if spare == nil {
+		if seen.starvedAt == 0 {
+			seen.starvedAt = now
+		} else if time.Duration(now-seen.starvedAt) > carrierPatience {
+			r.stop(r.carrierLimitError())
+		}
+		return false
+	}
+	if isLock(reason) { // one of the preempted threads probably holds it
+		c.queue.promote(1<<14, func(t *Thread) bool { return t.task != nil && t.task.Interrupted() })
+	}
+	r.handOff(k, spare)
+	k.Attention.Or(gort.Tick)
+	*seen = observation{}
+	return true
+}
+
+// watchMasked diagnoses a thread that keeps its CPU, because it is masked, while it is blocked in Go.
+func (m *monitor) watchMasked(k *carrier, t *task, reason string, d time.Duration) {
+	r, thread := m.rt, t.thread
+	if d < maskedWarning || thread == nil {
+		return
+	}
+	stuck := d >= maskedLimit && isLock(reason) && m.othersCannotRun()
+	if k.watch.warned && !stuck {
+		return
+	}
+	k.watch.warned = true
+	err := errors.New("uthread: " + thread.label() + " has been blocked in " + reason + " for " + d.Round(time.Second).String() +
+		" with interrupts masked, so it keeps its CPU, and whatever it waits for may be unable to run. " +
+		"Restore the guard first, or use Blocking\n" + carrierStacks()[k.GoroutineID()])
+	if stuck {
+		r.stop(err)
+	} else {
+		r.warn(err)
+	}
+}
+
+// othersCannotRun reports whether a preempted thread is waiting while every CPU is held by a masked one.
+func (m *monitor) othersCannotRun() bool {
+	for _, c := range m.rt.cpus {
+		if k := c.owner.Load(); k == nil || !k.watch.warned {
+			return false
+		}
+	}
+	for _, t := range m.rt.listTasks() {
+		if thread := t.thread; thread != nil && thread.loadState() == Runnable {
+			return true
+		}
+	}
+	return false
+}
+
+// watchStrays sends a tick to each stray that has come unblocked, and so is running without a CPU.
+func (m *monitor) watchStrays() {
+	m.lockWaiters = 0
+	if m.rt.strays.Load() == 0 {
+		return
+	}
+	for _, k := range m.rt.listCarriers() {
+		if !k.stray.Load() || k.aside.Load() {
+			continue
+		}
+		if k.Running() {
+			k.Kick()
+		} else if isLock(k.WaitReason()) {
+			m.lockWaiters++
+		}
+	}
+}
+
+func (m *monitor) upkeep(now int64) {
+	r := m.rt
+	gort.KeepHook()
+	if m.contendedAt != 0 && now-m.contendedAt > int64(time.Second) {
+		m.contendedAt = 0
+		gort.ForgetContention()
+	}
+	if now >= m.nextSearch {
+		r.checkCycles()
+		m.searchedAt = now
+		done := gort.Nanotime()
+		m.nextSearch = done + max(int64(20*time.Millisecond), 100*(done-now))
+	}
+	if r.cfg.Virtual {
+		m.watchSimulation(now)
+		return
+	}
+	if err := gort.KeepHandler(); err != nil {
+		r.stop(err)
+	}
+	// The CPU that should wake the next sleeper may be masked, while another is idle.
+	if r.timers.earliest() < now-int64(pass) && r.sleepers.Load() > 0 {
+		for t := r.timers.expire(now); t != nil; t = r.timers.expire(now) {
+			r.engine.ready(t, policy.Woken, nil)
+		}
+	}
+}
+
+// watchSimulation warns of a simulated thread that holds up the clock.
+func (m *monitor) watchSimulation(now int64) {
+	r := m.rt
+	if m.deadlocked.Load() {
+		r.stop(r.deadlockError(findCycle(r.listTasks())))
+	}
+	k, progress := r.cpus[0].owner.Load(), r.engine.(*simulation).progress
+	if k == nil || r.cpus[0].sleep.Load() != busy || progress != m.stillAt {
+		m.stillSince, m.stillAt = now, progress
+		return
+	}
+	if t := k.current; t != nil && m.stillSince != wait.Never && now-m.stillSince > int64(stillWarning) {
+		if thread := t.thread; thread != nil {
+			m.stillSince = wait.Never
+			r.warn(errors.New("uthread: simulated time has stood still for " + stillWarning.String() + " in " + thread.label() +
+				". Nothing preempts a simulated thread that spins, or that blocks in Go; it must call Work or Sleep, " +
+				"or wait in package sync2\n" + carrierStacks()[k.GoroutineID()]))
+		}
+	}
+}
+
+// warnOfFailure prints a panic that nobody has joined once the runtime has been idle for a second, since the
+// other threads may be waiting for the one that died. It returns when it next needs calling.
+func (m *monitor) warnOfFailure(now int64, idle time.Duration) int64 {
+	r := m.rt
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for t, err := range r.failures {
+		switch s := t.extra; {
+		case s == nil || s.warned:
+		case idle < time.Second:
+			return wait.Later(now, time.Second-idle)
+		default:
+			s.warned = true
+			r.warn(&report{err, "", "uthread: every thread is waiting, and nobody has joined one that failed: "})
+		}
+	}
+	return wait.Never
+}

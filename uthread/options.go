@@ -1,0 +1,206 @@
+package uthread
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/uthread/policy"
+)
+
+// An Option sets up a new thread. A bad value makes Go panic with the cause.
+type Option struct {
+	kind     optionKind
+	number   int64
+	name     string
+	periodic *policy.Periodic
+}
+
+type optionKind uint8
+
+const (
+	optionNone optionKind = iota
+	optionEager
+	optionName
+	optionDaemon
+	optionPriority
+	optionNice
+	optionEstimate
+	optionQuantum
+	optionUnpreemptible
+	optionPeriod
+)
+
+// WithName names the thread in errors, dumps and traces.
+func WithName(name string) Option { return Option{kind: optionName, name: name} }
+
+// Daemon makes a thread that the runtime does not wait for. When the last other thread has ended it is
+// dropped where it stands: its deferred calls do not run, and the locks it holds stay held.
+func Daemon() Option { return Option{kind: optionDaemon} }
+
+// Eager runs the new thread at once, and puts its creator first in line. A tree of threads then runs depth
+// first, in little memory. It is a hint, which only round robin in real time takes.
+func Eager() Option { return Option{kind: optionEager} }
+
+// WithPriority sets the priority, which is 0 otherwise. Higher runs first under policy.Priority.
+func WithPriority(priority int) Option { return Option{kind: optionPriority, number: int64(priority)} }
+
+// WithNice sets the nice value, from -20 to 20. Higher gets less of the CPU under policy.BSD.
+func WithNice(nice int) Option { return Option{kind: optionNice, number: int64(nice)} }
+
+// WithEstimate tells policy.SRPT how much CPU time the thread needs in all.
+func WithEstimate(d time.Duration) Option { return Option{kind: optionEstimate, number: int64(d)} }
+
+// WithQuantum gives the thread a time slice of its own, which may be NoPreemption.
+func WithQuantum(d time.Duration) Option { return Option{kind: optionQuantum, number: int64(d)} }
+
+// Unpreemptible makes a thread that keeps its CPU until it blocks, yields or ends, whoever outranks it.
+func Unpreemptible() Option { return Option{kind: optionUnpreemptible} }
+
+// WithPeriod makes a periodic thread, whose first job is released at once. The thread ends each job with
+// [NextPeriod]. If policy.EDF refuses it, it never runs, and Join returns the reason.
+func WithPeriod(p policy.Periodic) Option { return Option{kind: optionPeriod, periodic: &p} }
+
+// settings is the part of a Thread that most do without. Other threads read it without a lock; each field
+// that changes is one word.
+type settings struct {
+	name          string
+	priority      int
+	nice          int
+	estimate      time.Duration
+	quantum       time.Duration
+	unpreemptible bool
+	periodic      *policy.Periodic
+	release       time.Duration // of the current job
+	misses        int
+
+	err    error // what Join returns; set before the thread is Dead
+	warned bool  // that err is unheard of
+	race   gort.RaceContext
+	entry  *entry // under a dispatcher
+}
+
+var defaultSettings settings
+
+// settings returns t's settings for reading.
+func (t *Thread) settings() *settings {
+	if s := t.extra; s != nil {
+		return s
+	}
+	return &defaultSettings
+}
+
+// ownSettings returns t's settings for writing. The caller has t.waiters locked, or has not started t.
+func (t *Thread) ownSettings() *settings {
+	if t.extra == nil {
+		t.extra = new(settings)
+	}
+	return t.extra
+}
+
+// apply sets up a thread that has not been started, and reports whether it is Eager.
+func (t *Thread) apply(options []Option) (eager bool) {
+	for i := range options {
+		switch o := &options[i]; o.kind {
+		case optionNone:
+		case optionEager:
+			eager = true
+		default:
+			if err := t.rt.check(o); err != nil {
+				panic(fmt.Errorf("uthread: bad option: %w", err))
+			}
+			t.set(o)
+		}
+	}
+	return eager
+}
+
+func (r *Runtime) check(o *Option) error {
+	switch o.kind {
+	case optionNice:
+		if o.number < -20 || o.number > 20 {
+			return fmt.Errorf("a nice value of %d is not from -20 to 20", o.number)
+		}
+	case optionEstimate:
+		if o.number < 0 {
+			return fmt.Errorf("an estimate of %v is negative", time.Duration(o.number))
+		}
+	case optionQuantum:
+		return r.cfg.checkQuantum(time.Duration(o.number))
+	case optionPeriod:
+		if p := filled(*o.periodic); p.Budget <= 0 || p.Budget > p.Deadline || p.Deadline > p.Period {
+			return fmt.Errorf("a periodic thread needs 0 < Budget <= Deadline <= Period, not %v, %v and %v", p.Budget, p.Deadline, p.Period)
+		}
+	}
+	return nil
+}
+
+func filled(p policy.Periodic) policy.Periodic {
+	if p.Deadline == 0 {
+		p.Deadline = p.Period
+	}
+	return p
+}
+
+func (t *Thread) set(o *Option) {
+	s := t.ownSettings()
+	switch o.kind {
+	case optionName:
+		s.name = o.name
+	case optionDaemon:
+		t.daemon, t.special = true, true
+	case optionPriority:
+		s.priority = int(o.number)
+	case optionNice:
+		s.nice = int(o.number)
+	case optionEstimate:
+		s.estimate = time.Duration(o.number)
+	case optionQuantum:
+		s.quantum, t.special = time.Duration(o.number), true
+	case optionUnpreemptible:
+		s.unpreemptible, t.special = o.number == 0, true
+	case optionPeriod:
+		s.periodic = new(filled(*o.periodic))
+	}
+}
+
+// SetPriority changes t's priority, at once. Like the other setters it may be called from anywhere, and
+// may switch threads.
+func (t *Thread) SetPriority(priority int) { t.change(WithPriority(priority)) }
+
+// SetNice changes t's nice value. It panics unless that is from -20 to 20.
+func (t *Thread) SetNice(nice int) { t.change(WithNice(nice)) }
+
+// SetQuantum changes t's time slice, from its next one at the latest. 0 returns it to the runtime's.
+func (t *Thread) SetQuantum(d time.Duration) { t.change(WithQuantum(d)) }
+
+// SetPreemptible says whether t may lose its CPU against its will.
+func (t *Thread) SetPreemptible(preemptible bool) {
+	o := Unpreemptible()
+	if preemptible {
+		o.number = 1
+	}
+	t.change(o)
+}
+
+func (t *Thread) change(o Option) {
+	if err := t.rt.check(&o); err != nil {
+		panic(fmt.Errorf("uthread: bad setting: %w", err))
+	}
+	s := gort.Enter()
+	defer s.Leave()
+	t.waiters.Lock()
+	t.set(&o)
+	t.waiters.Unlock()
+	t.rt.engine.changed(t, t.rt.carrierOf(s.Control))
+}
+
+// Priority returns the priority that t runs at: its own, or a higher one that it inherits through a Mutex.
+func (t *Thread) Priority() int {
+	defer gort.Enter().Leave()
+	s := t.settings()
+	if s.entry != nil {
+		return s.entry.Priority
+	}
+	return s.priority
+}

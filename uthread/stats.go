@@ -1,0 +1,52 @@
+package uthread
+
+import (
+	"time"
+
+	"github.com/weft/weft/internal/gort"
+)
+
+// Stats counts what a runtime has done so far.
+type Stats struct {
+	Switches    uint64 // times that a thread was given a CPU
+	Preemptions uint64 // times that one lost it against its will
+	Steals      uint64 // threads that an idle CPU took from another
+	HandOffs    uint64 // times that a blocked carrier's CPU went to a spare
+	Signals     uint64 // ticks taken
+	Carriers    int    // OS threads in use now
+}
+
+// Stats returns r's counts. It may be called from anywhere, and after Stop.
+func (r *Runtime) Stats() Stats {
+	defer gort.Enter().Leave()
+	s := Stats{HandOffs: r.handOffs.Load()}
+	for _, c := range r.cpus {
+		s.Switches += c.switches
+		s.Preemptions += c.preemptions
+		s.Steals += c.steals
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	s.Signals, s.Carriers = r.ticks, len(r.carriers)
+	for _, k := range r.carriers {
+		s.Signals += k.Ticks
+	}
+	return s
+}
+
+// ThreadStats is the account of one thread.
+//
+// In real time the durations are read off the wall clock, so they include time in which Linux or the collector
+// had the core. While the default policy switches more than once a microsecond they are sampled.
+type ThreadStats struct {
+	CPUTime time.Duration // on a CPU
+	Waiting time.Duration // runnable, but not running
+	Misses  int           // jobs of a periodic thread that ended after their deadlines
+}
+
+// Stats returns t's account so far. It may be called after t has ended.
+func (t *Thread) Stats() ThreadStats {
+	defer gort.Enter().Leave()
+	ran, waited := t.rt.engine.times(t)
+	return ThreadStats{CPUTime: time.Duration(ran), Waiting: time.Duration(max(waited, 0)), Misses: t.settings().misses}
+}

@@ -1,0 +1,216 @@
+package uthread
+
+import (
+	"sync/atomic"
+
+	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/wait"
+	"github.com/weft/weft/uthread/policy"
+)
+
+// A stealer is the default engine: round robin on each CPU, over a queue that only that CPU touches. An idle
+// CPU steals from the others, and a busy one sheds threads to one that is less busy. Its fast paths are in
+// switch.go and cpu.go.
+type stealer struct {
+	rt    *Runtime
+	inbox atomic.Pointer[Thread] // made runnable by someone who has no CPU; the latest first
+	turn  atomic.Uint32
+}
+
+func (*stealer) now() int64                   { return gort.Nanotime() }
+func (e *stealer) idleUntil() int64           { return e.rt.timers.earliest() }
+func (*stealer) admit(*Thread) error          { return nil }
+func (*stealer) ending(k *carrier, _ *Thread) { k.cpu.tickClock() }
+
+func (e *stealer) blocking(k *carrier, t *Thread, _ *wait.Limit) {
+	k.cpu.readClock()
+	k.cpu.running = nil
+	e.rt.trace(Waited, k.cpu.index, t, nil)
+}
+
+func (e *stealer) reschedule(k *carrier, prev *Thread, why cause) *Thread {
+	r, c := e.rt, k.cpu
+	c.readClock()
+	c.stride, c.unread = 0, 0
+	if prev != nil && why == ended {
+		r.trace(Ended, c.index, prev, nil)
+	}
+	e.collect(c)
+	c.queue.trim()
+
+	stays := prev != nil && (why == ticked || why == yielded)
+	switch {
+	case !stays:
+	case c.queue.empty() || why == ticked && c.now < c.sliceEnd():
+		e.balance(c, false)
+		e.arm(k)
+		return prev
+	default:
+		if why == ticked {
+			c.preemptions++
+		}
+		r.trace(leftBy(why), c.index, prev, nil)
+		prev.setState(Runnable)
+		prev.readyAt = c.now
+		c.queue.push(prev)
+	}
+	c.running = nil
+	if c.queue.empty() {
+		return nil
+	}
+	next := c.queue.pop()
+	if c.queue.empty() {
+		c.drained++
+	}
+	c.begin(next)
+	r.trace(Ran, c.index, next, nil)
+	e.balance(c, stays && why == ticked)
+	e.arm(k)
+	return next
+}
+
+// collect queues the threads in the inbox, and the sleepers that are due.
+func (e *stealer) collect(c *cpu) {
+	if e.inbox.Load() != nil {
+		var oldest *Thread
+		for t := e.inbox.Swap(nil); t != nil; {
+			t.next, oldest, t = oldest, t, t.next
+		}
+		c.readClock()
+		for oldest != nil {
+			t := oldest
+			oldest, t.next = t.next, nil
+			c.queue.push(t)
+		}
+	}
+	for t := e.rt.timers.expire(c.now); t != nil; t = e.rt.timers.expire(c.now) {
+		e.rt.trace(Woken, c.index, t, nil)
+		t.readyAt = c.now
+		c.queue.push(t)
+	}
+}
+
+// sliceEnd returns when the running thread's slice ends.
+func (c *cpu) sliceEnd() int64 {
+	quantum := c.rt.cfg.Quantum
+	if s := c.running.extra; s != nil && s.unpreemptible {
+		return wait.Never
+	} else if s != nil && s.quantum != 0 {
+		quantum = s.quantum
+	}
+	return wait.Later(c.sliceStart, slice(quantum))
+}
+
+// arm sets the timer for the next sleeper and, only if another thread could run, for the end of the slice.
+func (e *stealer) arm(k *carrier) {
+	c := k.cpu
+	due, competing := e.rt.timers.earliest(), !c.queue.empty()
+	if competing {
+		due = min(due, c.sliceEnd())
+		e.rt.shareWork()
+	}
+	if c.competing.Load() != competing {
+		c.competing.Store(competing)
+	}
+	k.armBy(due, c.now)
+}
+
+// balance sheds threads to the busy CPU with the shortest queue. A difference of one cannot be evened out,
+// but is passed on now and then, so that three spinners on two CPUs get equal shares.
+func (e *stealer) balance(c *cpu, sliceEnded bool) {
+	if c.queue.empty() || c.now < c.balanceAt {
+		return
+	}
+	c.balanceAt = c.now + balancePeriod
+	var lightest *cpu
+	shortest := c.queue.len()
+	for _, other := range e.rt.cpus {
+		if n := other.queue.peekLen(); n < shortest && other != c && other.sleep.Load() == busy {
+			lightest, shortest = other, max(n, 0)
+		}
+	}
+	surplus := (c.queue.len() - shortest) / 2
+	if surplus == 0 && sliceEnded {
+		surplus = 1
+	}
+	if lightest != nil && surplus > 0 {
+		c.queue.popBack(surplus, func(t *Thread) { e.push(t) })
+		lightest.interrupt(true)
+	}
+}
+
+const balancePeriod = 2e6 // ns
+
+func (e *stealer) push(t *Thread) (first bool) {
+	for {
+		latest := e.inbox.Load()
+		if t.next = latest; e.inbox.CompareAndSwap(latest, t) {
+			return latest == nil
+		}
+	}
+}
+
+func (e *stealer) ready(t *Thread, why policy.Reason, k *carrier) {
+	r := e.rt
+	if k != nil {
+		if k.lock(); k.cpu != nil {
+			r.trace(arrivedBy(why), k.cpu.index, t, k.cpu.running)
+			k.cpu.admit(k, t)
+			k.unlock()
+			r.shareWork()
+			return
+		}
+		k.unlock()
+	}
+	r.trace(arrivedBy(why), -1, t, nil)
+	t.readyAt = gort.Nanotime()
+	first := e.push(t)
+	// A CPU looks in the inbox after it has said that it is idle, and again after it has said that it is not.
+	for _, c := range r.cpus {
+		if c.sleep.Load() != busy {
+			c.ring()
+			return
+		}
+	}
+	if first {
+		r.cpus[int(e.turn.Add(1))%len(r.cpus)].interrupt(false)
+	}
+}
+
+func (e *stealer) changed(t *Thread, _ *carrier) {
+	for _, c := range e.rt.cpus {
+		if c.running == t {
+			c.interrupt(true)
+		}
+	}
+}
+
+func (e *stealer) times(t *Thread) (ran, waited int64) {
+	ran, waited = t.cpuTime, t.waited
+	switch t.loadState() {
+	case Running:
+		for _, c := range e.rt.cpus {
+			if since := c.now; c.running == t {
+				ran += max(gort.Nanotime()-since, 0)
+			}
+		}
+	case Nascent, Runnable:
+		waited += max(gort.Nanotime()-t.readyAt, 0)
+	}
+	return ran, waited
+}
+
+func (e *stealer) unstarted(visit func(*Thread)) {
+	for t := e.inbox.Load(); t != nil; t = t.next {
+		if t.loadState() == Nascent {
+			visit(t)
+		}
+	}
+	for _, c := range e.rt.cpus {
+		for i := c.queue.head; i != c.queue.tail; i++ {
+			if t := *c.queue.slot(i); t.loadState() == Nascent {
+				visit(t)
+			}
+		}
+	}
+}

@@ -1,0 +1,195 @@
+package uthread
+
+import (
+	"fmt"
+	"strconv"
+	"unsafe"
+
+	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/wait"
+)
+
+// A task is the control block and stack of a thread that has started.
+type task struct {
+	wait.Thread // first, so that the Control on top of the stack leads here
+	thread      *Thread
+	rt          *Runtime
+	nextFree    *task
+	rare        *taskRare
+	timer       int32 // its index in the heap of timers, plus 1; 0 if it is not there
+	index       int32 // in Runtime.tasks
+}
+
+// taskRare is the part of a task that most threads never need. It is dropped when the thread ends.
+type taskRare struct {
+	registers *gort.Registers // from the last preemption
+	bound     *carrier        // the only carrier that may run it
+	pulls     []gort.Pull
+	locals    []local
+}
+
+func (t *task) ownRare() *taskRare {
+	if t.rare == nil {
+		t.rare = new(taskRare)
+	}
+	return t.rare
+}
+
+// taskOf returns the task that c is the start of, or nil.
+//
+//go:norace
+//go:nocheckptr
+func taskOf(c *gort.Control) *task { return (*task)(unsafe.Pointer(wait.ThreadOf(c))) }
+
+// asTask is valid because every wait.Thread is the start of a task.
+//
+//go:nocheckptr
+func asTask(t *wait.Thread) *task { return (*task)(unsafe.Pointer(t)) }
+
+// mustBeThread returns the calling thread's task, or panics.
+//
+//go:norace
+func mustBeThread(function string) *task {
+	t := taskOf(gort.Current())
+	if t == nil {
+		notInThread(function)
+	}
+	return t
+}
+
+func notInThread(function string) {
+	panic(fmt.Errorf("uthread: %s %w; start one with uthread.Run", function, ErrNotInThread))
+}
+
+// enter and leave bracket scheduler code that runs on a thread's own stack. In between the thread is masked,
+// and has a CPU unless the runtime is stopping.
+func (t *task) enter() {
+	t.Enter()
+	gort.RaceHide()
+}
+
+func (t *task) leave() {
+	gort.RaceShow()
+	t.Leave()
+}
+
+// carrier returns the carrier that runs t. That changes at every switch, and at any time unless t is masked.
+//
+//go:nocheckptr
+func (t *task) carrier() *carrier { return (*carrier)(unsafe.Pointer(t.Line)) }
+
+// label describes t. It uses no fmt, whose sync.Pool has a Go lock that a preempted thread might hold.
+func (t *Thread) label() string {
+	label := "thread " + strconv.FormatUint(t.id, 10)
+	if name := t.settings().name; name != "" {
+		label += " " + strconv.Quote(name)
+	}
+	return label
+}
+
+func (r *Runtime) newTask() *task {
+	t := &task{rt: r}
+	t.Context.Thread, t.Entry = true, threadMain
+	t.Simulated, t.Ranked = r.cfg.Virtual, r.ranked
+	t.NewStack(&t.Control)
+	r.mu.Lock()
+	t.index = int32(len(r.tasks))
+	r.tasks = append(r.tasks, t)
+	r.mu.Unlock()
+	return t
+}
+
+// freeTask frees a task that is not running.
+func (r *Runtime) freeTask(t *task) {
+	r.mu.Lock()
+	last := len(r.tasks) - 1
+	r.tasks[t.index], r.tasks[last].index = r.tasks[last], t.index
+	r.tasks[last] = nil
+	if r.tasks = r.tasks[:last]; last > 1024 && last < cap(r.tasks)/4 {
+		r.tasks = append([]*task(nil), r.tasks...)
+	}
+	r.mu.Unlock()
+	t.FreeStack()
+}
+
+// adopt makes an empty task that of a thread which has not run yet. It starts inside the scheduler.
+func (t *task) adopt(thread *Thread) {
+	t.thread, thread.task = thread, t
+	t.Identify(thread.id)
+	t.Masks = 1
+	if gort.Race {
+		t.SetRace(thread.extra.race)
+	}
+}
+
+// disown drops everything that the ended thread left in t.
+func (t *task) disown() {
+	t.thread, t.Token = nil, 0
+	if t.rare != nil {
+		t.rare = nil
+	}
+}
+
+// threadMain is at the bottom of every thread's stack. It returns the contexts of its last switch.
+//
+//go:norace
+//go:nocheckptr
+func threadMain() (from, to *gort.Context) {
+	t := (*task)(unsafe.Pointer(gort.Current()))
+	fn := t.thread.fn
+	t.carrier().unlock()
+	t.leave()
+	t.call(fn)
+	return t.exit(nil)
+}
+
+// call runs fn, and returns only if fn does.
+//
+//go:norace
+func (t *task) call(fn func()) {
+	returned := false
+	var failure error
+	defer func() {
+		if !returned { // a recovered panic, or runtime.Goexit, which would go on to end the carrier
+			gort.Exit(t.exit(failure))
+		}
+	}()
+	defer func() {
+		if returned {
+			return
+		}
+		if value := recover(); value != nil {
+			failure = newPanicError(Self(), value)
+		}
+	}()
+	fn()
+	returned = true
+}
+
+// exit ends the calling thread and chooses the context to leave for, with the carrier locked.
+//
+//go:norace
+func (t *task) exit(failure error) (from, to *gort.Context) {
+	thread := t.thread
+	wait.Step("exit", thread)
+	t.enter()
+	gort.RaceRelease(thread.exitKey())
+	gort.RaceRelease(t.carrier().GuardKey)
+	if failure != nil {
+		t.rt.failed(thread, failure)
+	}
+	k := t.carrier()
+	if k.lock()&gort.Lost == 0 {
+		t.rt.engine.ending(k, thread)
+	}
+	k.unlock()
+	thread.markDead(gort.Section{Control: &t.Control}, failure)
+
+	if k.lock() == 0 && k.Plain() && t.RunningStackSize() <= maxPooledStack {
+		if next := k.cpu.succeed(k, t); next != nil {
+			return &t.Context, &next.Context
+		}
+	}
+	k.leaving(t, ended)
+	return &t.Context, &k.home
+}

@@ -1,0 +1,91 @@
+package uthread
+
+import (
+	"errors"
+	"time"
+
+	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/wait"
+)
+
+// Now returns the time since the caller's runtime started, on that runtime's clock. It panics outside
+// a thread; there, use [Runtime.Now].
+func Now() time.Duration { return mustBeThread("Now").rt.Now() }
+
+// Now returns the time since r started, on its clock.
+func (r *Runtime) Now() time.Duration {
+	gort.RaceHide()
+	defer gort.RaceShow()
+	return r.since(r.engine.now())
+}
+
+func (r *Runtime) since(now int64) time.Duration { return time.Duration(now - r.epoch) }
+
+// Sleep blocks the calling thread for at least d. It returns at once if d is not positive. On an ordinary
+// goroutine it is time.Sleep.
+func Sleep(d time.Duration) {
+	t := taskOf(gort.Current())
+	switch {
+	case t == nil:
+		time.Sleep(d)
+	case d > 0:
+		wait.Step("Sleep", nil)
+		t.enter()
+		t.sleepUntil(wait.Later(t.rt.engine.now(), d))
+		t.leave()
+	}
+}
+
+func (t *task) sleepUntil(deadline int64) {
+	t.BeginSleep()
+	park(&t.Thread, nil, &wait.Limit{Deadline: deadline})
+	t.Bounded = false
+}
+
+// Work uses d of CPU time: by spinning or, in simulated time, by moving the clock. The thread can be
+// preempted meanwhile, unless it is masked. It panics outside a thread.
+func Work(d time.Duration) {
+	t := mustBeThread("Work")
+	if d <= 0 {
+		return
+	}
+	if t.Simulated {
+		wait.Step("Work", nil)
+		if t.searched() {
+			t.rt.searcher.work(t, d)
+		} else {
+			t.simulateWork(d)
+		}
+		return
+	}
+	for start := t.cpuTime(); t.cpuTime()-start < int64(d); {
+		gort.Pause(1)
+	}
+}
+
+// cpuTime returns how long the calling thread has run. It is a point at which a tick is delivered.
+func (t *task) cpuTime() int64 {
+	t.enter()
+	ran, _ := t.rt.engine.times(t.thread)
+	t.leave()
+	return ran
+}
+
+// NextPeriod ends the current job of a thread made with [WithPeriod], and blocks until the next is released.
+// It reports whether the job met its deadline. It panics in any other thread.
+func NextPeriod() (met bool) {
+	t := mustBeThread("NextPeriod")
+	wait.Step("NextPeriod", nil)
+	t.enter()
+	defer t.leave()
+	r, s := t.rt, t.thread.settings()
+	if s.periodic == nil {
+		panic(errors.New("uthread: NextPeriod in " + t.thread.label() + ", which was not made with WithPeriod"))
+	}
+	if met = r.since(r.engine.now())-s.release <= s.periodic.Deadline; !met {
+		s.misses++
+	}
+	s.release += s.periodic.Period
+	t.sleepUntil(wait.Later(r.epoch, s.release))
+	return met
+}
