@@ -79,14 +79,13 @@ func (c *cpu) begin(t *Thread) {
 	c.switches++
 }
 
-// requeue puts back the thread that successor has just replaced.
-func (c *cpu) requeue(t *Thread) {
+// markWaiting prepares the thread that has just been replaced to go back in the queue.
+func (c *cpu) markWaiting(t *Thread) {
 	if c.queue.empty() {
 		c.drained-- // not for long enough to count
 	}
 	t.setState(Runnable)
 	t.readyAt = c.now
-	c.queue.pushIntoRoom(t)
 }
 
 // succeed is successor for a thread that has ended. If the next thread has no stack yet, it gets this one.
@@ -119,13 +118,6 @@ func (c *cpu) admit(k *carrier, t *Thread) {
 	if !c.competing.Load() {
 		c.startCompeting(k)
 	}
-}
-
-// admitFirst is admit at the front of the queue.
-func (c *cpu) admitFirst(k *carrier, t *Thread) {
-	c.admit(k, t)
-	c.queue.popBack(1, func(*Thread) {})
-	c.queue.pushFront(t)
 }
 
 // startCompeting starts the slice of a thread that had the CPU to itself.

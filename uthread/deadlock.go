@@ -120,10 +120,9 @@ func (r *Runtime) checkAllBlocked() {
 	quiet := func() (switches uint64, ok bool) {
 		ok = r.closed.Load() && r.external.Load() == 0 && r.engine.idleUntil() == wait.Never && r.asleep()
 		for _, c := range r.cpus {
-			switches += c.switches
 			ok = ok && !c.rung.Load()
 		}
-		return switches, ok
+		return r.switches(), ok
 	}
 	before, ok := quiet()
 	if !ok {

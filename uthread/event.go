@@ -48,10 +48,10 @@ func (k EventKind) String() string {
 }
 
 func leftBy(why cause) EventKind {
-	if why == yielded {
-		return Yielded
+	if why == ticked {
+		return Preempted
 	}
-	return Preempted
+	return Yielded
 }
 
 func arrivedBy(why policy.Reason) EventKind {

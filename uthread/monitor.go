@@ -77,15 +77,17 @@ func (m *monitor) sleep(d time.Duration) {
 func (m *monitor) run() {
 	gort.RaceHide()
 	r := m.rt
-	busyAt := gort.Nanotime()
+	busyAt, switches := gort.Nanotime(), uint64(0)
 	for !r.stopping.Load() {
 		now := gort.Nanotime()
 		suspicious := m.watchCPUs(now)
 		m.watchStrays()
 		m.upkeep(now)
-		if !r.asleep() {
-			busyAt = now
-		} else if r.cfg.Isolated && !r.cfg.Virtual {
+		asleep := r.asleep()
+		if latest := r.switches(); !asleep || latest != switches { // a CPU may have been busy between passes
+			busyAt, switches = gort.Nanotime(), latest
+		}
+		if asleep && r.cfg.Isolated && !r.cfg.Virtual {
 			r.checkAllBlocked()
 		}
 		switch idle := time.Duration(now - busyAt); {
@@ -130,6 +132,13 @@ func (r *Runtime) asleep() bool {
 		}
 	}
 	return true
+}
+
+func (r *Runtime) switches() (total uint64) {
+	for _, c := range r.cpus {
+		total += c.switches
+	}
+	return total
 }
 
 // watchCPUs reports whether it would like another look soon.

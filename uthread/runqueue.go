@@ -24,6 +24,18 @@ func (q *runQueue) slot(i uint32) **Thread { return &q.ring[i&uint32(len(q.ring)
 
 func (q *runQueue) front() *Thread { return *q.slot(q.head) }
 
+func (q *runQueue) back() *Thread { return *q.slot(q.tail - 1) }
+
+// rotateBack moves the last thread to the front.
+func (q *runQueue) rotateBack() {
+	q.head--
+	q.tail--
+	last := q.slot(q.tail)
+	t := *last
+	*last = nil
+	*q.slot(q.head) = t
+}
+
 func (q *runQueue) push(t *Thread) {
 	if q.len() == len(q.ring) {
 		q.resize()

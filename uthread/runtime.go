@@ -193,16 +193,6 @@ func (r *Runtime) Go(fn func(), opts ...Option) *Thread {
 	return t
 }
 
-// nextID numbers a thread that a thread on k creates off the fast path. k is not locked.
-func (r *Runtime) nextID(k *carrier) uint64 {
-	k.lock()
-	defer k.unlock()
-	if k.cpu != nil && r.stealer != nil {
-		return k.cpu.nextID()
-	}
-	return r.ids.Add(1)
-}
-
 // start makes a new thread runnable, if the engine admits it. The thread is counted in live.
 func (r *Runtime) start(t *Thread, k *carrier) {
 	if s := t.extra; s != nil && s.periodic != nil {

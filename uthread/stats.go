@@ -19,9 +19,8 @@ type Stats struct {
 // Stats returns r's counts. It may be called from anywhere, and after Stop.
 func (r *Runtime) Stats() Stats {
 	defer gort.Enter().Leave()
-	s := Stats{HandOffs: r.handOffs.Load()}
+	s := Stats{Switches: r.switches(), HandOffs: r.handOffs.Load()}
 	for _, c := range r.cpus {
-		s.Switches += c.switches
 		s.Preemptions += c.preemptions
 		s.Steals += c.steals
 	}

@@ -38,7 +38,7 @@ func (e *stealer) reschedule(k *carrier, prev *Thread, why cause) *Thread {
 	e.collect(c)
 	c.queue.trim()
 
-	stays := prev != nil && (why == ticked || why == yielded)
+	stays := prev != nil && why != blocked && why != ended
 	switch {
 	case !stays:
 	case c.queue.empty() || why == ticked && c.now < c.sliceEnd():
@@ -52,7 +52,13 @@ func (e *stealer) reschedule(k *carrier, prev *Thread, why cause) *Thread {
 		r.trace(leftBy(why), c.index, prev, nil)
 		prev.setState(Runnable)
 		prev.readyAt = c.now
-		c.queue.push(prev)
+		if why == steppedAside {
+			child := c.queue.pop()
+			c.queue.pushFront(prev)
+			c.queue.pushFront(child)
+		} else {
+			c.queue.push(prev)
+		}
 	}
 	c.running = nil
 	if c.queue.empty() {

@@ -17,9 +17,10 @@ const (
 	yielded cause = iota
 	blocked
 	ended
-	ticked  // a tick interrupted it; it may well go on
-	strayed // its carrier has lost the CPU
-	working // it uses simulated time
+	ticked       // a tick interrupted it; it may well go on
+	strayed      // its carrier has lost the CPU
+	steppedAside // for the Eager thread at the front of the queue
+	working      // it uses simulated time
 )
 
 func init() {
@@ -41,7 +42,8 @@ func Yield() {
 			return
 		}
 		if next := c.successor(k); next != nil {
-			c.requeue(t.thread)
+			c.markWaiting(t.thread)
+			c.queue.pushIntoRoom(t.thread)
 			t.switchTo(&next.Context)
 			t.leave()
 			return
@@ -171,51 +173,45 @@ func (r *Runtime) carrierOf(caller *gort.Control) *carrier {
 }
 
 // spawn starts a child of the calling thread.
-func (t *task) spawn(child *Thread, eager bool) {
+func (t *task) spawn(child *Thread) {
 	r, k := t.rt, t.carrier()
-	if k.lock() != 0 || child.extra != nil && !child.simple() {
-		k.unlock()
-		child.id = r.nextID(k)
-		if !child.daemon {
-			r.live.Add(1)
-		}
-		r.start(child, k)
-	} else {
+	if k.lock() == 0 && (child.extra == nil || !child.daemon && child.extra.periodic == nil) {
 		c := k.cpu
 		child.id = c.nextID()
 		c.spendCredit()
-		if eager {
-			c.admitFirst(k, child)
-		} else {
-			c.admit(k, child)
-		}
+		c.admit(k, child)
 		k.unlock()
 		r.shareWork()
-		if eager {
-			t.stepAside(child)
-		}
+		return
 	}
-}
-
-// simple reports whether t's settings let it be started on the fast path.
-func (t *Thread) simple() bool { return !t.daemon && t.extra.periodic == nil }
-
-// stepAside runs an Eager child, if that is still first in line, and takes its place there.
-func (t *task) stepAside(child *Thread) {
-	k := t.carrier()
-	if k.lock() == 0 && k.Plain() && t.Masks == 1 {
-		if c := k.cpu; !c.queue.empty() && c.queue.front() == child {
-			if c.free == nil {
-				c.pool(t.rt.newTask())
-			}
-			if next := c.successor(k); next != nil {
-				t.thread.setState(Runnable)
-				t.thread.readyAt = c.now
-				c.queue.pushFront(t.thread)
-				t.switchTo(&next.Context)
-				return
-			}
-		}
+	if k.cpu != nil && r.stealer != nil {
+		child.id = k.cpu.nextID()
+	} else {
+		child.id = r.ids.Add(1)
 	}
 	k.unlock()
+	if !child.daemon {
+		r.live.Add(1)
+	}
+	r.start(child, k)
+}
+
+// stepAside runs an Eager child that is still last in line, and takes the first place itself.
+func (t *task) stepAside(child *Thread) {
+	k := t.carrier()
+	attention, c := k.lock(), k.cpu
+	if t.Masks > 1 || c == nil || c.queue.empty() || c.queue.back() != child {
+		k.unlock()
+		return
+	}
+	c.queue.rotateBack()
+	if attention == 0 && k.Plain() {
+		if next := c.successor(k); next != nil {
+			c.markWaiting(t.thread)
+			c.queue.pushFront(t.thread)
+			t.switchTo(&next.Context)
+			return
+		}
+	}
+	t.goHome(k, steppedAside)
 }

@@ -119,7 +119,10 @@ func Go(fn func(), opts ...Option) *Thread {
 	t, eager := parent.rt.newThread(fn, opts)
 	wait.Step("Go", t)
 	parent.enter()
-	parent.spawn(t, eager)
+	parent.spawn(t)
+	if eager {
+		parent.stepAside(t)
+	}
 	parent.leave()
 	return t
 }

@@ -38,7 +38,8 @@ func Sleep(d time.Duration) {
 
 func (t *task) sleepUntil(deadline int64) {
 	t.BeginSleep()
-	park(&t.Thread, nil, &wait.Limit{Deadline: deadline})
+	limit := wait.Limit{Deadline: deadline}
+	park(&t.Thread, nil, limit.Unescaped())
 	t.Bounded = false
 }
 

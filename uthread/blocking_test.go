@@ -1,0 +1,308 @@
+package uthread_test
+
+import (
+	"bytes"
+	"context"
+	"io"
+	"iter"
+	"log"
+	"log/slog"
+	"net/http"
+	"net/http/httptest"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+	"golang.org/x/sys/unix"
+
+	"github.com/weft/weft/internal/rig"
+	"github.com/weft/weft/timer"
+	"github.com/weft/weft/uthread"
+	"github.com/weft/weft/uthread/policy"
+)
+
+// In each case the first function cannot return until the second has run, on the same CPU.
+func TestBlockingInGoLetsOtherThreadsRun(t *testing.T) {
+	cases := map[string]func(t *testing.T) (block, release func()){
+		"channel": func(*testing.T) (func(), func()) {
+			c := make(chan int)
+			return func() { <-c }, func() { c <- 1 }
+		},
+		"mutex": func(*testing.T) (func(), func()) {
+			mu := new(sync.Mutex)
+			mu.Lock()
+			return mu.Lock, mu.Unlock
+		},
+		"sleep": func(*testing.T) (func(), func()) {
+			var done atomic.Bool
+			return func() {
+				for !done.Load() {
+					time.Sleep(5 * time.Millisecond)
+				}
+			}, func() { done.Store(true) }
+		},
+		"pipe": func(t *testing.T) (func(), func()) {
+			r, w, err := os.Pipe()
+			require.NoError(t, err)
+			return func() {
+					defer r.Close()
+					text, _ := io.ReadAll(r)
+					require.Contains(t, string(text), "msg=logged")
+				}, func() {
+					defer w.Close()
+					slog.New(slog.NewTextHandler(w, nil)).Info("logged")
+				}
+		},
+		"file": func(t *testing.T) (func(), func()) {
+			fifo := filepath.Join(t.TempDir(), "fifo")
+			require.NoError(t, unix.Mkfifo(fifo, 0o600))
+			return func() {
+				text, _ := os.ReadFile(fifo)
+				require.Equal(t, "text", string(text))
+			}, func() { require.NoError(t, os.WriteFile(fifo, []byte("text"), 0)) }
+		},
+		"exec": func(t *testing.T) (func(), func()) {
+			cmd := exec.Command("cat")
+			in, err := cmd.StdinPipe()
+			require.NoError(t, err)
+			return func() { require.NoError(t, cmd.Run()) }, func() { require.NoError(t, in.Close()) }
+		},
+		"http": func(t *testing.T) (func(), func()) {
+			server := httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "served") }))
+			return func() {
+				defer server.Config.Close()
+				response, err := http.Get("http://" + server.Listener.Addr().String())
+				require.NoError(t, err)
+				defer response.Body.Close()
+				text, _ := io.ReadAll(response.Body)
+				require.Equal(t, "served", string(text))
+			}, func() { require.ErrorIs(t, server.Config.Serve(server.Listener), http.ErrServerClosed) }
+		},
+	}
+	for name, prepare := range cases {
+		for _, cfg := range []uthread.Config{oneCPU, shortSlices, {CPUs: 1, Policy: policy.FIFO()}} {
+			t.Run(name, func(t *testing.T) {
+				block, release := prepare(t)
+				rig.Run(t, cfg, func() {
+					guard := timer.Mask()
+					releaser := uthread.Go(release)
+					guard.Restore()
+					block()
+					require.NoError(t, releaser.Join())
+				})
+			})
+		}
+	}
+}
+
+func TestBlockingGivesUpTheCPUEvenWhenMasked(t *testing.T) {
+	rig.Run(t, oneCPU, func() {
+		defer timer.Mask().Restore()
+		self := uthread.Self()
+		for range 100 {
+			state := make(chan uthread.State, 1)
+			uthread.Go(func() { state <- self.State() })
+			uthread.Blocking(func() { require.Equal(t, uthread.Blocked, <-state) })
+			require.Equal(t, uthread.Running, self.State())
+		}
+		require.Panics(t, func() { uthread.Blocking(func() { panic("inside") }) })
+		require.True(t, timer.Masked())
+		require.LessOrEqual(t, stats().Carriers, 8, "spares are reused")
+	})
+}
+
+func TestSharedGoLockMakesNoConvoy(t *testing.T) {
+	var mu sync.Mutex
+	var lines bytes.Buffer
+	logger := log.New(&lines, "", 0)
+	counter := 0
+	for name, use := range map[string]func(){
+		"logger": func() { logger.Print("x") },
+		"mutex": func() {
+			mu.Lock()
+			increment(&counter)
+			mu.Unlock()
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			threads, rounds := rig.Scale(10_000), 200
+			var peak atomic.Int64
+			rig.Run(t, uthread.Config{CPUs: 2, Quantum: 100 * time.Microsecond}, func() {
+				rig.Team(t, threads, func(int) {
+					for range rounds {
+						use()
+					}
+					if n := int64(stats().Carriers); n > peak.Load() {
+						peak.Store(n)
+					}
+				})
+				t.Logf("at most %d carriers; %+v", peak.Load(), stats())
+			})
+			require.Equal(t, threads*rounds, counter+lines.Len()/2)
+			require.LessOrEqual(t, peak.Load(), int64(48))
+			counter = 0
+			lines.Reset()
+		})
+	}
+}
+
+func TestCarrierLimitIsAClearError(t *testing.T) {
+	never := make(chan int)
+	defer close(never)
+	err := rig.Try(t, uthread.Config{CPUs: 1, MaxSpares: 3}, func() {
+		for range 10 {
+			uthread.Go(func() { <-never })
+		}
+	})
+	require.ErrorIs(t, err, uthread.ErrCarrierLimit)
+	require.ErrorContains(t, err, "Config.MaxSpares allows 3")
+}
+
+func TestIdleSparesRetire(t *testing.T) {
+	rig.Run(t, oneCPU, func() {
+		var all sync.WaitGroup
+		all.Add(20)
+		rig.Team(t, 20, func(int) {
+			all.Done()
+			uthread.Blocking(all.Wait)
+		})
+		require.Greater(t, stats().Carriers, 10)
+		rig.Await(t, "the spares retire", func() bool { return stats().Carriers == 1 })
+	})
+}
+
+func TestMaskedSectionsExcludeEachOtherAcrossHandOffs(t *testing.T) {
+	rig.Run(t, shortSlices, func() {
+		var inside atomic.Int32
+		rig.Team(t, 8, func(int) {
+			for stats().HandOffs < 100 {
+				time.Sleep(2 * time.Millisecond) // it comes back without a CPU
+				guard := timer.Mask()
+				require.EqualValues(t, 1, inside.Add(1))
+				time.Sleep(time.Millisecond)
+				inside.Add(-1)
+				guard.Restore()
+			}
+		})
+	})
+}
+
+func TestUnblockedThreadQueuesForACPU(t *testing.T) {
+	rig.Run(t, oneCPU, func() {
+		wake := make(chan int)
+		stray := uthread.Go(func() {
+			<-wake
+			spinForEver()
+		}, uthread.Daemon())
+		rig.Await(t, "it is handed off", func() bool { return stray.State() == uthread.Blocked })
+		close(wake)
+		for stray.State() != uthread.Runnable {
+			runtime.Gosched()
+		}
+		require.Positive(t, stats().Signals)
+	})
+}
+
+func TestMaskedThreadStuckOnAGoLockIsDiagnosed(t *testing.T) {
+	var mu sync.Mutex
+	warnings := make(chan error, 1)
+	err := rig.Try(t, uthread.Config{CPUs: 1, Warn: func(err error) { warnings <- err }}, func() {
+		mu.Lock()
+		defer mu.Unlock()
+		uthread.Go(func() {
+			defer timer.Mask().Restore()
+			mu.Lock()
+			defer mu.Unlock()
+		}, uthread.WithName("careless"))
+		for {
+			uthread.Yield()
+		}
+	})
+	mu.Unlock()
+	for _, err := range []error{<-warnings, err} {
+		require.ErrorContains(t, err, `"careless" has been blocked in sync.Mutex.Lock`)
+		require.ErrorContains(t, err, "blocking_test.go")
+	}
+}
+
+func TestLockOSThreadGivesAThreadItsOwn(t *testing.T) {
+	for _, cfg := range append(rig.Configs(), uthread.Config{Policy: policy.Priority()}, uthread.Config{Virtual: true}) {
+		var owners sync.Map
+		rig.Run(t, cfg, func() {
+			rig.Team(t, 8, func(id int) {
+				runtime.UnlockOSThread() // without a lock, this does nothing
+				uthread.Yield()
+				if id%2 == 0 {
+					for range 50 {
+						_, taken := owners.Load(unix.Gettid())
+						require.False(t, taken)
+						uthread.Yield()
+					}
+					return
+				}
+				runtime.LockOSThread()
+				tid := unix.Gettid()
+				owners.Store(tid, id)
+				for range 10 {
+					uthread.Yield()
+					uthread.Work(150 * time.Microsecond)
+					uthread.Sleep(time.Microsecond)
+					require.Equal(t, tid, unix.Gettid())
+				}
+				owners.Delete(tid)
+				if id == 1 {
+					runtime.UnlockOSThread()
+					uthread.Yield()
+				}
+			}, uthread.WithQuantum(uthread.NoPreemption))
+		})
+	}
+}
+
+func TestPullIteratorsMoveWithTheirThread(t *testing.T) {
+	count := func(yield func(int) bool) {
+		for i := 0; yield(i); i++ {
+		}
+	}
+	nested := func(yield func(int) bool) {
+		next, stop := iter.Pull(count)
+		defer stop()
+		for i, _ := next(); yield(i); i, _ = next() {
+		}
+	}
+	rig.Each(t, func(t *testing.T) {
+		rig.Team(t, 10, func(id int) {
+			next, stop := iter.Pull([]iter.Seq[int]{count, nested}[id%2])
+			defer stop()
+			for want := range 20 {
+				uthread.Blocking(func() {}) // it comes back on another carrier
+				uthread.Yield()
+				got, _ := next()
+				require.Equal(t, want, got)
+			}
+		})
+	})
+}
+
+func TestChildProcessesInheritNoTicks(t *testing.T) {
+	rig.Run(t, uthread.Config{CPUs: 1, Quantum: timer.MinPeriod}, func() {
+		uthread.Go(spinForEver, uthread.Daemon())
+		ctx, cancel := context.WithCancel(context.Background())
+		defer cancel()
+		rig.Team(t, 4, func(int) {
+			for range 3 {
+				// SIGALRM would end the shell.
+				out, err := exec.CommandContext(ctx, "sh", "-c", "sleep 0.01; echo survived").Output()
+				require.NoError(t, err)
+				require.Equal(t, "survived", strings.TrimSpace(string(out)))
+			}
+		})
+	})
+}

@@ -1,0 +1,69 @@
+//go:build race
+
+package uthread_test
+
+import (
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/weft/weft/internal/rig"
+	"github.com/weft/weft/sync2"
+	"github.com/weft/weft/timer"
+	"github.com/weft/weft/uthread"
+	"github.com/weft/weft/uthread/policy"
+)
+
+func TestTakingTurnsHidesNoRace(t *testing.T) {
+	for name, c := range map[string]struct {
+		cfg     uthread.Config
+		between func()
+	}{
+		"nothing":   {oneCPU, func() {}},
+		"yield":     {oneCPU, uthread.Yield},
+		"sleep":     {oneCPU, func() { uthread.Sleep(time.Millisecond) }},
+		"tick":      {shortSlices, func() { uthread.Work(time.Millisecond) }},
+		"Blocking":  {oneCPU, func() { uthread.Blocking(func() {}) }},
+		"own lock":  {oneCPU, func() { new(sync2.Mutex).Lock(); _ = uthread.Go(func() {}).Join() }},
+		"policy":    {uthread.Config{CPUs: 1, Policy: policy.Priority()}, uthread.Yield},
+		"simulated": {uthread.Config{CPUs: 1, Virtual: true}, func() { uthread.Work(time.Second) }},
+	} {
+		t.Run(name, func(t *testing.T) {
+			if !rig.InChild() {
+				out, err := rig.Child(t)
+				require.Error(t, err)
+				require.Contains(t, out, "WARNING: DATA RACE")
+				require.Contains(t, out, "race_test.go")
+				return
+			}
+			shared := 0
+			rig.Run(t, c.cfg, func() {
+				rig.Team(t, 2, func(int) {
+					c.between()
+					shared++
+					c.between()
+				})
+			})
+		})
+	}
+}
+
+// The race detector fails this test if it reports anything.
+func TestGuardOrdersThreadsOnOneCPU(t *testing.T) {
+	shared := 0
+	rig.Run(t, shortSlices, func() {
+		rig.Team(t, 4, func(int) {
+			for range 200 {
+				guard := timer.Mask()
+				shared++
+				uthread.Yield()
+				shared++
+				uthread.Blocking(func() {})
+				shared++
+				guard.Restore()
+			}
+		})
+	})
+	require.Equal(t, 2400, shared)
+}
