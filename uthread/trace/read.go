@@ -1,0 +1,118 @@
+package trace
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"io"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/weft/weft/uthread"
+)
+
+// formatVersion changes with the meaning of the file's "weft" object. Read must go on opening every older one.
+const formatVersion = 1
+
+// kindNames is part of the format, so it does not depend on EventKind.String.
+var kindNames = [len(transitions)]string{
+	uthread.Created: "created", uthread.Ran: "ran", uthread.Preempted: "preempted", uthread.Yielded: "yielded",
+	uthread.Waited: "waited", uthread.Woken: "woken", uthread.Ended: "ended",
+}
+
+// A storedEvent is an event in a file. Its texts have Go's escapes, since JSON cannot hold invalid UTF-8.
+type storedEvent struct {
+	Time   time.Duration `json:"ns"`
+	Kind   string        `json:"kind"`
+	CPU    int           `json:"cpu"`
+	Thread uint64        `json:"thread"`
+	Name   string        `json:"name,omitempty"`
+	By     uint64        `json:"by,omitempty"`
+	Detail string        `json:"detail,omitempty"`
+}
+
+func store(e *uthread.Event) storedEvent {
+	return storedEvent{e.Time, kindNames[e.Kind], e.CPU, e.Thread, escape(e.Name), e.By, escape(e.Detail)}
+}
+
+func escape(s string) string {
+	quoted := strconv.Quote(s)
+	return quoted[1 : len(quoted)-1]
+}
+
+func (s *storedEvent) load() (uthread.Event, error) {
+	kind := slices.Index(kindNames[:], s.Kind)
+	if kind < 0 {
+		return uthread.Event{}, fmt.Errorf("is of the unknown kind %q", s.Kind)
+	}
+	name, nameErr := strconv.Unquote(`"` + s.Name + `"`)
+	detail, detailErr := strconv.Unquote(`"` + s.Detail + `"`)
+	if nameErr != nil || detailErr != nil {
+		return uthread.Event{}, errors.New("has a bad escape in its name or detail")
+	}
+	return uthread.Event{Time: s.Time, Kind: uthread.EventKind(kind), CPU: s.CPU, Thread: s.Thread, Name: name, By: s.By, Detail: detail}, nil
+}
+
+// checksum is over the values and not their spelling, so a file may be reformatted.
+func (t *Trace) checksum() uint32 {
+	sum := crc32.NewIEEE()
+	fmt.Fprintln(sum, t.Dropped)
+	for _, e := range t.Events {
+		fmt.Fprintf(sum, "%d %s %d %d %x %d %x\n", int64(e.Time), kindNames[e.Kind], e.CPU, e.Thread, e.Name, e.By, e.Detail)
+	}
+	return sum.Sum32()
+}
+
+// Read reads r to its end, and returns exactly the trace that [Trace.WriteChrome] wrote there, in this release
+// or an earlier one. It returns an error, and no part of the trace, if the input is damaged or of an unknown
+// version. It blocks only if r does.
+func Read(r io.Reader) (*Trace, error) {
+	data, err := io.ReadAll(r)
+	if err != nil {
+		return nil, fmt.Errorf("trace: reading: %w", err)
+	}
+	var head struct{ Weft *struct{ Version *int } }
+	switch err := json.Unmarshal(data, &head); {
+	case err != nil:
+		return nil, fmt.Errorf("trace: the input is damaged, or is not a weft trace: %w", err)
+	case head.Weft == nil || head.Weft.Version == nil:
+		return nil, errors.New("trace: the input is not a weft trace: it has no weft.version")
+	case *head.Weft.Version != formatVersion:
+		return nil, fmt.Errorf("trace: the input is of format version %d, and this release reads version %d", *head.Weft.Version, formatVersion)
+	}
+	t, err := decode(data)
+	if err != nil {
+		return nil, fmt.Errorf("trace: the input is damaged: %w", err)
+	}
+	if err := t.check(); err != nil {
+		return nil, err
+	}
+	return t, nil
+}
+
+func decode(data []byte) (*Trace, error) {
+	var file struct {
+		Weft struct {
+			Dropped  uint64
+			Checksum uint32
+			Events   []storedEvent
+		}
+	}
+	if err := json.Unmarshal(data, &file); err != nil {
+		return nil, err
+	}
+	t := &Trace{Dropped: file.Weft.Dropped}
+	for i := range file.Weft.Events {
+		e, err := file.Weft.Events[i].load()
+		if err != nil {
+			return nil, fmt.Errorf("event %d %w", i, err)
+		}
+		t.Events = append(t.Events, e)
+	}
+	if t.checksum() != file.Weft.Checksum {
+		return nil, errors.New("its events do not match its checksum")
+	}
+	return t, nil
+}
