@@ -1,0 +1,207 @@
+package uthread
+
+import (
+	"container/heap"
+	"errors"
+	"math"
+	"slices"
+	"time"
+	"unsafe"
+
+	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/wait"
+)
+
+// A job is a task of an executor. It is in the queue, or has a worker, or is settled.
+type job struct {
+	executor *Executor
+	period   time.Duration // 0 unless it is periodic
+	result   latch         // opens after it is settled
+
+	// Guarded by the executor's lock, and fixed once result is open.
+	run       func() error
+	due       int64
+	order     uint64
+	index     int // in the queue
+	worker    *Thread
+	cancelled bool // during a run of a periodic job
+	settled   bool
+	err       error   // nil if the Future holds the result
+	failure   *Thread // stands for it in Runtime.failures, if it panicked
+}
+
+func (j *job) periodic() bool { return j.period != 0 }
+
+// key lets the race detector order Submit, each run, Cancel and Get.
+func (j *job) key() unsafe.Pointer { return unsafe.Pointer(j) }
+
+// nextDue returns the first time on a periodic job's schedule that is after its last, and not before now.
+func (j *job) nextDue(now int64) int64 {
+	missed := max(now-j.due-1, 0) / int64(j.period)
+	return wait.Later(j.due+missed*int64(j.period), j.period)
+}
+
+// settle decides j's outcome, unless that has been done. If it reports true the caller must publish j.
+func (j *job) settle(err error) bool {
+	if j.settled {
+		return false
+	}
+	j.settled, j.err, j.run = true, err, nil
+	return true
+}
+
+// publish lets Get return, and the runtime end. The executor is unlocked.
+func (j *job) publish(s gort.Section) {
+	j.result.open(s)
+	if !j.periodic() {
+		j.executor.rt.release(1)
+	}
+}
+
+// notePanic has Run report a panic unless Get does. The runtime keeps one failure for each thread, and a worker
+// may have many, so each gets a Thread that never runs. Its number sorts it after the real ones.
+func (j *job) notePanic(err *PanicError, collectable bool) {
+	r := j.executor.rt
+	standIn := &Thread{rt: r, id: math.MaxInt64 + j.order, extra: new(settings)}
+	r.failed(standIn, err)
+	if collectable {
+		j.failure = standIn
+	}
+}
+
+func (j *job) await(limit *wait.Limit) error {
+	wait.Step("Future.Get", j)
+	s := gort.Enter()
+	defer s.Leave()
+	// Only the caller could make itself the worker, or stop being it, so this needs no lock.
+	if t := taskOf(s.Control); t != nil && t.thread == j.worker {
+		return errors.New("uthread: a task tried to Get its own Future")
+	}
+	if !j.result.await(s, wait.Future, limit) {
+		return errGaveUp
+	}
+	gort.RaceAcquire(j.key())
+	if j.failure != nil {
+		j.executor.rt.observed(j.failure)
+	}
+	return j.err
+}
+
+func (j *job) done() bool {
+	wait.Step("Future.Done", j)
+	defer gort.Enter().Leave()
+	done := j.result.isOpen()
+	if done {
+		gort.RaceAcquire(j.key())
+	}
+	return done
+}
+
+func (j *job) cancel() bool {
+	e := j.executor
+	wait.Step("Future.Cancel", j)
+	s := gort.Enter()
+	defer s.Leave()
+	e.idle.Lock()
+	if j.settled || j.cancelled || j.worker != nil && !j.periodic() {
+		e.idle.Unlock()
+		return false
+	}
+	gort.RaceRelease(j.key())
+	if j.worker != nil {
+		j.cancelled = true
+		e.idle.Unlock()
+		return true
+	}
+	heap.Remove(&e.queue, j.index)
+	j.settle(ErrCancelled)
+	e.unlockAndRouse(s)
+	j.publish(s)
+	return true
+}
+
+func (e *Executor) enqueue(j *job, due int64) {
+	e.jobs++
+	j.due, j.order = due, e.jobs
+	heap.Push(&e.queue, j)
+}
+
+// withdraw takes the jobs that match out of the queue, and settles them with err.
+func (e *Executor) withdraw(match func(*job) bool, err error) []*job {
+	jobs := slices.DeleteFunc(slices.Clone(e.queue), func(j *job) bool { return !match(j) })
+	for _, j := range jobs {
+		heap.Remove(&e.queue, j.index)
+		j.settle(err)
+	}
+	return jobs
+}
+
+// A jobQueue is a heap. Jobs that are due at the same time leave in the order they came.
+type jobQueue []*job
+
+// due returns when the first job is due, or Never.
+func (q jobQueue) due() int64 {
+	if len(q) == 0 {
+		return wait.Never
+	}
+	return q[0].due
+}
+
+func (q jobQueue) Len() int { return len(q) }
+
+func (q jobQueue) Less(a, b int) bool {
+	return q[a].due < q[b].due || q[a].due == q[b].due && q[a].order < q[b].order
+}
+
+func (q jobQueue) Swap(a, b int) {
+	q[a], q[b] = q[b], q[a]
+	q[a].index, q[b].index = a, b
+}
+
+func (q *jobQueue) Push(element any) {
+	j := element.(*job)
+	j.index, *q = len(*q), append(*q, j)
+}
+
+func (q *jobQueue) Pop() any {
+	last := len(*q) - 1
+	j := (*q)[last]
+	(*q)[last] = nil
+	if *q = (*q)[:last]; last > 1024 && last < cap(*q)/4 {
+		*q = slices.Clone(*q)
+	}
+	return j
+}
+
+// A latch opens once, and stays open. Its methods need a Section.
+type latch struct {
+	waiters wait.Queue
+	opened  bool
+}
+
+func (l *latch) open(s gort.Section) {
+	l.waiters.Lock()
+	l.opened = true
+	all := l.waiters.PopAll()
+	l.waiters.Unlock()
+	all.Wake(s)
+}
+
+func (l *latch) isOpen() bool {
+	l.waiters.Lock()
+	defer l.waiters.Unlock()
+	return l.opened
+}
+
+// await blocks until l is open, or limit passes, and reports which.
+func (l *latch) await(s gort.Section, kind wait.Kind, limit *wait.Limit) (opened bool) {
+	l.waiters.Lock()
+	if l.opened {
+		l.waiters.Unlock()
+		return true
+	}
+	w := wait.Self(s, kind)
+	defer w.Done()
+	l.waiters.Push(w)
+	return l.waiters.Wait(w, limit)
+}
