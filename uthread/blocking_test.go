@@ -234,14 +234,16 @@ func TestMaskedThreadStuckOnAGoLockIsDiagnosed(t *testing.T) {
 
 func TestLockOSThreadGivesAThreadItsOwn(t *testing.T) {
 	for _, cfg := range append(rig.Configs(), uthread.Config{Policy: policy.Priority()}, uthread.Config{Virtual: true}) {
-		var owners sync.Map
+		owners := make([]atomic.Bool, 1<<16) // by thread ID
 		rig.Run(t, cfg, func() {
 			rig.Team(t, 8, func(id int) {
 				runtime.UnlockOSThread() // without a lock, this does nothing
 				uthread.Yield()
 				if id%2 == 0 {
 					for range 50 {
-						_, taken := owners.Load(unix.Gettid())
+						guard := timer.Mask()
+						taken := owners[unix.Gettid()%len(owners)].Load()
+						guard.Restore()
 						require.False(t, taken)
 						uthread.Yield()
 					}
@@ -249,19 +251,20 @@ func TestLockOSThreadGivesAThreadItsOwn(t *testing.T) {
 				}
 				runtime.LockOSThread()
 				tid := unix.Gettid()
-				owners.Store(tid, id)
+				owners[tid%len(owners)].Store(true)
 				for range 10 {
 					uthread.Yield()
 					uthread.Work(150 * time.Microsecond)
+					churn(0)
 					uthread.Sleep(time.Microsecond)
 					require.Equal(t, tid, unix.Gettid())
 				}
-				owners.Delete(tid)
+				owners[tid%len(owners)].Store(false)
 				if id == 1 {
 					runtime.UnlockOSThread()
 					uthread.Yield()
 				}
-			}, uthread.WithQuantum(uthread.NoPreemption))
+			})
 		})
 	}
 }

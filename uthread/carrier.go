@@ -159,6 +159,12 @@ func (k *carrier) armBy(due, now int64) {
 	}
 }
 
+// armSoon makes sure of a tick as soon as the thread has got going.
+func (k *carrier) armSoon() {
+	now := gort.Nanotime()
+	k.armBy(now, now)
+}
+
 // minArm gives a thread time to get going, whatever the timer was set for.
 const minArm = 10 * time.Microsecond
 
@@ -205,24 +211,22 @@ func (k *carrier) tearDown() {
 func (k *carrier) serve() (bound, retire bool) {
 	r := k.rt
 	k.lock()
-	prev, why := k.takeMail()
-	for {
-		next := k.choose(prev, why)
+	h := k.takeMail()
+	for prev, why, next := h.prev, h.why, h.next; ; next = nil {
+		if next == nil {
+			next = k.choose(prev, why)
+		}
 		if next == nil {
 			k.unlock()
 			return false, true
 		}
 		t := k.prepare(next)
 		if t.rare != nil && t.rare.bound != nil && t.rare.bound != k {
-			t.rare.bound.post(handover{k.giveUpCPU(), next, ticked}) // it sets its own timer
+			t.rare.bound.post(handover{cpu: k.giveUpCPU(), next: next, due: k.due})
 			k.unlock()
 			return false, false
 		}
-		if t = k.dispatch(t); t == nil { // a tick came while the thread was being chosen
-			prev, why = next, ticked
-			continue
-		}
-
+		t = k.dispatch(t)
 		prev, why = t.thread, k.why
 		bound := k.Bound()
 		if k.cpu != nil {
@@ -236,7 +240,7 @@ func (k *carrier) serve() (bound, retire bool) {
 		case k.cpu == nil:
 			k.strayCameHome(prev, why)
 		case bound: // no other thread may run here, so another carrier carries on
-			r.passOn(handover{k.giveUpCPU(), prev, why})
+			r.passOn(handover{cpu: k.giveUpCPU(), prev: prev, why: why})
 		default:
 			continue
 		}
@@ -301,7 +305,7 @@ func (k *carrier) dispatch(t *task) *task {
 	attention := k.Attention.Load()
 	// A preempted thread resumes without a look at Tick, and one that came with no signal will not be repeated.
 	if attention&gort.Tick != 0 && t.Interrupted() && k.Ticks == k.ticksSeen {
-		return nil
+		k.armSoon()
 	}
 	if wanted := r.detour || t.thread.special; wanted && attention&detour == 0 {
 		k.Attention.Or(detour)

@@ -183,11 +183,15 @@ func (c *cpu) returnCredit() {
 	}
 }
 
-// nextID numbers a thread, from a batch for the same reason.
+// nextID numbers a thread, from a batch for the same reason. A small program's threads are numbered in order.
 func (c *cpu) nextID() uint64 {
 	if c.id == c.lastID {
-		c.lastID = c.rt.ids.Add(batch)
-		c.id = c.lastID - batch
+		size := uint64(batch)
+		if c.lastID < 4*batch {
+			size = 1
+		}
+		c.lastID = c.rt.ids.Add(size)
+		c.id = c.lastID - size
 	}
 	c.id++
 	return c.id

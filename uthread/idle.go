@@ -76,15 +76,18 @@ func (c *cpu) ring() {
 }
 
 // interrupt makes c reschedule: now or, if that need not be, by the end of the running thread's slice.
-// A CPU between carriers is about to reschedule anyway.
 func (c *cpu) interrupt(now bool) {
-	k := c.owner.Load()
-	if k == nil {
-		return
+	var k *carrier
+	for first := true; first || k != c.owner.Load(); first = false { // the CPU may be changing carriers
+		if k = c.owner.Load(); k != nil {
+			k.Attention.Or(gort.Tick)
+		} else {
+			c.rung.Store(true)
+		}
 	}
-	k.Attention.Or(gort.Tick)
 	// The home context sets competing and sleep before it looks for Tick one last time.
 	switch {
+	case k == nil:
 	case c.sleep.Load() != busy:
 		c.ring()
 	case k.OnThread(): // the caller's own Restore delivers it

@@ -8,6 +8,7 @@ import (
 
 	"github.com/weft/weft/internal/gort"
 	"github.com/weft/weft/internal/wait"
+	"github.com/weft/weft/timer"
 	"github.com/weft/weft/uthread/policy"
 )
 
@@ -22,6 +23,8 @@ type handover struct {
 	cpu  *cpu
 	prev *Thread // has come home and has to be rescheduled
 	why  cause
+	next *Thread // is bound to the carrier and has been chosen
+	due  int64   // when next's tick is due
 }
 
 const spareLifetime = time.Second
@@ -120,7 +123,7 @@ func (r *Runtime) unlistSpare(k *carrier) bool {
 }
 
 // takeMail makes k, which is locked, the owner of the CPU that it was posted.
-func (k *carrier) takeMail() (prev *Thread, why cause) {
+func (k *carrier) takeMail() handover {
 	h := k.mail
 	k.mail = handover{}
 	k.hasMail.Store(0)
@@ -134,7 +137,13 @@ func (k *carrier) takeMail() (prev *Thread, why cause) {
 	if h.cpu.core >= 0 {
 		k.bindCore(h.cpu.core)
 	}
-	return h.prev, h.why
+	if now := gort.Nanotime(); h.next != nil {
+		k.armBy(max(h.due, wait.Later(now, timer.MinPeriod)), now)
+		if h.cpu.rung.Swap(false) { // it was interrupted on its way here
+			k.Attention.Or(gort.Tick)
+		}
+	}
+	return h
 }
 
 // giveUpCPU detaches k, which is locked or claimed, from its CPU.
@@ -143,6 +152,9 @@ func (k *carrier) giveUpCPU() *cpu {
 	k.cpu = nil
 	k.Attention.Or(gort.Lost)
 	c.owner.Store(nil)
+	if k.Attention.Load()&gort.Tick != 0 {
+		c.rung.Store(true)
+	}
 	c.returnCredit()
 	return c
 }

@@ -17,10 +17,14 @@ type stealer struct {
 	turn  atomic.Uint32
 }
 
-func (*stealer) now() int64                   { return gort.Nanotime() }
-func (e *stealer) idleUntil() int64           { return e.rt.timers.earliest() }
-func (*stealer) admit(*Thread) error          { return nil }
-func (*stealer) ending(k *carrier, _ *Thread) { k.cpu.tickClock() }
+func (*stealer) now() int64          { return gort.Nanotime() }
+func (e *stealer) idleUntil() int64  { return e.rt.timers.earliest() }
+func (*stealer) admit(*Thread) error { return nil }
+
+func (e *stealer) ending(k *carrier, t *Thread) {
+	k.cpu.tickClock()
+	e.rt.trace(Ended, k.cpu.index, t, nil)
+}
 
 func (e *stealer) blocking(k *carrier, t *Thread, _ *wait.Limit) {
 	k.cpu.readClock()
@@ -32,9 +36,6 @@ func (e *stealer) reschedule(k *carrier, prev *Thread, why cause) *Thread {
 	r, c := e.rt, k.cpu
 	c.readClock()
 	c.stride, c.unread = 0, 0
-	if prev != nil && why == ended {
-		r.trace(Ended, c.index, prev, nil)
-	}
 	e.collect(c)
 	c.queue.trim()
 

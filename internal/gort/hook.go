@@ -117,9 +117,10 @@ func retakeHook() {
 	defer Enter().Leave()
 	hook.lock.Lock()
 	if other := load(hookSlot); other != hookValue {
+		inUse := Registered() > 0 // once the hook is back, others may register
 		hook.displaced = funcAt(other)
 		registerPoolCleanup(onCycleStart)
-		if countCycles() && Registered() > 0 {
+		if countCycles() && inUse {
 			fatal("another library called sync.runtime_registerPoolCleanup while weft was in use, " +
 				"so a collection did not see the stacks of threads; make that call before weft's first use")
 		}
