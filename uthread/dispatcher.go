@@ -39,7 +39,7 @@ type dispatcher struct {
 type slot struct {
 	entry    *entry // nil if it is idle
 	sliceEnd int64
-	slice    time.Duration
+	stale    bool   // its slice has no end, but its thread's quantum has changed: the policy must be asked again
 	alone    bool   // in real time, its slice is not being timed
 	last     *entry // see requeue
 	lastWhy  policy.Reason
@@ -52,9 +52,10 @@ type entry struct {
 	thread   *Thread
 	slot     int // -1 unless it is running
 	queued   bool
-	owes     *loan   // the Mutex that it waits for
-	owed     []*loan // the Mutexes that it holds and that others wait for
-	workLeft int64   // in simulated time
+	slice    time.Duration // the length of its latest
+	owes     *loan         // the Mutex that it waits for
+	owed     []*loan       // the Mutexes that it holds and that others wait for
+	workLeft int64         // in simulated time
 }
 
 func (d *dispatcher) init(r *Runtime) (err error) {
@@ -118,13 +119,14 @@ func (d *dispatcher) enrol(t *Thread) error {
 	e.Task = policy.Task{ID: t.id, Name: s.name, Priority: s.priority, Nice: s.nice, Estimate: s.estimate,
 		Quantum: slice(s.quantum), Periodic: s.periodic, Release: s.release}
 	s.entry = e
+	d.entries[&e.Task] = e // first, so that unstarted finds it if Admit panics
+	d.peak = max(d.peak, len(d.entries))
 	if d.admitter != nil {
 		if err := d.admitter.Admit(&e.Task, d.time()); err != nil {
+			d.forget(e)
 			return err
 		}
 	}
-	d.entries[&e.Task] = e
-	d.peak = max(d.peak, len(d.entries))
 	return nil
 }
 
@@ -184,7 +186,7 @@ func (d *dispatcher) forget(e *entry) {
 }
 
 // requeue gives a running thread back to the policy. If it is picked straight back it has not been switched,
-// so tracing and counting wait for fill.
+// so tracing and counting wait for place.
 func (d *dispatcher) requeue(cpu int, why policy.Reason) {
 	d.slots[cpu].last, d.slots[cpu].lastWhy = d.slots[cpu].entry, why
 	d.vacate(cpu, why)
@@ -192,36 +194,54 @@ func (d *dispatcher) requeue(cpu int, why policy.Reason) {
 
 // fill asks the policy for a thread for an idle CPU.
 func (d *dispatcher) fill(cpu int) *entry {
-	s := &d.slots[cpu]
-	var e *entry
-	if d.waiting > 0 {
-		e = d.pick()
+	e := d.take()
+	d.place(cpu, e)
+	if e == nil {
+		d.checkLost()
 	}
+	return e
+}
+
+// take gets the next thread and its slice from the policy, or returns nil.
+func (d *dispatcher) take() *entry {
+	if d.waiting == 0 {
+		return nil
+	}
+	e := d.pick()
+	if e != nil {
+		d.waiting--
+		e.queued, e.slice = false, d.sliceOf(e)
+		e.thread.waited += d.at - e.thread.readyAt
+		e.thread.setState(Running)
+	}
+	return e
+}
+
+// place gives an idle CPU what take returned.
+func (d *dispatcher) place(cpu int, e *entry) {
+	s := &d.slots[cpu]
 	same := e != nil && e == s.last
 	if same {
 		s.last = nil
 	}
 	d.noteLeft(cpu)
 	if e == nil {
-		return nil
+		return
 	}
-	for other := range d.slots {
-		if d.slots[other].last == e {
-			d.noteLeft(other)
-		}
-	}
-	t := e.thread
-	s.entry, e.slot, e.queued = e, cpu, false
-	d.waiting--
-	t.waited += d.at - t.readyAt
-	t.setState(Running)
-	s.slice = d.sliceOf(e)
-	s.sliceEnd = wait.Later(d.at, s.slice)
+	s.entry, e.slot = e, cpu
+	s.sliceEnd, s.stale = wait.Later(d.at, e.slice), false
 	if !same {
 		d.counters(cpu).switches++
-		d.rt.trace(Ran, cpu, t, nil)
+		d.rt.trace(Ran, cpu, e.thread, nil)
 	}
-	return e
+}
+
+// checkLost follows a take that returned nil.
+func (d *dispatcher) checkLost() {
+	if d.waiting > 0 && d.nextTick() == wait.Never && d.noneRunning() && !d.rt.stopping.Load() {
+		d.rt.stop(errors.New("uthread: the Policy's Next returned nil with every CPU idle and no tick due, but it holds " +
+			strconv.Itoa(d.waiting) + " runnable threads"))
+	}
 }
 
 // noteLeft accounts for the thread that requeue took off a CPU.
@@ -244,10 +264,6 @@ func (d *dispatcher) counters(slot int) *cpu { return d.rt.cpus[slot%len(d.rt.cp
 func (d *dispatcher) pick() *entry {
 	task := d.policy.Next(d.time())
 	if task == nil {
-		if d.nextTick() == wait.Never && d.noneRunning() {
-			d.rt.stop(errors.New("uthread: the Policy's Next returned nil with every CPU idle and no tick due, but it holds " +
-				strconv.Itoa(d.waiting) + " runnable threads"))
-		}
 		return nil
 	}
 	e := d.entries[task]
@@ -337,19 +353,39 @@ func (d *dispatcher) update(t *Thread) {
 	s := t.extra
 	if e := s.entry; e != nil && d.entries[&e.Task] != nil {
 		changed := e.Nice != s.nice || e.Quantum != slice(s.quantum)
+		if e.slot >= 0 && e.slice == policy.Forever && e.Quantum != slice(s.quantum) {
+			d.slots[e.slot].stale = true
+		}
 		e.Nice, e.Quantum = s.nice, slice(s.quantum)
-		if !d.reprioritize(e) && changed && d.updater != nil {
-			d.updater.Changed(&e.Task, d.time())
+		if !d.reprioritize(e) && changed {
+			d.notify(e)
 		}
 	}
 }
 
-// times and unstarted serve the engine interface, and so take the lock.
+// notify tells the policy of a change to e, unless it has yet to be given e.
+func (d *dispatcher) notify(e *entry) {
+	if d.updater != nil && (e.queued || e.thread.loadState() != Nascent) {
+		d.updater.Changed(&e.Task, d.time())
+	}
+}
+
+// The rest serve the engine interface, and so take the lock.
+
+// ending frees the CPU before anyone can join t, so a joiner finds its account closed and its capacity free.
+func (d *dispatcher) ending(_ *carrier, t *Thread) {
+	d.lock.Lock()
+	defer d.unlock()
+	d.advance(d.rt.engine.now())
+	d.vacate(t.extra.entry.slot, policy.Ended)
+}
 
 func (d *dispatcher) times(t *Thread) (ran, waited int64) {
 	d.lock.Lock()
 	defer d.unlock()
-	d.advance(d.rt.engine.now())
+	if !d.rt.down.Load() { // a thread that was dropped on a CPU is charged no more
+		d.advance(d.rt.engine.now())
+	}
 	if e := t.settings().entry; e != nil && e.queued && t.loadState() != Dead {
 		waited = d.at - t.readyAt
 	}

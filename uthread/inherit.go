@@ -97,9 +97,7 @@ func (d *dispatcher) reprioritize(e *entry) (changed bool) {
 		if t := e.thread.task; t != nil {
 			t.Priority = priority
 		}
-		if d.updater != nil {
-			d.updater.Changed(&e.Task, d.time())
-		}
+		d.notify(e)
 		if e.owes == nil {
 			break
 		}

@@ -2,6 +2,7 @@ package uthread
 
 import (
 	"sync/atomic"
+	"time"
 
 	"github.com/weft/weft/internal/gort"
 	"github.com/weft/weft/internal/wait"
@@ -39,12 +40,12 @@ func (e *shared) reschedule(k *carrier, prev *Thread, why cause) *Thread {
 	}
 	switch {
 	case s.entry == nil:
-	case why == ended:
-		e.vacate(cpu, policy.Ended)
 	case why == yielded:
 		e.requeue(cpu, policy.Yielded)
 	case e.expires(s) <= e.at:
 		e.requeue(cpu, policy.Expired)
+	case s.stale && !unpreemptible(s.entry):
+		e.requeue(cpu, policy.Displaced)
 	}
 	for t := e.rt.timers.expire(e.at); t != nil; t = e.rt.timers.expire(e.at) {
 		e.arrive(t, policy.Woken, nil)
@@ -73,7 +74,7 @@ func (e *shared) expires(s *slot) int64 {
 		s.alone = true
 		return wait.Never
 	case s.alone && s.sliceEnd < e.at:
-		s.sliceEnd = wait.Later(e.at, s.slice-(e.rt.since(e.at)-e.rt.since(s.sliceEnd))%s.slice)
+		s.sliceEnd = wait.Later(e.at, s.entry.slice-time.Duration(e.at-s.sliceEnd)%s.entry.slice)
 	}
 	s.alone = false
 	return s.sliceEnd
@@ -113,7 +114,8 @@ func (e *shared) spread(self int, offering bool) {
 		if s.entry == nil || i == self || s.due == 0 {
 			continue
 		}
-		if i == victim || tickAt < s.due || unserved > 0 && e.expires(s) < s.due {
+		sliceMatters := unserved > 0 || e.slicer != nil
+		if i == victim || s.stale && !unpreemptible(s.entry) || tickAt < s.due || sliceMatters && e.expires(s) < s.due {
 			s.due = 0
 			e.rt.cpus[i].interrupt(true)
 		}
@@ -132,8 +134,6 @@ func (e *shared) blocking(k *carrier, _ *Thread, _ *wait.Limit) {
 	defer e.unlock()
 	e.vacate(k.cpu.index, policy.Blocked)
 }
-
-func (*shared) ending(*carrier, *Thread) {}
 
 func (e *shared) changed(t *Thread, _ *carrier) {
 	e.begin()

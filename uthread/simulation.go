@@ -23,7 +23,8 @@ type simulation struct {
 	clock    atomic.Int64
 	pollAt   atomic.Int64 // in real time, when to look at contexts again; 0 for never
 	progress int64        // changes when time moves or a thread arrives
-	arrivals []arrival
+	arrivals []arrival    // held back
+	picked   []*entry     // reused by fillAll
 	watches  contextWatches
 }
 
@@ -85,14 +86,13 @@ func (e *simulation) reschedule(k *carrier, prev *Thread, why cause) *Thread {
 	if prev != nil && prev.extra.entry.slot >= 0 {
 		current := prev.extra.entry
 		switch cpu := current.slot; {
-		case why == ended:
-			e.vacate(cpu, policy.Ended)
 		case why == yielded:
 			e.requeue(cpu, policy.Yielded)
 		case why == ticked && e.slots[cpu].sliceEnd < e.at && !immune(current): // it ended while the thread was masked
 			e.requeue(cpu, policy.Expired)
 		}
 		if why == ticked {
+			e.release(func(held *entry) bool { return e.rt.ranked && held.Priority > current.Priority })
 			e.assign()
 			if current.slot >= 0 {
 				return e.resume(k, current)
@@ -129,13 +129,11 @@ func (e *simulation) settle() bool {
 	for cpu := range e.slots {
 		if e.expiring(cpu) {
 			e.requeue(cpu, policy.Expired)
+		} else if s := &e.slots[cpu]; s.stale && s.entry != nil && !immune(s.entry) {
+			e.requeue(cpu, policy.Displaced)
 		}
 	}
-	for _, a := range e.arrivals {
-		e.arrive(a.thread, a.why, a.by)
-	}
-	clear(e.arrivals)
-	e.arrivals = e.arrivals[:0]
+	e.release(func(*entry) bool { return true })
 	e.watches.poll(func(t *Thread) { e.arrive(t, policy.Woken, nil) })
 	for t := e.rt.timers.expire(e.at); t != nil; t = e.rt.timers.expire(e.at) {
 		e.arrive(t, policy.Woken, nil)
@@ -151,11 +149,7 @@ func (e *simulation) expiring(cpu int) bool {
 
 // assign is step 5.
 func (e *simulation) assign() {
-	for cpu := range e.slots {
-		if e.slots[cpu].entry == nil {
-			e.fill(cpu)
-		}
-	}
+	e.fillAll()
 	for range e.slots { // a policy that contradicts itself must not keep us here
 		cpu := e.victim(immune)
 		if cpu < 0 {
@@ -168,6 +162,39 @@ func (e *simulation) assign() {
 		}
 		e.fill(cpu)
 	}
+}
+
+// fillAll fills the idle CPUs. A thread that is picked straight back stays where it was, and the others take
+// the lowest CPUs that are left.
+func (e *simulation) fillAll() {
+	e.picked = e.picked[:0]
+	idle := 0
+	for cpu := range e.slots {
+		if e.slots[cpu].entry == nil {
+			idle++
+		}
+	}
+	for range idle {
+		next := e.take()
+		if next == nil {
+			break
+		}
+		if cpu := slices.IndexFunc(e.slots, func(s slot) bool { return s.last == next }); cpu >= 0 {
+			e.place(cpu, next)
+		} else {
+			e.picked = append(e.picked, next)
+		}
+	}
+	rest := e.picked
+	for cpu := range e.slots {
+		e.noteLeft(cpu)
+		if e.slots[cpu].entry == nil && len(rest) > 0 {
+			e.place(cpu, rest[0])
+			rest = rest[1:]
+		}
+	}
+	clear(e.picked)
+	e.checkLost()
 }
 
 // jump moves the clock to the next instant at which something happens, if there is one.
@@ -184,6 +211,7 @@ func (e *simulation) jump() bool {
 	if next == wait.Never {
 		return false
 	}
+	next = max(next, e.at) // the policy may have asked for a tick in the past
 	for i := range e.slots {
 		if running := e.slots[i].entry; running != nil {
 			running.workLeft -= next - e.at
@@ -212,7 +240,7 @@ func (e *simulation) ready(t *Thread, why policy.Reason, k *carrier) {
 	defer e.unlock()
 	e.progress++
 	by := k.runningThread()
-	if e.heldBack(t) {
+	if e.holdingBack() {
 		e.arrivals = append(e.arrivals, arrival{t, by, why})
 	} else {
 		e.arrive(t, why, by)
@@ -220,15 +248,26 @@ func (e *simulation) ready(t *Thread, why policy.Reason, k *carrier) {
 	e.prod(k)
 }
 
-// heldBack reports whether t must wait to arrive until a thread whose slice ends at this instant has queued.
-// One of higher priority need not: it goes ahead anyway, and at once.
-func (e *simulation) heldBack(t *Thread) bool {
+// holdingBack reports whether arrivals must wait until a thread whose slice ends at this instant has queued.
+func (e *simulation) holdingBack() bool {
 	for cpu := range e.slots {
-		if e.expiring(cpu) && (!e.rt.ranked || t.extra.entry.Priority <= e.slots[cpu].entry.Priority) {
+		if e.expiring(cpu) {
 			return true
 		}
 	}
-	return len(e.arrivals) > 0 && !e.rt.ranked
+	return len(e.arrivals) > 0
+}
+
+// release lets the chosen threads arrive, of those that were held back. One of a higher priority than the
+// thread whose code is running does not wait for step 4: it goes ahead anyway, and at once.
+func (e *simulation) release(chosen func(*entry) bool) {
+	e.arrivals = slices.DeleteFunc(e.arrivals, func(a arrival) bool {
+		if !chosen(a.thread.extra.entry) {
+			return false
+		}
+		e.arrive(a.thread, a.why, a.by)
+		return true
+	})
 }
 
 // prod has the simulation look at a change: as soon as the calling thread unmasks, if someone may be outranked.
@@ -246,8 +285,6 @@ func (e *simulation) blocking(_ *carrier, t *Thread, limit *wait.Limit) {
 	e.watches.add(t.task, limit)
 	e.vacate(t.extra.entry.slot, policy.Blocked)
 }
-
-func (*simulation) ending(*carrier, *Thread) {}
 
 func (e *simulation) changed(t *Thread, k *carrier) {
 	e.lock.Lock()
