@@ -1,10 +1,14 @@
 package uthread
 
 import (
+	"cmp"
 	"errors"
+	"maps"
 	"reflect"
 	"runtime"
 	"slices"
+	"strconv"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -17,51 +21,46 @@ import (
 
 // A searcher is the engine of package explore, and its search.Session. It has no policy, monitor or OS thread
 // of its own: the goroutine that opened it is the carrier, and every decision is left to choose.
+//
+// This file starts and ends runs. What happens between is in search_steps.go.
 type searcher struct {
-	rt       *Runtime
-	k        carrier
+	rt        *Runtime
+	k         carrier
+	owner     any
+	goroutine uint64
+	body      func()            // runBody, bound once
+	sites     map[uint64]string // by a hash of the stack
+
+	// Of the present run.
+	choose   func(*search.Point) int
 	clock    int64
 	turns    uint64     // choices made
+	timedAt  uint64     // the last turn that went to a timeout
+	changes  uint64     // of Cells
 	threads  []searched // by ID, from 1
-	choose   func(*search.Point) int
 	point    search.Point
-	chosen   *Thread // by a thread that then came home; nil after an abort
-	aborted  bool
-	dropping bool
+	costly   []search.Choice // room to sort the choices in
+	chosen   *Thread         // by a thread that then came home; nil if the run is over
+	err      error           // what ends the run early
 	outside  atomic.Bool
+	dropping atomic.Bool
 	watches  contextWatches
 	touched  []any // what the run has operated on
 }
 
-// searched is what a searcher knows of a thread.
-type searched struct {
-	*Thread
-	ranAt     uint64 // the last turn that it was given
-	yieldedAt uint64 // it may not run until every runnable thread has run since this turn
-	yields    int    // since it last blocked
-}
-
-const (
-	freeYields = 1 // a thread's first Yield may be a courtesy and not a wait, so it may go straight on
-	idleYields = 8 // after this many, it is taken to be waiting for time to pass
-)
-
 func init() {
 	search.Open = openSearch
-	wait.Scheduler.Step = func(w *wait.Thread, operation string, object any) {
-		if t := asTask(w); t.Masks == 0 && t.searched() {
-			t.rt.searcher.step(t, search.Before, operation, object)
+	search.Current = func() search.Session {
+		gort.RaceHide()
+		defer gort.RaceShow()
+		if t := taskOf(gort.Current()); t != nil && t.searched() {
+			return t.rt.searcher
 		}
-	}
-	wait.Scheduler.Spin = func(w *wait.Thread) {
-		if t := asTask(w); t.searched() {
-			t.rt.searcher.spin(t)
-		} else {
-			t.simulateWork(spinCost)
-		}
+		return nil
 	}
 }
 
+//go:norace
 func (t *task) searched() bool { return t.rt.searcher != nil }
 
 func openSearch() (search.Session, error) {
@@ -72,9 +71,10 @@ func openSearch() (search.Session, error) {
 	if err != nil {
 		return nil, err
 	}
-	defer gort.Enter().Leave()
-	e := &searcher{rt: r}
+	e := &searcher{rt: r, goroutine: goroutineNumber(), sites: map[uint64]string{}}
+	e.body = e.runBody
 	r.engine, r.searcher = e, e
+	defer gort.Enter().Leave()
 	k := &e.k
 	k.rt, k.cpu, k.Server, k.GuardKey = r, r.cpus[0], k, r.guardKey()
 	k.CarryUnlocked()
@@ -85,6 +85,12 @@ func openSearch() (search.Session, error) {
 	return e, nil
 }
 
+func goroutineNumber() uint64 {
+	var heading [64]byte // goroutine 7 [running]:
+	number, _ := strconv.ParseUint(strings.Fields(string(heading[:runtime.Stack(heading[:], false)]))[1], 10, 64)
+	return number
+}
+
 func (e *searcher) Close() {
 	defer gort.Enter().Leave()
 	wait.Searches.Add(-1)
@@ -93,35 +99,43 @@ func (e *searcher) Close() {
 		e.rt.freeTask(t)
 	}
 	e.k.home.Release()
+	e.rt.announce()
 }
 
-func (e *searcher) Name(thread uint64) string {
-	if thread-1 >= uint64(len(e.threads)) {
-		return ""
-	}
-	gort.RaceHide()
-	defer gort.RaceShow()
-	return e.threads[thread-1].settings().name
-}
+func (e *searcher) SetOwner(owner any)        { e.owner = owner }
+func (e *searcher) Owner() any                { return e.owner }
+func (e *searcher) Name(thread uint64) string { return e.threads[thread-1].settings().name }
+func (e *searcher) Stack() string             { return carrierStacks()[e.goroutine] }
 
 func (e *searcher) Site() string {
+	var pcs []uintptr
 	if gort.Current() != nil {
-		pcs := make([]uintptr, maxFrames)
-		return wait.Site(pcs[:runtime.Callers(1, pcs)])
+		pcs = callers()
+	} else if t := e.threads[e.point.Thread-1].task; t != nil {
+		pcs = t.Callers(maxFrames)
 	}
-	if t := e.threads[e.point.Thread-1].task; t != nil {
-		return wait.Site(t.Callers(maxFrames))
+	var hash uint64
+	for _, pc := range pcs {
+		hash = (hash ^ hash>>32 ^ uint64(pc)) * 0x9e3779b97f4a7c15
 	}
-	return ""
+	site, known := e.sites[hash]
+	if !known {
+		site = wait.Site(pcs)
+		e.sites[hash] = site
+	}
+	return site
+}
+
+func callers() []uintptr {
+	var pcs [maxFrames]uintptr
+	return slices.Clone(pcs[:runtime.Callers(2, pcs[:])])
 }
 
 func (e *searcher) Run(program func(), choose func(*search.Point) int) (err error) {
 	r, k := e.rt, &e.k
 	next, _ := r.newThread(program, []Option{WithName("main")})
 	gort.RaceHide()
-	clear(e.threads)
-	e.threads, e.choose, e.clock, e.turns, e.aborted = e.threads[:0], choose, simulatedEpoch, 0, false
-	next.id = 1
+	e.choose, e.clock, e.turns, e.timedAt, e.changes = choose, simulatedEpoch, 0, 0, 0
 	r.ids.Store(1)
 	r.live.Store(2) // the runtime itself never ends
 	e.ready(next, policy.Created, k)
@@ -133,45 +147,102 @@ func (e *searcher) Run(program func(), choose func(*search.Point) int) (err erro
 		if k.why == ended {
 			k.bury(t)
 		}
-		k.current = nil
-		if next, err = nil, e.failure(); err == nil && r.live.Load() > 1 {
-			if next = e.reschedule(k, prev, k.why); next == nil {
-				if err = e.failure(); err == nil {
-					err = r.deadlockError(findCycle(r.listTasks()))
-				}
-			}
+		if k.current, next = nil, nil; r.live.Load() > 1 {
+			next = e.reschedule(k, prev, k.why)
 		}
 	}
-	e.cleanUp()
+	err = e.verdict()
+	e.cleanUp(err != nil)
 	gort.RaceShow()
 	gort.RaceAcquire(r.exitKey())
 	return err
 }
 
-func (e *searcher) failure() error {
-	for _, err := range e.rt.failures {
-		return err
+// verdict says how a run has ended.
+func (e *searcher) verdict() error {
+	r := e.rt
+	if e.err == nil && r.live.Load() > 1 { // no context was done when the last thread blocked
+		e.watches.poll(func(*Thread) { e.outside.Store(true) })
 	}
 	switch {
-	case e.aborted:
-		return search.ErrAborted
+	case e.err != nil && !errors.Is(e.err, search.ErrAborted):
+		return e.err
 	case e.outside.Load():
 		return search.ErrOutside
+	case len(r.failures) > 0: // of an executor's tasks
+		first := slices.MinFunc(slices.Collect(maps.Keys(r.failures)), func(a, b *Thread) int { return cmp.Compare(a.id, b.id) })
+		if p := (*PanicError)(nil); errors.As(r.failures[first], &p) {
+			return &search.Fault{Thread: p.Thread.id, Err: p}
+		}
+		return r.failures[first]
+	case r.live.Load() == 1:
+		return nil
 	}
-	return nil
+	cycle := findCycle(r.listTasks())
+	if cycle == nil && e.err != nil { // with a cycle, the threads that kept going are beside the point
+		return e.err
+	}
+	err := r.deadlockError(cycle)
+	if cycle == nil && len(e.watches) > 0 {
+		err = &report{err: err, suffix: "\n  (a context's deadline is in real time, and a search does not wait for it)"}
+	}
+	return err
 }
 
-// cleanUp drops the threads that are left. Package-level locks outlive a run, so any that they, or a thread
-// that panicked, may have been using are made free.
-func (e *searcher) cleanUp() {
+// runBody stands in for the function of every thread, so that a failure ends the run at once.
+func (e *searcher) runBody() {
+	gort.RaceHide()
+	fn := e.threads[Self().id-1].fn
+	gort.RaceShow()
+	returned := false
+	defer func() {
+		if returned {
+			return
+		}
+		if value := recover(); value != nil {
+			e.Fail(newPanicError(Self(), value))
+		} else if slices.ContainsFunc(callers(), endsTest) {
+			e.Fail(search.ErrTestEnded)
+		}
+	}()
+	fn()
+	returned = true
+}
+
+func endsTest(pc uintptr) bool {
+	return calls(pc, "testing.(*common).FailNow") || calls(pc, "testing.(*common).SkipNow")
+}
+
+// calls reports whether a return address is in a function whose name has some prefix.
+func calls(pc uintptr, prefix string) bool {
+	frame, _ := runtime.CallersFrames([]uintptr{pc}).Next()
+	return strings.HasPrefix(frame.Function, prefix)
+}
+
+func (e *searcher) Fail(err error) {
+	defer gort.Enter().Leave()
+	if e.err != nil {
+		return
+	}
+	fault := &search.Fault{Thread: Self().id, Err: err}
+	for _, pc := range callers() {
+		site := wait.Site([]uintptr{pc})
+		if site != "" && !calls(pc, "testing.") && !calls(pc, "github.com/stretchr/testify/") {
+			fault.Sites = append(fault.Sites, site)
+		}
+	}
+	e.err = fault
+}
+
+// cleanUp drops the threads that are left.
+func (e *searcher) cleanUp(failed bool) {
 	r := e.rt
-	unfinished := len(r.failures) > 0
-	e.dropping = true
 	for _, s := range e.threads {
 		if s.loadState() == Dead {
 			continue
 		}
-		unfinished = true
+		failed = true
+		e.dropping.Store(true)
 		if t := s.task; t != nil {
 			r.dropTask(t)
 			r.freeTask(t)
@@ -179,151 +250,48 @@ func (e *searcher) cleanUp() {
 			r.drop(s.Thread, ErrStopped)
 		}
 	}
-	e.dropping = false
-	if unfinished {
+	if failed {
 		for _, object := range e.touched {
-			switch object.(type) {
-			case sync.Locker, interface{ Done() }:
-				reflect.ValueOf(object).Elem().SetZero()
-			}
+			unjam(object)
 		}
+		clear(r.failures)
+		e.dropping.Store(false)
+		e.outside.Store(false)
+		r.external.Store(0)
 	}
-	clear(r.failures)
+	clear(e.threads)
 	clear(e.touched)
-	e.touched, e.watches, e.chosen = e.touched[:0], nil, nil
-	e.outside.Store(false)
-	r.external.Store(0)
+	e.threads, e.touched, e.watches, e.chosen, e.err, e.point.Object = e.threads[:0], e.touched[:0], nil, nil, nil, nil
 }
 
-// step is a Point on a thread's own stack. The thread only goes home if it is not the one chosen.
-func (e *searcher) step(t *task, kind search.Kind, operation string, object any) {
-	t.enter()
-	if n := len(e.touched); object != nil && !slices.Contains(e.touched[max(n-4, 0):], object) {
-		e.touched = append(e.touched, object)
-	}
-	if e.chosen = e.decide(t.thread, kind, operation, object); e.chosen != t.thread {
-		k := t.carrier()
-		k.lock()
-		t.goHome(k, ticked)
-	}
-	t.leave()
-}
-
-func (e *searcher) spin(t *task) {
-	t.enter()
-	s := &e.threads[t.thread.id-1]
-	s.yields = max(s.yields, freeYields)
-	t.leave()
-	e.step(t, search.Yielded, "spin", nil)
-}
-
-// work lets time pass, and wakes the sleepers that it overtakes.
-func (e *searcher) work(t *task, d time.Duration) {
-	t.enter()
-	t.thread.cpuTime += int64(d)
-	e.pass(wait.Later(e.clock, d))
-	t.leave()
-}
-
-func (e *searcher) pass(until int64) {
-	e.clock = max(e.clock, until)
-	for e.rt.timers.expire(e.clock) != nil {
-	}
-}
-
-func (e *searcher) reschedule(_ *carrier, prev *Thread, why cause) *Thread {
-	next := e.chosen
-	switch why {
-	case yielded:
-		next = e.decide(prev, search.Yielded, "Yield", nil)
-	case blocked:
-		next = e.decide(prev, search.Blocked, prev.task.Kind.String(), nil)
-	case ended:
-		next = e.decide(prev, search.Ended, "", nil)
-	}
-	if prev != next && prev.loadState() == Running {
-		prev.setState(Runnable)
-	}
-	return next
-}
-
-// decide returns the thread to run. It returns nil if there is none, or if choose aborts.
-func (e *searcher) decide(current *Thread, kind search.Kind, operation string, object any) *Thread {
-	e.turns++
-	e.pass(e.clock)
-	e.watches.poll(func(*Thread) {})
-	self := &e.threads[current.id-1]
-	switch kind {
-	case search.Yielded:
-		if self.yields++; self.yields > freeYields {
-			self.yieldedAt = e.turns
+// unjam frees a lock, WaitGroup or Once that a dropped thread may have been using, since it may outlive the run.
+func unjam(object any) {
+	switch object := object.(type) {
+	case sync.Locker, interface{ Done() }:
+	case interface {
+		DoTimeout(func(), time.Duration) bool
+	}:
+		if unused := false; object.DoTimeout(func() { unused = true }, 0) && !unused {
+			return
 		}
-	case search.Blocked:
-		self.yields = 0
+	default:
+		return
 	}
-	p := &e.point
-	p.Thread, p.Kind, p.Operation, p.Object = current.id, kind, operation, object
-	if operation == "spin" && current.task.Masks > 1 { // on one CPU, that is for ever
-		p.Choices = append(p.Choices[:0], search.Choice{Thread: current.id})
-	} else if p.Choices = e.choices(p.Choices[:0], self, kind); len(p.Choices) == 0 {
-		return nil
-	}
-	i := e.choose(p)
-	if e.aborted = i < 0; e.aborted {
-		return nil
-	}
-	next := &e.threads[p.Choices[i].Thread-1]
-	if p.Choices[i].Timeout {
-		e.pass(e.rt.timers.deadlineOf(next.task))
-	}
-	next.ranAt, next.yieldedAt = e.turns, 0
-	return next.Thread
+	reflect.ValueOf(object).Elem().SetZero()
 }
-
-// choices lists the current thread, the other runnable ones in turn after it, and then the timed waiters.
-func (e *searcher) choices(list []search.Choice, self *searched, kind search.Kind) []search.Choice {
-	oldest, idling := e.turns, true
-	for i := range e.threads {
-		if s := &e.threads[i]; s.runnable() {
-			oldest, idling = min(oldest, max(s.ranAt, s.yieldedAt)), idling && s.yields >= idleYields
-		}
-	}
-	timers, first := e.rt.timers.earliest(), int(self.id-1)
-	if kind != search.Before {
-		first++
-	}
-	if !idling || timers == wait.Never || kind == search.Before {
-		for i := range e.threads {
-			if s := &e.threads[(first+i)%len(e.threads)]; s.runnable() && s.yieldedAt <= oldest {
-				list = append(list, search.Choice{Thread: s.id, Preemption: kind == search.Before && s != self})
-			}
-		}
-	}
-	if timers == wait.Never {
-		return list
-	}
-	idle := len(list) == 0
-	for _, earliest := range [...]bool{true, false} {
-		for i := range e.threads {
-			s := &e.threads[i]
-			if s.loadState() == Blocked && s.task.timer != 0 && (e.rt.timers.deadlineOf(s.task) == timers) == earliest {
-				list = append(list, search.Choice{Thread: s.id, Timeout: true, Preemption: !idle || !earliest})
-			}
-		}
-	}
-	return list
-}
-
-func (s *searched) runnable() bool { return s.loadState() <= Running }
 
 func (e *searcher) ready(t *Thread, why policy.Reason, k *carrier) {
 	switch {
 	case k == nil:
-		if !e.dropping {
+		if why == policy.Created {
+			e.rt.drop(t, ErrStopped)
+		}
+		if !e.dropping.Load() {
 			e.outside.Store(true)
 		}
 	case why == policy.Created:
-		e.threads = append(e.threads, searched{Thread: t, ranAt: e.turns})
+		e.threads = append(e.threads, searched{Thread: t, fn: t.fn, ranAt: e.turns})
+		t.id, t.fn = uint64(len(e.threads)), e.body
 	default: // a wait that is granted has no more use for its deadline
 		e.rt.timers.remove(t.task)
 	}

@@ -1,0 +1,126 @@
+package explore
+
+import (
+	"fmt"
+	"hash/crc32"
+	"os"
+	"regexp"
+	"runtime/debug"
+	"strconv"
+	"strings"
+	"sync"
+	"testing"
+)
+
+const (
+	replayVariable = "WEFT_REPLAY"
+	shardVariable  = "WEFT_SHARD"
+)
+
+// Check is Search for a test. If a run fails, Check ends the test with the story, and the command that replays that
+// run alone. An Exhaustive search with no limit on Runs also fails if it cannot cover every schedule. Check blocks
+// until it has finished, and must be called on the test's own goroutine.
+//
+// The program should assert on the TB that it is given, from any of its threads. A failure there ends that run and
+// not the test, so it can be shrunk. What it logs goes into the story, and its cleanups are called after each run.
+// A failure on t itself is caught too, and so is a data race under -race, but they cannot be shrunk.
+//
+// Check reads two environment variables. WEFT_REPLAY is set by the command that it prints. WEFT_SHARD=i/n makes it
+// search part i of n, from 0, unless opts has Shards.
+func Check(t testing.TB, opts Options, program func(t testing.TB)) Result {
+	t.Helper()
+	s, tag := newStandIn(t).subject(program), tagOf(t)
+	if text, ok := scheduleFor(tag); ok {
+		result := Result{Failure: s.replay(text), Runs: 1}
+		if result.Failure != nil {
+			t.Fatalf("replaying %s:\n%v", replayVariable, result.Failure)
+		} else {
+			t.Logf("explore: the schedule in %s was replayed, and passed", replayVariable)
+		}
+		return result
+	}
+	result := Result{Failure: shardFromEnvironment(&opts)}
+	if result.Failure == nil {
+		result = s.search(opts)
+	}
+	switch f := result.Failure; {
+	case f != nil && f.Schedule != "":
+		t.Fatalf("%v:\n%v\n\nTo replay it:\n\t%s", result, f, replayCommand(t, tag+":"+f.Schedule))
+	case f != nil:
+		t.Fatal(f)
+	case opts.Strategy == Exhaustive && opts.Runs == 0 && !result.Complete:
+		t.Fatalf("explore: %v: a thread was passed over for so long that it had to be given a turn. "+
+			"Call uthread.Yield in waiting loops, or raise Options.MaxSteps", result)
+	default:
+		t.Logf("explore: %v", result)
+	}
+	return result
+}
+
+func shardFromEnvironment(opts *Options) *Failure {
+	text := os.Getenv(shardVariable)
+	if text == "" || opts.Shards != 0 {
+		return nil
+	}
+	first, second, _ := strings.Cut(text, "/")
+	shard, err := strconv.Atoi(first)
+	shards, _ := strconv.Atoi(second)
+	if err != nil || shard < 0 || shard >= shards {
+		return &Failure{Err: fmt.Errorf("%w: %s is %q; it must be i/n, with i from 0 to n-1", ErrInvalid, shardVariable, text)}
+	}
+	opts.Shard, opts.Shards = shard, shards
+	return nil
+}
+
+// checks counts the calls of Check in each test that is under way.
+var checks = struct {
+	sync.Mutex
+	made map[string]int
+}{made: map[string]int{}}
+
+// tagOf names this call of Check, since go test -run also runs the others of the same test and of its parents.
+func tagOf(t testing.TB) string {
+	name := t.Name()
+	checks.Lock()
+	defer checks.Unlock()
+	if checks.made[name]++; checks.made[name] == 1 {
+		t.Cleanup(func() {
+			checks.Lock()
+			defer checks.Unlock()
+			delete(checks.made, name)
+		})
+	}
+	return fmt.Sprintf("%08x", crc32.ChecksumIEEE(fmt.Append(nil, name, "#", checks.made[name])))
+}
+
+// scheduleFor returns the schedule that a call of Check should replay. One with no tag is for every call.
+func scheduleFor(tag string) (text string, ok bool) {
+	text = os.Getenv(replayVariable)
+	if wanted, rest, tagged := strings.Cut(text, ":"); tagged {
+		return rest, wanted == tag
+	}
+	return text, text != ""
+}
+
+func replayCommand(t testing.TB, value string) string {
+	var pattern []string
+	for part := range strings.SplitSeq(t.Name(), "/") {
+		pattern = append(pattern, "^"+regexp.QuoteMeta(part)+"$")
+	}
+	command, pkg := replayVariable+"="+value+" go test", "."
+	if info, ok := debug.ReadBuildInfo(); ok {
+		if path, ok := strings.CutSuffix(info.Path, ".test"); ok && path != "command-line-arguments" {
+			pkg = path
+		}
+		for _, setting := range info.Settings {
+			if setting.Key == "-race" || setting.Key == "-tags" {
+				command += " " + setting.Key + "=" + setting.Value
+			}
+		}
+	}
+	selector := " -run "
+	if _, ok := t.(*testing.B); ok {
+		selector = " -run '^$' -bench "
+	}
+	return command + selector + "'" + strings.ReplaceAll(strings.Join(pattern, "/"), "'", `'\''`) + "' " + pkg
+}

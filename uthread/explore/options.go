@@ -1,0 +1,104 @@
+package explore
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"time"
+)
+
+// Options sets up a search. The zero value is usable.
+type Options struct {
+	// Seed picks the random schedules. The same options and program always give the same search.
+	Seed uint64
+	// Runs is the most schedules to try. 0 means 10,000 or, for Exhaustive, as many as it takes.
+	Runs int
+	// Strategy says which schedules to try.
+	Strategy Strategy
+	// Preemptions bounds the schedules that an exhaustive search covers. 0 means 2. It may be NoPreemptions.
+	Preemptions int
+	// MaxSteps is how many steps of a run the strategy decides. A longer run is given as many again under fair
+	// round robin, and if it has not ended by then it fails with ErrLivelock. 0 means 100,000.
+	MaxSteps int
+
+	// Shards splits the search into that many parts, for separate processes, and Shard says which part this is,
+	// from 0. Each part makes up to Runs runs. 0 means one part.
+	Shard, Shards int
+
+	// Progress is told how far a long search has got, and warned if a run stops making steps. It is written to
+	// from another goroutine. nil means standard error.
+	Progress io.Writer
+	// ProgressEvery is how often. 0 means 5 s.
+	ProgressEvery time.Duration
+}
+
+// NoPreemptions, as a bound, covers only the schedules in which each thread runs until it blocks, yields or ends.
+const NoPreemptions = -1
+
+// A Strategy is a way to choose schedules.
+type Strategy uint8
+
+// The strategies.
+const (
+	// Mix takes turns among the other three. Its exhaustive part tries fewer preemptions before more.
+	Mix Strategy = iota
+	// Random switches threads at random, rarely in some runs and often in others.
+	Random
+	// PCT is probabilistic concurrency testing: threads have random priorities, which change at a few random steps.
+	// It suits bugs that need one thread to get far ahead of another.
+	PCT
+	// Exhaustive tries every schedule with at most Options.Preemptions preemptions, once each.
+	Exhaustive
+)
+
+func (s Strategy) String() string {
+	if names := [...]string{"mix", "random", "PCT", "exhaustive"}; int(s) < len(names) {
+		return names[s]
+	}
+	return fmt.Sprintf("Strategy(%d)", uint8(s))
+}
+
+const (
+	defaultRuns          = 10_000
+	defaultPreemptions   = 2
+	defaultMaxSteps      = 100_000
+	defaultProgressEvery = 5 * time.Second
+	mostSteps            = 100_000_000
+)
+
+// withDefaults checks o and fills in its zero values, but for Runs. Afterwards Preemptions is a plain number.
+func (o Options) withDefaults() (Options, error) {
+	bad := func(field string, value any, rule string) (Options, error) {
+		return o, fmt.Errorf("%w: Options.%s is %v; it must %s", ErrInvalid, field, value, rule)
+	}
+	switch {
+	case o.Runs < 0:
+		return bad("Runs", o.Runs, "not be negative")
+	case o.Strategy > Exhaustive:
+		return bad("Strategy", o.Strategy, "be Mix, Random, PCT or Exhaustive")
+	case o.Preemptions < NoPreemptions:
+		return bad("Preemptions", o.Preemptions, "be NoPreemptions, or not negative")
+	case o.MaxSteps < 0 || o.MaxSteps > mostSteps:
+		return bad("MaxSteps", o.MaxSteps, fmt.Sprint("be from 0 to ", mostSteps))
+	case o.Shards < 0:
+		return bad("Shards", o.Shards, "not be negative")
+	case o.Shard < 0 || o.Shard >= max(o.Shards, 1):
+		return bad("Shard", o.Shard, fmt.Sprintf("be from 0 to %d, as Shards is %d", max(o.Shards, 1)-1, o.Shards))
+	case o.ProgressEvery < 0:
+		return bad("ProgressEvery", o.ProgressEvery, "not be negative")
+	}
+	if o.Preemptions == 0 {
+		o.Preemptions = defaultPreemptions
+	}
+	o.Preemptions, o.Shards = max(o.Preemptions, 0), max(o.Shards, 1)
+	if o.MaxSteps == 0 {
+		o.MaxSteps = defaultMaxSteps
+	}
+	if o.Progress == nil {
+		o.Progress = os.Stderr
+	}
+	if o.ProgressEvery == 0 {
+		o.ProgressEvery = defaultProgressEvery
+	}
+	return o, nil
+}
