@@ -64,8 +64,8 @@ func Start(period time.Duration, handler func()) (*Ticker, error) {
 		runtime.UnlockOSThread()
 		return nil, fmt.Errorf("timer: %w", err)
 	}
-	changeTickers(func(all []*Ticker) []*Ticker { return append(all, t) })
 	t.reload()
+	changeTickers(t)
 	t.restart()
 	return t, nil
 }
@@ -81,24 +81,31 @@ func (t *Ticker) Stop() {
 	if !t.line.OnThread() {
 		panic("timer: Stop on a goroutine other than the one that called Start")
 	}
+	t.line.Close() // a signal in flight must find this thread, not whichever frees t
 	t.stopped = true
-	t.line.Close()
-	changeTickers(func(all []*Ticker) []*Ticker {
-		return slices.DeleteFunc(all, func(other *Ticker) bool { return other == t })
-	})
-	t.next.retire()
-	freeFrames()
+	changeTickers(nil)
 	runtime.UnlockOSThread()
 }
 
-func changeTickers(change func([]*Ticker) []*Ticker) {
+// changeTickers lists a new ticker, if there is one, and frees those that are stopped or whose goroutines have ended.
+func changeTickers(added *Ticker) {
 	tickersLock.Lock()
 	defer tickersLock.Unlock()
 	var all []*Ticker
 	if old := tickers.Load(); old != nil {
 		all = slices.Clone(*old)
 	}
-	all = change(all)
+	all = slices.DeleteFunc(all, func(t *Ticker) bool {
+		if t.stopped = t.stopped || t.line.Orphaned(); t.stopped {
+			t.line.Close()
+			t.next.retire()
+		}
+		return t.stopped
+	})
+	freeFrames()
+	if added != nil {
+		all = append(all, added)
+	}
 	tickers.Store(&all)
 	if len(all) > 0 {
 		gort.ServeCoroutines(server{})

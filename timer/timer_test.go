@@ -195,3 +195,16 @@ func TestMisuseNamesTheCause(t *testing.T) {
 	wg.Go(func() { require.Panics(t, ticker.Stop) })
 	wg.Wait()
 }
+
+func TestTickerOfAnEndedGoroutineIsForgotten(t *testing.T) {
+	contexts := gort.Registered()
+	for range 50 { // Go reuses the g
+		var wg sync.WaitGroup
+		wg.Go(func() { start(t, func() {}) })
+		wg.Wait()
+	}
+	rig.Await(t, "their frames are freed", func() bool {
+		start(t, func() {}).Stop()
+		return gort.Registered() == contexts
+	})
+}

@@ -13,6 +13,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"runtime"
+	"runtime/debug"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -307,5 +308,40 @@ func TestChildProcessesInheritNoTicks(t *testing.T) {
 				require.Equal(t, "survived", strings.TrimSpace(string(out)))
 			}
 		})
+	})
+}
+
+func TestPanicOnFaultBelongsToTheThread(t *testing.T) {
+	rig.Each(t, func(t *testing.T) {
+		rig.Team(t, 6, func(id int) {
+			want := id%2 == 0
+			require.False(t, debug.SetPanicOnFault(want))
+			for range 10 {
+				uthread.Yield()
+				uthread.Blocking(func() {})
+				require.Equal(t, want, debug.SetPanicOnFault(want))
+			}
+		})
+	})
+}
+
+// A bound thread's slice can run out before its carrier is awake to run it.
+func TestBoundCarrierRunsNoOtherThread(t *testing.T) {
+	rig.Run(t, uthread.Config{CPUs: 1, Quantum: timer.MinPeriod}, func() {
+		var boundTo atomic.Int64
+		bound := uthread.Go(func() {
+			runtime.LockOSThread()
+			boundTo.Store(int64(unix.Gettid()))
+			for range rig.Scale(3000) {
+				uthread.Yield()
+			}
+			boundTo.Store(0)
+		})
+		for bound.State() != uthread.Dead {
+			require.NoError(t, uthread.Go(func() {
+				defer timer.Mask().Restore()
+				require.NotEqual(t, boundTo.Load(), int64(unix.Gettid()))
+			}).Join())
+		}
 	})
 }

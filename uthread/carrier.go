@@ -2,6 +2,8 @@ package uthread
 
 import (
 	"fmt"
+	"os"
+	"runtime"
 	"sync/atomic"
 	"time"
 
@@ -24,10 +26,11 @@ type carrier struct {
 	core      int
 
 	rt      *Runtime
-	home    gort.Context // the goroutine's own stack
-	aside   atomic.Bool  // its thread is inside Blocking
-	stray   atomic.Bool  // its CPU has been handed off, and its thread has not come home
-	served  bool         // it has had a CPU
+	home    gort.Context  // the goroutine's own stack
+	aside   atomic.Bool   // its thread is inside Blocking
+	stray   atomic.Bool   // its CPU has been handed off, and its thread has not come home
+	served  bool          // it has had a CPU
+	placed  chan struct{} // see main
 	mail    handover
 	hasMail atomic.Uint32 // a futex word
 	watch   observation   // the monitor's
@@ -171,6 +174,17 @@ const minArm = 10 * time.Microsecond
 // main is the carrier's goroutine. started, if not nil, is told whether the carrier has a timer.
 func (k *carrier) main(started chan<- error) {
 	gort.RaceHide()
+	// A carrier's OS thread is bound to cores and then ended, and neither must happen to the process's first.
+	// While this goroutine sits on that one, the next cannot.
+	if runtime.LockOSThread(); unix.Gettid() == os.Getpid() {
+		defer runtime.UnlockOSThread()
+		k.placed = make(chan struct{})
+		go k.main(started)
+		<-k.placed
+		return
+	} else if k.placed != nil {
+		close(k.placed)
+	}
 	err := k.setUp()
 	defer k.tearDown()
 	if started != nil {
@@ -312,8 +326,9 @@ func (k *carrier) dispatch(t *task) *task {
 	} else if !wanted && attention&detour != 0 {
 		k.Attention.And(^uint32(detour))
 	}
-	if t.rare != nil && len(t.rare.pulls) > 0 {
+	if t.rare != nil {
 		t.rare.pulls = k.MovePulls(t.rare.pulls)
+		k.SwapPanicOnFault(&t.rare.panicOnFault)
 	}
 	gort.KeepHook()
 	k.run(t)

@@ -29,6 +29,7 @@ type Config struct {
 	// then report ErrDeadlock when all of them are blocked with no timer, context or Blocking call pending.
 	Isolated bool
 	// BindCores ties each CPU to one core of those that the process may use, in order, wrapping round.
+	// A child process that a thread starts inherits that one core.
 	BindCores bool
 	// MaxSpares limits the carriers that may be blocked in the Go runtime or the kernel, or tied to a
 	// thread by runtime.LockOSThread. 0 means 2,000. See ErrCarrierLimit.

@@ -241,6 +241,7 @@ func TestBindCoresUsesTheAllowedSet(t *testing.T) {
 		rig.Team(t, 12, func(int) {
 			uthread.Blocking(func() {})
 			defer timer.Mask().Restore()
+			require.NotEqual(t, os.Getpid(), unix.Gettid())
 			var own unix.CPUSet
 			require.NoError(t, unix.SchedGetaffinity(0, &own))
 			require.Equal(t, 1, own.Count())

@@ -276,10 +276,13 @@ func (r *Runtime) Stop(ctx context.Context) (err error) {
 func (r *Runtime) close() {
 	defer gort.Enter().Leave()
 	r.gate.Lock()
-	already := r.closed.Swap(true)
+	already := r.closed.Load()
+	if !already { // in this order, or a runtime with no threads left would look deadlocked
+		r.release(1)
+		r.closed.Store(true)
+	}
 	r.gate.Unlock()
 	if !already {
-		r.release(1)
 		r.monitor.wake() // its threads may be deadlocked, now that no more can come
 		r.cpus[0].ring()
 	}

@@ -92,7 +92,8 @@ func (k *carrier) leaving(t *task, why cause) {
 	if k.Bound() {
 		rare.bound = k
 	}
-	if rare.bound != nil || len(rare.pulls) > 0 {
+	k.SwapPanicOnFault(&rare.panicOnFault)
+	if rare.bound != nil || len(rare.pulls) > 0 || rare.panicOnFault {
 		t.thread.special = true
 	}
 }

@@ -22,10 +22,11 @@ type task struct {
 
 // taskRare is the part of a task that most threads never need. It is dropped when the thread ends.
 type taskRare struct {
-	registers *gort.Registers // from the last preemption
-	bound     *carrier        // the only carrier that may run it
-	pulls     []gort.Pull
-	locals    []local
+	registers    *gort.Registers // from the last preemption
+	bound        *carrier        // the only carrier that may run it
+	pulls        []gort.Pull
+	locals       []local
+	panicOnFault bool // while it is suspended
 }
 
 func (t *task) ownRare() *taskRare {

@@ -25,7 +25,7 @@ var gLabels, gRace uintptr
 // Offsets of the other fields that weft uses.
 var off struct {
 	gM, gSchedSP, gSchedBP, gSchedCtxt, gSyscallSP, gStatus, gID, gParentID, gStartPC uintptr
-	gWaitReason, gWaiting, gScanDone, gRaceIgnore, gXRegs, gCoroArg                   uintptr
+	gWaitReason, gWaiting, gScanDone, gRaceIgnore, gXRegs, gCoroArg, gPanicOnFault    uintptr
 	mG0, mSignalG, mCurG, mP, mLockedExt, mLockedInt, mRand, mSyscallTick             uintptr
 	pWork, pStackScan, pGoidCache, pSchedTick                                         uintptr
 	spanBase, spanDivMul, spanFreeIndex, spanAllocBits                                uintptr
@@ -126,7 +126,7 @@ func bindLayout() error {
 	off.gID, off.gParentID, off.gStartPC = g.offset("goid", 8), g.offset("parentGoid", 8), g.offset("startpc", 8)
 	off.gWaiting, off.gCoroArg = g.offset("waiting", 8), g.offset("coroarg", 8)
 	off.gScanDone, off.gRaceIgnore = g.offset("gcscandone", 1), g.offset("raceignore", 1)
-	off.gXRegs = g.offset("xRegs.state", 8)
+	off.gXRegs, off.gPanicOnFault = g.offset("xRegs.state", 8), g.offset("paniconfault", 1)
 	if regs := g.follow("xRegs.state"); regs.typ != nil {
 		off.xRegsSize = regs.typ.Size()
 	}

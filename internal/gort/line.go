@@ -34,6 +34,7 @@ type Line struct {
 	timer   int32  // -1 if there is none
 	tid     int
 	g, m    uintptr
+	id      uintptr // of the goroutine
 	signalG uintptr
 }
 
@@ -84,7 +85,7 @@ var (
 func (l *Line) Attach() {
 	runtime.LockOSThread()
 	l.g, l.tid, l.timer = getg(), unix.Gettid(), -1
-	l.m = load(l.g + off.gM)
+	l.m, l.id = load(l.g+off.gM), load(l.g+off.gID)
 	l.signalG = load(l.m + off.mSignalG)
 	quietRace(l.signalG)
 }
@@ -133,7 +134,8 @@ func (l *Line) CreateTimer() error {
 	return nil
 }
 
-// Close deletes the timer and stops signals from reaching l. Only l's own goroutine may call it.
+// Close deletes the timer and stops signals from reaching l. Only l's own goroutine may call it, while
+// there is one.
 //
 //go:norace
 func (l *Line) Close() {
@@ -143,7 +145,9 @@ func (l *Line) Close() {
 	}
 	if l.key != 0 {
 		linesLock.Lock()
-		lines[uint16(l.key)] = nil
+		if i := uint16(l.key); lines[i] == l {
+			lines[i] = nil
+		}
 		linesLock.Unlock()
 	}
 }
@@ -201,7 +205,12 @@ func (l *Line) Fired() bool { return !l.loaded }
 // OnThread reports whether the caller is l's goroutine.
 //
 //go:norace
-func (l *Line) OnThread() bool { return l.g == getg() }
+func (l *Line) OnThread() bool { return l.g == getg() && !l.Orphaned() }
+
+// Orphaned reports whether l's goroutine has ended. Go may have reused its g.
+//
+//go:norace
+func (l *Line) Orphaned() bool { return load(l.g+off.gID) != l.id || status(l.g) == gDead }
 
 // Interrupted reports whether c holds the registers of an interrupt that has yet to return.
 func (c *Context) Interrupted() bool { return atomic.LoadUintptr(&c.regs) != 0 }

@@ -1,0 +1,64 @@
+package bench
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/weft/weft/uthread"
+	"github.com/weft/weft/uthread/policy"
+)
+
+// timeTurns times at least three turns for each of n threads, after all have started. A policy need not be fair,
+// so whoever is running takes the next turn; every thread is in the policy's hands meanwhile.
+func timeTurns(b *testing.B, n int, turn func(id int)) {
+	total, taken := max(b.N, 3*n), 0
+	var start time.Time
+	all, started, main := make([]*uthread.Thread, n), 0, uthread.Self()
+	for id := range all {
+		all[id] = uthread.Go(func() {
+			if started++; started == n {
+				main.Unpark()
+			}
+			uthread.Park()
+			for ; taken < total; turn(id) {
+				if taken++; taken == total {
+					b.ReportMetric(float64(time.Since(start))/float64(total), "ns/op")
+				}
+			}
+		}, uthread.Unpreemptible()) // for the counters' sake
+	}
+	uthread.Park()
+	main.SetPreemptible(false)
+	for _, t := range all {
+		t.Unpark()
+	}
+	start = time.Now()
+	for _, t := range all {
+		must(t.Join())
+	}
+}
+
+// The cost of one yield or one sleep as the number of threads grows.
+func BenchmarkScale(b *testing.B) {
+	for _, n := range []int{1000, 30_000, 1_000_000} {
+		b.Run(fmt.Sprint("threads=", n), func(b *testing.B) {
+			inWeft(b, "RoundRobin", uthread.Config{CPUs: 1}, func(b *testing.B) { timeYields(b, threads, n, yieldThread) })
+			for _, p := range []struct {
+				name string
+				policy.Policy
+			}{
+				{"FIFO", policy.FIFO()}, {"Priority", policy.Priority()}, {"SRPT", policy.SRPT()}, {"BSD", policy.BSD()}, {"EDF", policy.EDF()},
+				{"MLFQ", policy.MLFQ([]time.Duration{time.Millisecond, 4 * time.Millisecond}, time.Second)},
+			} {
+				inWeft(b, p.name, uthread.Config{CPUs: 1, Policy: p.Policy}, func(b *testing.B) {
+					timeTurns(b, n, func(int) { uthread.Yield() })
+				})
+			}
+			// In simulated time every thread really is asleep, and no time goes on waiting for one.
+			inWeft(b, "Sleep", uthread.Config{CPUs: 1, Virtual: true}, func(b *testing.B) {
+				timeTurns(b, n, func(id int) { uthread.Sleep(time.Second + time.Duration(id*7919%n)) })
+			})
+		})
+	}
+}
