@@ -62,7 +62,7 @@ type listWriter struct {
 }
 
 func (w *listWriter) open(text string) {
-	w.WriteString(text)
+	fmt.Fprint(w, text)
 	w.separator = "\n"
 }
 
@@ -72,7 +72,7 @@ func (w *listWriter) add(element any) {
 	}
 	var text []byte
 	if text, w.err = json.Marshal(element); w.err == nil {
-		w.WriteString(w.separator)
+		fmt.Fprint(w, w.separator)
 		_, w.err = w.Write(text)
 		w.separator = ",\n"
 	}

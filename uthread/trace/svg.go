@@ -57,7 +57,7 @@ func (t *Trace) WriteSVG(w io.Writer) error {
 
 	c.printf(`<svg xmlns="http://www.w3.org/2000/svg" width="%d" height="%.0f" viewBox="0 0 %[1]d %.0[2]f" role="img">`, svgWidth, height)
 	c.printf(`<title>Timeline of threads and CPUs</title>`)
-	c.WriteString(svgStyle)
+	fmt.Fprint(c, svgStyle)
 	c.printf(`<rect class="page" x=".5" y=".5" width="%d" height="%.0f" rx="6"/>`, svgWidth-1, height-1)
 	if len(l.threads) > 0 {
 		c.axis(bottom)
