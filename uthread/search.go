@@ -292,6 +292,9 @@ func (e *searcher) ready(t *Thread, why policy.Reason, k *carrier) {
 	case why == policy.Created:
 		e.threads = append(e.threads, searched{Thread: t, fn: t.fn, ranAt: e.turns})
 		t.id, t.fn = uint64(len(e.threads)), e.body
+		if k.current != nil { // Go has its Point here, where the child is one of the choices
+			e.step(k.current, "Go", t)
+		}
 	default: // a wait that is granted has no more use for its deadline
 		e.rt.timers.remove(t.task)
 	}

@@ -37,7 +37,7 @@ const (
 
 func init() {
 	wait.Scheduler.Step = func(w *wait.Thread, operation string, object any) {
-		if t := asTask(w); t.searched() {
+		if t := asTask(w); t.searched() && operation != "Go" {
 			t.enter()
 			t.rt.searcher.step(t, operation, object)
 			t.leave()
@@ -170,7 +170,7 @@ func (e *searcher) decide(current *Thread, kind search.Kind, operation string, o
 	}
 	p := &e.point
 	p.Thread, p.Threads, p.Kind, p.Operation, p.Object = current.id, len(e.threads), kind, operation, object
-	p.Repeats = self.repeats
+	p.Repeats, p.Done = self.repeats, operation == "Go" || operation == "Restore"
 	e.offer(p, self)
 	i := e.choose(p)
 	if len(p.Choices) == 0 {

@@ -17,7 +17,7 @@ func TestEachBugIsFoundToldReplayedAndMended(t *testing.T) {
 		"lost-notify":  `waits in Cond.Wait(?s:.*)preempted before Mutex#1.Lock +lostnotify.go:\d+`,
 		"if-for-while": `took an item from an empty shelf(?s:.*)blocks in Cond.Wait +ifwait.go:\d+`,
 		"wakeup-race":  `waits in Park(?s:.*)preempted before Park +wakeuprace.go:\d+`,
-		"early-unmask": `waits in Park(?s:.*)preempted before (Restore|Park) +earlyunmask.go:\d+`,
+		"early-unmask": `waits in Park(?s:.*)preempted( before Park)? +earlyunmask.go:\d+`,
 		"no-guard":     `waits in Park(?s:.*)preempted before Cell#\d`,
 		"lock-order":   `a cycle(?s:.*)preempted before Mutex#2.Lock +lockorder.go:\d+`,
 	}

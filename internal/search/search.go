@@ -49,6 +49,8 @@ type Point struct {
 	Kind      Kind
 	Operation string // as in "Mutex.Lock"; empty for Ended
 	Object    any    // a pointer to what it operates on, or nil
+	// Done is set if the Operation of a Before has happened already, and the Point is before whatever follows it.
+	Done bool
 	// Repeats is how many times in a row Thread has looked again at something that has not changed. When that
 	// reaches MaxRepeats it is taken to be waiting, and has Spun.
 	Repeats int

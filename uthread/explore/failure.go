@@ -13,7 +13,7 @@ import (
 
 // A Failure is a run that went wrong, or else a search or replay that could not be made.
 type Failure struct {
-	// Schedule replays the run. It is empty if there was none.
+	// Schedule replays the run. It is empty if there is no run to replay.
 	Schedule string
 	// Err says what went wrong. It matches a *uthread.PanicError, uthread.ErrDeadlock or an error of this package.
 	Err error

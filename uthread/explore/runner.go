@@ -3,6 +3,7 @@ package explore
 import (
 	"errors"
 	"fmt"
+	"runtime"
 
 	"github.com/weft/weft/internal/gort"
 	"github.com/weft/weft/internal/search"
@@ -37,10 +38,11 @@ type subject struct {
 //   - After maxSteps the strategy has no say, and the slices are short.
 type runner struct {
 	subject
-	session  search.Session
-	chooser  func(*search.Point) int // choose, bound once
-	monitor  *monitor
-	maxSteps int
+	session    search.Session
+	chooser    func(*search.Point) int // choose, bound once
+	monitor    *monitor
+	maxSteps   int
+	goroutines int // in the process, at the start
 
 	// Of the present or last run.
 	strategy    strategy
@@ -65,7 +67,7 @@ func newRunner(opts Options, s subject) (*runner, error) {
 	if s.program == nil {
 		return nil, fmt.Errorf("%w: the program is nil", ErrInvalid)
 	}
-	r := &runner{subject: s, maxSteps: opts.MaxSteps}
+	r := &runner{subject: s, maxSteps: opts.MaxSteps, goroutines: runtime.NumGoroutine()}
 	session, err := search.Open()
 	if err != nil {
 		return nil, fmt.Errorf("%w: %w", ErrInvalid, err)

@@ -18,10 +18,11 @@ import (
 // A story records a run for people to read. A step comes before its operation, but the operation is told when it
 // happens, which is when its thread is next chosen.
 type story struct {
-	lines   []line
-	events  []uthread.Event
-	actors  []actor // by ID, from 1
-	running uint64
+	lines      []line
+	events     []uthread.Event
+	actors     []actor // by ID, from 1
+	running    uint64
+	goroutines bool // the run has deadlocked while a goroutine that it may have started is alive
 }
 
 type actor struct {
@@ -71,8 +72,10 @@ func (s *story) reach(r *runner, p *search.Point) {
 	switch p.Kind {
 	case search.Before:
 		l.operation, l.object = p.Operation, p.Object
-		self.next = l
-		return
+		if !p.Done {
+			self.next = l
+			return
+		}
 	case search.Yielded:
 		l.prefix = "yields"
 	case search.Spun:
@@ -93,8 +96,13 @@ func (s *story) choose(r *runner, p *search.Point, i int, forced bool) {
 	switch {
 	case p.Kind == search.Before && c.Thread != p.Thread:
 		l := s.actors[p.Thread-1].next
-		if l.prefix, l.turn = "is preempted before ", !forced; forced {
-			l.prefix = "has used its time slice before "
+		if l.prefix, l.turn = "is preempted", !forced; forced {
+			l.prefix = "has used its time slice"
+		}
+		if p.Done {
+			l.step, l.thread, l.site = r.steps, p.Thread, r.session.Site()
+		} else {
+			l.prefix += " before "
 		}
 		s.lines = append(s.lines, l)
 		s.event(r.steps, uthread.Preempted, p.Thread, "")
@@ -148,6 +156,9 @@ func (s *story) failure(r *runner, recorded *schedule, err error) *Failure {
 	}
 	if len(s.events) > 0 && s.events[len(s.events)-1].Kind != uthread.Waited && s.events[len(s.events)-1].Kind != uthread.Ended {
 		s.event(r.steps+1, uthread.Preempted, s.running, "") // or else its last run would have no length
+	}
+	if s.goroutines && errors.Is(err, uthread.ErrDeadlock) {
+		err = fmt.Errorf("%w\n  (the program may have started a goroutine, and a search does not wait for one to wake a thread)", err)
 	}
 	f := &Failure{Schedule: recorded.String(), Err: err, Preemptions: r.preemptions, Trace: &trace.Trace{Events: s.events}}
 	var text strings.Builder

@@ -1,6 +1,7 @@
 package explore
 
 import (
+	"bytes"
 	"runtime"
 	"time"
 
@@ -11,11 +12,10 @@ import (
 // A witness watches a run closely, which is slow. It takes the run's fingerprint, from nothing that differs between
 // processes or machines: no address, time, file or line.
 type witness struct {
-	hash       uint64
-	sealed     uint64      // the hash as of the last step
-	objects    map[any]int // numbered as they first appear
-	threads    int
-	goroutines int
+	hash    uint64
+	sealed  uint64      // the hash as of the last step
+	objects map[any]int // numbered as they first appear
+	threads int
 
 	expected *schedule // nil if there is none
 	turns    []turn    // of expected, still to come
@@ -24,7 +24,7 @@ type witness struct {
 }
 
 func newWitness(expected *schedule, story *story) *witness {
-	w := &witness{objects: map[any]int{nil: 0}, goroutines: runtime.NumGoroutine(), expected: expected, story: story}
+	w := &witness{objects: map[any]int{nil: 0}, expected: expected, story: story}
 	if expected != nil {
 		w.turns = expected.turns
 	}
@@ -46,11 +46,20 @@ func (w *witness) addText(text string) {
 // goroutineGrace is how long a run that seems deadlocked waits to see whether a goroutine of its own wakes a thread.
 const goroutineGrace = 100 * time.Millisecond
 
+// hasChildGoroutine reports whether a goroutine that the calling one started is alive, as far as a bounded look tells.
+func hasChildGoroutine() bool {
+	stacks := make([]byte, 1<<20)
+	stacks = stacks[:runtime.Stack(stacks, true)]
+	self, _, _ := bytes.Cut(stacks, []byte(" [")) // goroutine 7 [running]:
+	return bytes.Contains(stacks, []byte(" in "+string(self)+"\n"))
+}
+
 // reach takes in a step, and returns an error if the run has left the expected schedule.
 func (w *witness) reach(r *runner, p *search.Point) error {
 	if w.story != nil {
 		w.story.reach(r, p)
-		if len(p.Choices) == 0 && runtime.NumGoroutine() > w.goroutines {
+		if len(p.Choices) == 0 && runtime.NumGoroutine() > r.goroutines && hasChildGoroutine() {
+			w.story.goroutines = true
 			time.Sleep(goroutineGrace)
 		}
 	}
