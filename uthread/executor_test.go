@@ -16,9 +16,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/weft/weft/internal/rig"
-	"github.com/weft/weft/internal/search"
 	"github.com/weft/weft/sync2"
 	"github.com/weft/weft/uthread"
+	"github.com/weft/weft/uthread/explore"
 	"github.com/weft/weft/uthread/policy"
 )
 
@@ -348,29 +348,20 @@ func TestRuntimeForgetsAnExecutorThatHasBeenShutDown(t *testing.T) {
 }
 
 func TestExecutorHoldsUnderSearchedSchedules(t *testing.T) {
-	session, err := search.Open()
-	require.NoError(t, err)
-	defer session.Close()
 	outcomes := map[bool]bool{}
-	for seed := range uint64(rig.Scale(4000)) {
-		state, cancelled := seed, false
-		require.NoError(t, session.Run(func() {
-			e, ran := newPool(t, 2), false
-			exits, late := submitAt(t, e, 0, runtime.Goexit), submitAt(t, e, time.Second, emptyTask)
-			doomed := submitAt(t, e, 0, func() { ran = true })
-			periodic := submitEvery(t, e, time.Second, func() error { return nil })
-			cancelled = doomed.Cancel()
-			require.NoError(t, e.Shutdown())
-			require.NotEqual(t, cancelled, ran)
-			require.Error(t, futureError(exits))
-			require.GreaterOrEqual(t, futureValue(t, late), time.Second)
-			require.ErrorIs(t, futureError(periodic), uthread.ErrShutdown)
-		}, func(p *search.Point) int {
-			state = state*6364136223846793005 + 1442695040888963407
-			return int(state>>33) % len(p.Choices)
-		}), "seed %d", seed)
+	require.Nil(t, explore.Search(explore.Options{Seed: 1, Runs: rig.Scale(4000)}, func() {
+		e, ran := newPool(t, 2), false
+		exits, late := submitAt(t, e, 0, runtime.Goexit), submitAt(t, e, time.Second, emptyTask)
+		doomed := submitAt(t, e, 0, func() { ran = true })
+		periodic := submitEvery(t, e, time.Second, func() error { return nil })
+		cancelled := doomed.Cancel()
+		require.NoError(t, e.Shutdown())
+		require.NotEqual(t, cancelled, ran)
+		require.Error(t, futureError(exits))
+		require.GreaterOrEqual(t, futureValue(t, late), time.Second)
+		require.ErrorIs(t, futureError(periodic), uthread.ErrShutdown)
 		outcomes[cancelled] = true
-	}
+	}))
 	require.Len(t, outcomes, 2)
 }
 

@@ -14,8 +14,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/weft/weft/internal/rig"
-	"github.com/weft/weft/internal/search"
 	"github.com/weft/weft/uthread"
+	"github.com/weft/weft/uthread/explore"
 )
 
 var pollOneCPU = uthread.Config{CPUs: 1, Quantum: uthread.NoPreemption}
@@ -294,13 +294,10 @@ func TestReadyDescriptorTakesNoSimulatedTime(t *testing.T) {
 		require.Equal(t, time.Hour, uthread.Now())
 	})
 
-	session, err := search.Open()
-	require.NoError(t, err)
-	defer session.Close()
-	require.NoError(t, session.Run(func() {
+	require.Nil(t, explore.Search(explore.Options{Runs: 1}, func() {
 		require.NoError(t, uthread.WaitWritable(a))
 		require.ErrorContains(t, uthread.WaitReadable(a), "schedule search")
-	}, func(*search.Point) int { return 0 }))
+	}))
 }
 
 func TestPollerIsSilentAndThenFreed(t *testing.T) {
