@@ -239,3 +239,15 @@ func TestCoroutineMigratesWithItsThread(t *testing.T) {
 		})
 	})
 }
+
+func TestDroppedThreadTakesItsCoroutinesWithIt(t *testing.T) {
+	contexts := gort.Registered()
+	inner := create(t, uthread.Park)
+	outer := create(t, func() { inner.Resume() })
+	rig.Run(t, uthread.Config{CPUs: 1}, func() {
+		daemon := uthread.Go(func() { outer.Resume() }, uthread.Daemon())
+		rig.Await(t, "it parks", func() bool { return daemon.State() == uthread.Blocked })
+	})
+	require.True(t, inner.Done() && outer.Done())
+	require.Equal(t, contexts, gort.Registered())
+}

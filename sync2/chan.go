@@ -133,6 +133,10 @@ func (c *Chan[T]) send(v T, limit *wait.Limit) bool {
 	if closed {
 		c.queue.Unlock()
 	} else if receiver := c.claim(wait.Receive); receiver != nil {
+		if gort.Race && len(c.buffer) > 0 { // it counts as a trip through the empty ring, as in a Go channel
+			c.put(v)
+			c.take()
+		}
 		c.queue.Unlock()
 		*wait.Cell[T](receiver) = v
 		receiver.Wake(s)

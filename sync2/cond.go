@@ -80,8 +80,12 @@ func (c *Cond) waitWithLocker(limit *wait.Limit) (signalled bool) {
 	unlocked := false
 	defer func() {
 		if !unlocked { // Unlock panicked
-			defer gort.Enter().Leave()
-			place.Cancel(&c.queue)
+			s := gort.Enter()
+			signalled := !place.Cancel(&c.queue)
+			s.Leave()
+			if signalled {
+				c.Signal() // it was meant for a real waiter
+			}
 		}
 	}()
 	c.L.Unlock()

@@ -87,7 +87,8 @@ func (m *Mutex) spin(self uint64) bool {
 // block is the second phase.
 func (m *Mutex) block(s gort.Section, limit *wait.Limit) bool {
 	w := wait.Self(s, wait.Mutex)
-	defer w.Done()
+	w.Duty = (*mutexDuty)(m)
+	defer func() { w.Duty = nil; w.Done() }()
 	for losses := 0; ; losses++ {
 		m.queue.Lock()
 		if m.takeOrMark(w.Token) {
@@ -105,6 +106,22 @@ func (m *Mutex) block(s gort.Section, limit *wait.Limit) bool {
 		if claimed := m.queue.WaitForHolder(w, &m.word, limit); !claimed || handOff {
 			return claimed
 		}
+	}
+}
+
+// A mutexDuty is what a woken waiter owes to those still queued.
+type mutexDuty Mutex
+
+// Abandoned sees to them for a waiter that its runtime has dropped.
+func (d *mutexDuty) Abandoned() {
+	m := (*Mutex)(d)
+	s := gort.Enter()
+	defer s.Leave()
+	m.queue.Lock()
+	taken := m.takeOrMark(wait.Anonymous)
+	m.queue.Unlock()
+	if taken {
+		m.release(s)
 	}
 }
 

@@ -51,18 +51,20 @@ func (f *frame) run() (from, to *gort.Context) {
 	handler()
 	returned = true
 
-	gort.RaceHide()
+	s := gort.Enter()
+	f.interrupted.Rejoin(s.Control)
 	f.retire()
-	gort.RaceShow()
+	s.Leave()
 	return &f.handler, &f.interrupted
 }
 
 // abandon ends the coroutine of a handler that did not return. The interrupted stack cannot be unwound.
 func (f *frame) abandon(panicked any) {
-	gort.RaceHide()
+	s := gort.Enter()
+	f.interrupted.DropNested()
 	f.interrupted.FreeStack()
 	f.handler.Release() // the coroutine frees the stack that it ends on
-	gort.RaceShow()
+	s.Leave()
 	gort.AbortCoroutine(panicked)
 }
 

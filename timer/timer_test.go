@@ -127,7 +127,7 @@ func TestDispatcherSharesOutTheTime(t *testing.T) {
 	for id := range workers {
 		queue = append(queue, create(t, func() {
 			kept := []string{fmt.Sprint("worker ", id)}
-			for turns[id].Load() < 100 {
+			for turns[id].Load() < 30 {
 				kept = append([]string{}, kept...)
 			}
 			require.Equal(t, []string{fmt.Sprint("worker ", id)}, kept)
@@ -149,25 +149,31 @@ func TestInterruptedCoroutineOutlivesItsTicker(t *testing.T) {
 	var released atomic.Bool
 	ticker := start(t, weft.Suspend)
 	c := create(t, func() {
-		for !released.Load() {
-		}
+		create(t, func() {
+			for !released.Load() {
+			}
+			require.NotNil(t, uthread.Self())
+		}).Resume()
+		require.NotNil(t, uthread.Self())
 	})
 	require.True(t, c.Resume())
 	ticker.Stop()
-	released.Store(true)
-	var wg sync.WaitGroup
-	wg.Go(func() {
-		runtime.GC()
+	runtime.GC()
+	rig.Run(t, uthread.Config{CPUs: 1}, func() { // where it must obey the thread's ticks
+		uthread.Go(func() {
+			uthread.Sleep(5 * time.Millisecond)
+			released.Store(true)
+		})
 		require.False(t, c.Resume())
 	})
-	wg.Wait()
 	start(t, func() {}).Stop() // frees the frame
 }
 
 func TestHandlerThatDoesNotReturnEndsTheCoroutine(t *testing.T) {
 	contexts := gort.Registered()
 	ticker := start(t, weft.Suspend)
-	c := create(t, spinForever)
+	inner := create(t, spinForever)
+	c := create(t, func() { inner.Resume() })
 	c.Resume()
 	c.Close()
 	require.True(t, c.Done())

@@ -196,6 +196,12 @@ func TestMaskedSectionsExcludeEachOtherAcrossHandOffs(t *testing.T) {
 }
 
 func TestUnblockedThreadQueuesForACPU(t *testing.T) {
+	unblockedThreadQueues(t)
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1)) // the monitor then never sees it running
+	unblockedThreadQueues(t)
+}
+
+func unblockedThreadQueues(t *testing.T) {
 	rig.Run(t, oneCPU, func() {
 		wake := make(chan int)
 		stray := uthread.Go(func() {
@@ -342,6 +348,27 @@ func TestBoundCarrierRunsNoOtherThread(t *testing.T) {
 				defer timer.Mask().Restore()
 				require.NotEqual(t, boundTo.Load(), int64(unix.Gettid()))
 			}).Join())
+		}
+	})
+}
+
+func TestPullMadeDuringACollectionMovesToo(t *testing.T) {
+	var done atomic.Bool
+	var collector sync.WaitGroup
+	collector.Go(func() {
+		for !done.Load() {
+			runtime.GC()
+		}
+	})
+	defer collector.Wait()
+	defer done.Store(true)
+	rig.Run(t, oneCPU, func() {
+		for range rig.Scale(200) {
+			next, stop := iter.Pull(strings.Lines("line"))
+			uthread.Blocking(func() {})
+			line, _ := next()
+			require.Equal(t, "line", line)
+			stop()
 		}
 	})
 }

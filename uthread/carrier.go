@@ -306,9 +306,7 @@ func (k *carrier) prepare(thread *Thread) *task {
 			t.Priority = e.Priority
 		}
 	}
-	for b := (gort.Backoff{}); !t.Saved(); {
-		b.Wait()
-	}
+	t.awaitSaved()
 	return t
 }
 

@@ -222,9 +222,7 @@ func (t *task) describeWait() string {
 
 // waitSite returns the place in the program at which a stuck thread blocked.
 func (t *task) waitSite() string {
-	for b := (gort.Backoff{}); !t.Saved(); {
-		b.Wait()
-	}
+	t.awaitSaved()
 	t.rt.inspection.Lock()
 	pcs := t.Callers(maxFrames)
 	t.rt.inspection.Unlock()

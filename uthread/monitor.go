@@ -181,7 +181,7 @@ func (m *monitor) watchCPUs(now int64) (suspicious bool) {
 func (m *monitor) checkTick(k *carrier, now int64) (overdue bool) {
 	seen := &k.watch
 	pending := k.Attention.Load()&gort.Tick != 0 || k.due < now
-	if overdue = pending && seen.tickSeen; overdue && k.Ticks == seen.ticks && k.Running() {
+	if overdue = pending && seen.tickSeen; overdue && k.Ticks == seen.ticks && k.WaitReason() == "" {
 		k.Kick()
 	}
 	seen.tickSeen, seen.ticks = pending, k.Ticks
@@ -279,9 +279,9 @@ func (m *monitor) watchStrays() {
 		if !k.stray.Load() || k.aside.Load() {
 			continue
 		}
-		if k.Running() {
+		if reason := k.WaitReason(); reason == "" {
 			k.Kick()
-		} else if isLock(k.WaitReason()) {
+		} else if isLock(reason) {
 			m.lockWaiters++
 		}
 	}

@@ -214,6 +214,8 @@ func (r *Runtime) sweep() {
 // dropTask ends the thread that is suspended in t, if there is one, without running it.
 func (r *Runtime) dropTask(t *task) {
 	if thread := t.thread; thread != nil {
+		t.awaitSaved()
+		t.DropCoroutines()
 		t.Abandon()
 		r.timers.remove(t)
 		r.drop(thread, ErrStopped)

@@ -79,6 +79,13 @@ func (t *task) leave() {
 //go:nocheckptr
 func (t *task) carrier() *carrier { return (*carrier)(unsafe.Pointer(t.Line)) }
 
+// awaitSaved waits for a thread that has left its CPU to finish switching out.
+func (t *task) awaitSaved() {
+	for b := (gort.Backoff{}); !t.Saved(); {
+		b.Wait()
+	}
+}
+
 // label describes t. It uses no fmt, whose sync.Pool has a Go lock that a preempted thread might hold.
 func (t *Thread) label() string {
 	label := "thread " + strconv.FormatUint(t.id, 10)

@@ -126,6 +126,7 @@ func (c *Control) NewCoroutine(pc uintptr) {
 //
 //go:norace
 func (c *Context) FreeStack() {
+	c.cutDefers()
 	c.Release()
 	onSystemStack(c.free)
 }
@@ -155,3 +156,15 @@ func (c *Context) Slot() uint32 { return c.slot }
 
 // RunningStackSize returns the size of the stack that c is running on now. Only c may call it.
 func (c *Context) RunningStackSize() uintptr { return load(c.g+GStackHi) - load(c.g+GStackLo) }
+
+// cutDefers unlinks the defer records of a stack that is being dropped. One on the heap may point into the
+// stack, and a stale word in another stack may yet lead the collector to it.
+//
+//go:norace
+//go:nocheckptr
+func (c *Context) cutDefers() {
+	for d := c.defers; d != 0; {
+		link := (*unsafe.Pointer)(pointer(d + off.deferLink))
+		d, *link = uintptr(*link), nil
+	}
+}

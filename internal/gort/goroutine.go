@@ -15,9 +15,6 @@ func status(g uintptr) uint32 { return load32(g+off.gStatus) &^ gScan }
 //go:norace
 func (l *Line) status() uint32 { return status(l.g) }
 
-// Running reports whether l's goroutine is executing Go code.
-func (l *Line) Running() bool { return l.status() == gRunning }
-
 // GoroutineID returns the number that a traceback gives l's goroutine.
 func (l *Line) GoroutineID() uint64 { return uint64(l.id) }
 

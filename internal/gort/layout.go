@@ -30,6 +30,7 @@ var off struct {
 	pWork, pStackScan, pGoidCache, pSchedTick                                         uintptr
 	spanBase, spanDivMul, spanFreeIndex, spanAllocBits                                uintptr
 	sudogElem, coroG, coroM, moduleBSS, moduleBSSEnd                                  uintptr
+	deferLink                                                                         uintptr
 	xRegsSize                                                                         uintptr
 }
 
@@ -130,6 +131,7 @@ func bindLayout() error {
 	if regs := g.follow("xRegs.state"); regs.typ != nil {
 		off.xRegsSize = regs.typ.Size()
 	}
+	off.deferLink = g.follow("_defer").offset("link", 8)
 	off.sudogElem = g.follow("waiting").offset("elem.vu", 8)
 	coro := g.follow("coroarg")
 	off.coroG, off.coroM = coro.offset("gp", 8), coro.offset("mp", 8)

@@ -66,9 +66,9 @@ func probeRaceDetector() error {
 	return nil
 }
 
-//go:norace
-//go:nocheckptr
-func raceState() *threadState { return (*threadState)(pointer(load(getg() + gRace))) }
+// raceState is assembly, which no tick interrupts: a thread that moved between reading g and reading g's
+// race context would get that of whichever thread its old carrier runs now.
+func raceState() *threadState
 
 // RaceHide makes the race detector ignore the caller until the matching RaceShow.
 //

@@ -89,7 +89,7 @@ func onTick(l *Line, uc *ucontext) {
 	case l.Busy != 0:
 	case l.status() != gRunning:
 		if l.misses > syscallPatience {
-			if attention&Lost != 0 {
+			if s := l.status(); attention&Lost != 0 && (s == gWaiting || s == gSyscall) {
 				return // the monitor kicks it when it runs again
 			}
 			retry = l.Period

@@ -78,5 +78,9 @@ func (t *Thread) Abandon() {
 			t.relay.Cancel(q)
 		}
 	}
+	if duty := t.Duty; duty != nil {
+		t.Duty = nil
+		duty.Abandoned()
+	}
 	t.relay, t.Holder, t.Bounded, t.Token, t.cells = nil, nil, false, 0, nil
 }

@@ -26,7 +26,9 @@ type Waiter struct {
 	Priority int
 	Token    uint64         // stands for the waiter in a lock word
 	Holder   *atomic.Uint64 // for a wait that only a lock's holder can end, the lock word
-	cells    *cell
+	// Duty is set while other waiters may depend on this one running once it is woken.
+	Duty  interface{ Abandoned() }
+	cells *cell
 }
 
 // A role says what a Waiter is part of.
