@@ -8,6 +8,7 @@ import (
 	"hash/crc32"
 	"os"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -30,7 +31,13 @@ var fixtures = []struct {
 	{"locks", "weft1-xalqpdxelssqgaukkn4daoi", "a cycle", func() {
 		var a sync2.Mutex
 		var b sync2.QueueLock
-		together(func() { a.Lock(); b.Lock(); b.Unlock(); a.Unlock() }, func() { b.Lock(); a.Lock(); a.Unlock(); b.Unlock() })
+		both := func(outer, inner sync.Locker) {
+			outer.Lock()
+			defer outer.Unlock()
+			inner.Lock()
+			defer inner.Unlock()
+		}
+		together(func() { both(&a, &b) }, func() { both(&b, &a) })
 	}},
 	{"timeouts", "weft1-xalq6ejtcdcqsam3pqe3kyq", "gave up", func() {
 		var m sync2.Mutex

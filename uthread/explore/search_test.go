@@ -22,7 +22,6 @@ import (
 )
 
 func TestFailureIsShrunkToTheOnePreemptionThatItNeeds(t *testing.T) {
-	// The window is late in a long run, out of reach of the shrinker's own exhaustive search.
 	program := func() {
 		var noise, n explore.Cell[int]
 		work := func() {
@@ -43,6 +42,28 @@ func TestFailureIsShrunkToTheOnePreemptionThatItNeeds(t *testing.T) {
 				require.Less(t, len(f.Schedule), 60)
 			}
 		}
+	}
+}
+
+func TestFailureTooDeepToSearchForAgainIsShrunkToo(t *testing.T) {
+	const steps, glimpses = 100, 3
+	program := func() {
+		var n explore.Cell[int]
+		together(func() {
+			seen := map[int]bool{0: true, steps: true}
+			for range steps {
+				seen[n.Load()] = true
+			}
+			must(len(seen) < 2+glimpses, "saw too much")
+		}, func() {
+			for range steps {
+				explore.Add(&n, 1)
+			}
+		})
+	}
+	for seed := range uint64(rig.Scale(20)) {
+		f := explore.Search(explore.Options{Seed: seed, Strategy: explore.Random}, program)
+		require.Equal(t, 2*glimpses-1, f.Preemptions, "seed %d", seed)
 	}
 }
 
@@ -155,6 +176,7 @@ func TestFailedRunLeavesNothingBehind(t *testing.T) {
 	stacks, goroutines := gort.Registered(), runtime.NumGoroutine()
 	f := explore.Search(explore.Options{}, func() {
 		must(uthread.Now() == 0 && local.Get() == 0 && !timer.Masked(), "state was left behind")
+		must(gort.Registered() <= stacks+2, "stacks were left behind") // the search's and this one
 		local.Set(1)
 		finished.Do(func() {})
 		for _, fn := range []func(){

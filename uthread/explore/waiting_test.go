@@ -188,7 +188,7 @@ func TestLivelockIsFoundShrunkAndReplayed(t *testing.T) {
 			together(func() {
 				defer timer.Mask().Restore()
 				l.Lock()
-				l.Unlock()
+				defer l.Unlock()
 			}, func() {
 				l.Lock()
 				defer l.Unlock()
