@@ -3,6 +3,7 @@ package uthread_test
 import (
 	"math"
 	"math/bits"
+	"runtime"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -93,11 +94,12 @@ func increment(counter *int) {
 }
 
 //go:noinline
-func dawdle() (waste int) {
+func dawdle() {
+	waste := 0
 	for i := range 200 {
 		waste = waste*31 + i
 	}
-	return waste
+	runtime.KeepAlive(waste)
 }
 
 func lostUpdates(t *testing.T, update func(counter *int)) int {

@@ -59,12 +59,15 @@ func Work(d time.Duration) {
 		}
 		return
 	}
-	for start := t.cpuTime(); t.cpuTime()-start < int64(d); {
-		gort.Pause(1)
+	// Each lap lasts as long as is left to do, and falls short only by the time spent off the CPU.
+	for start, left := t.cpuTime(), d; left > 0; left = d - time.Duration(t.cpuTime()-start) {
+		for end := wait.Later(gort.Nanotime(), left); gort.Nanotime() < end; {
+			t.Poll() // a tick cannot interrupt the reading of the clock
+		}
 	}
 }
 
-// cpuTime returns how long the calling thread has run. It is a point at which a tick is delivered.
+// cpuTime returns how long the calling thread has run.
 func (t *task) cpuTime() int64 {
 	t.enter()
 	ran, _ := t.rt.engine.times(t.thread)
