@@ -6,20 +6,42 @@ import (
 )
 
 // An IntrGuard remembers the interrupt state that [Mask] found. Guards nest.
-type IntrGuard struct{ guard gort.Guard }
+type IntrGuard struct {
+	control *gort.Control // nil on a goroutine
+	masks   int32
+}
 
 // Mask holds off ticks until the guard is restored. A masked thread keeps its CPU even if it blocks in
 // the Go runtime. On an ordinary goroutine, which no tick interrupts, Mask does nothing.
 // A handler may call it.
+//
+//go:norace
 func Mask() IntrGuard {
 	wait.Step("Mask", nil)
-	return IntrGuard{gort.Mask()}
+	c := gort.Current()
+	if c == nil {
+		return IntrGuard{}
+	}
+	masks := c.Masks
+	c.Enter()
+	gort.RaceAcquire(c.Line.GuardKey) // on one CPU, masked sections exclude one another
+	return IntrGuard{c, masks}
 }
 
 // Restore puts back the state that Mask found. If that unmasks, a tick that arrived meanwhile is
 // delivered now, so Restore may switch threads. It panics if another thread made the guard.
+//
+//go:norace
 func (g IntrGuard) Restore() {
-	g.guard.Restore()
+	c := g.control
+	if c == nil {
+		return
+	}
+	if c != gort.Current() {
+		panic("timer: Restore of an IntrGuard that belongs to another thread")
+	}
+	gort.RaceRelease(c.Line.GuardKey)
+	c.LeaveTo(g.masks)
 	wait.Step("Restore", nil)
 }
 

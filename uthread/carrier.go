@@ -55,13 +55,15 @@ const (
 // lock is for the owner, masked. It returns Attention.
 func (k *carrier) lock() uint32 {
 	gort.StoreRelease(&k.Busy, 1)
-	if k.Attention.Load() == 0 {
-		return 0
+	attention := k.Attention.Load()
+	if attention&(gort.Claimed|gort.Fenced) != 0 {
+		gort.Rarely((*carrier).awaitClaim, k)
+		return k.Attention.Load()
 	}
-	return k.lockSlow()
+	return attention
 }
 
-func (k *carrier) lockSlow() uint32 {
+func (k *carrier) awaitClaim() {
 	for {
 		attention := k.Attention.Load()
 		if attention&gort.Fenced != 0 {
@@ -69,7 +71,7 @@ func (k *carrier) lockSlow() uint32 {
 			attention = k.Attention.Load()
 		}
 		if attention&gort.Claimed == 0 {
-			return attention
+			return
 		}
 		k.unlock()
 		for b := (gort.Backoff{}); k.Attention.Load()&gort.Claimed != 0; {

@@ -1,6 +1,10 @@
 package uthread
 
-import "sync/atomic"
+import (
+	"sync/atomic"
+
+	"github.com/weft/weft/internal/gort"
+)
 
 // A runQueue is a CPU's runnable threads, in a ring that grows and shrinks. Only the CPU's carrier, or one
 // that has claimed it, changes the queue, so there are no atomic operations. Anyone may call peekLen.
@@ -38,7 +42,7 @@ func (q *runQueue) rotateBack() {
 
 func (q *runQueue) push(t *Thread) {
 	if q.len() == len(q.ring) {
-		q.resize()
+		gort.Rarely((*runQueue).resize, q)
 	}
 	q.pushIntoRoom(t)
 }

@@ -58,9 +58,14 @@ func (t *task) switchTo(next *gort.Context) {
 	if gort.Race {
 		t.switchOrdered(next)
 	} else {
-		gort.Switch(&t.Context, next)
+		t.switchThrough(gort.Switch, next)
 	}
 	t.carrier().unlock()
+}
+
+// switchThrough takes the switch as a parameter for the inliner's sake; see gort.Rarely.
+func (t *task) switchThrough(contextSwitch func(from, to *gort.Context), next *gort.Context) {
+	contextSwitch(&t.Context, next)
 }
 
 // switchOrdered lets the race detector see that a masked section is open to others while its thread is away.

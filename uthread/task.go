@@ -50,12 +50,13 @@ func asTask(t *wait.Thread) *task { return (*task)(unsafe.Pointer(t)) }
 // mustBeThread returns the calling thread's task, or panics.
 //
 //go:norace
+//go:nocheckptr
 func mustBeThread(function string) *task {
-	t := taskOf(gort.Current())
-	if t == nil {
-		notInThread(function)
+	c := gort.Current()
+	if c == nil || !c.Thread {
+		gort.Rarely(notInThread, function)
 	}
-	return t
+	return (*task)(unsafe.Pointer(c))
 }
 
 func notInThread(function string) {

@@ -6,18 +6,21 @@ TEXT ·getg(SB), NOSPLIT, $0-8
 	MOVQ AX, ret+0(FP)
 	RET
 
-TEXT ·Current(SB), NOSPLIT, $0-8
-	MOVQ (TLS), AX
-	MOVQ const_GTopSP(AX), BX
-	LEAQ const_TopSize(BX), CX
-	CMPQ CX, const_GStackHi(AX)
+TEXT current<>(SB), NOSPLIT|NOFRAME, $0-0
+	MOVQ const_GStackHi(R14), AX
+	LEAQ -const_TopSize(AX), BX
+	CMPQ BX, const_GTopSP(R14)
 	JNE  goroutine
-	MOVQ const_TopControl(CX), AX
-	MOVQ AX, ret+0(FP)
+	MOVQ const_TopControl(AX), AX
 	RET
 
 goroutine:
-	MOVQ $0, ret+0(FP)
+	XORL AX, AX
+	RET
+
+TEXT ·currentCode(SB), NOSPLIT, $0-8
+	LEAQ current<>(SB), AX
+	MOVQ AX, ret+0(FP)
 	RET
 
 TEXT ·systemstack(SB), NOSPLIT|NOFRAME, $0-8

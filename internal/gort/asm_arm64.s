@@ -5,18 +5,22 @@ TEXT ·getg(SB), NOSPLIT, $0-8
 	MOVD g, ret+0(FP)
 	RET
 
-TEXT ·Current(SB), NOSPLIT, $0-8
+TEXT current<>(SB), NOSPLIT|NOFRAME, $0-0
 	MOVD const_GTopSP(g), R0
 	MOVD const_GStackHi(g), R1
 	ADD  $const_TopSize, R0
 	CMP  R0, R1
 	BNE  goroutine
 	MOVD const_TopControl(R1), R0
-	MOVD R0, ret+0(FP)
 	RET
 
 goroutine:
-	MOVD ZR, ret+0(FP)
+	MOVD ZR, R0
+	RET
+
+TEXT ·currentCode(SB), NOSPLIT, $0-8
+	MOVD $current<>(SB), R0
+	MOVD R0, ret+0(FP)
 	RET
 
 TEXT ·systemstack(SB), NOSPLIT|NOFRAME, $0-8

@@ -11,13 +11,16 @@ type Control struct {
 }
 
 // Current returns the Control of the calling stack, or nil on a goroutine's own stack.
-func Current() *Control
+//
+//go:norace
+func Current() *Control { return through(current) }
 
-// A Guard remembers the interrupt state that Mask found.
-type Guard struct {
-	control *Control
-	masks   int32
-}
+// current is assembly that takes Go's register convention, which makes it cheaper than one declared in Go.
+var current func() *Control
+
+func currentCode() uintptr
+
+func init() { MakeFunc(&current, currentCode()) }
 
 // Enter masks the running context. On return a thread has a CPU, and keeps it until it unmasks or gives
 // it up.
@@ -29,7 +32,7 @@ type Guard struct {
 func (c *Control) Enter() {
 	c.SetMasks(c.Masks + 1)
 	if c.Line.attention()&(Claimed|Lost|Fenced) != 0 {
-		c.entered()
+		Rarely((*Control).entered, c)
 	}
 }
 
@@ -44,10 +47,15 @@ func (c *Control) entered() {
 // Leave undoes Enter, and delivers a tick that had to wait.
 //
 //go:norace
-func (c *Control) Leave() {
-	c.SetMasks(c.Masks - 1)
+func (c *Control) Leave() { c.LeaveTo(c.Masks - 1) }
+
+// LeaveTo is Leave, down to any mask count.
+//
+//go:norace
+func (c *Control) LeaveTo(masks int32) {
+	c.SetMasks(masks)
 	if c.Line.attention()&Tick != 0 {
-		c.Poll()
+		Rarely((*Control).Poll, c)
 	}
 }
 
@@ -60,39 +68,6 @@ func (c *Control) Poll() {
 		c.SetMasks(1)
 		c.Line.Server.Ticked(c)
 		c.SetMasks(0)
-	}
-}
-
-// Mask is Enter for the program's own sections, which the race detector takes to exclude one another
-// where there is one CPU.
-//
-//go:norace
-func Mask() Guard {
-	c := Current()
-	if c == nil {
-		return Guard{}
-	}
-	masks := c.Masks
-	c.Enter()
-	RaceAcquire(c.Line.GuardKey)
-	return Guard{c, masks}
-}
-
-// Restore puts back the state that Mask found, and delivers a tick that had to wait.
-//
-//go:norace
-func (g Guard) Restore() {
-	c := g.control
-	if c == nil {
-		return
-	}
-	if c != Current() {
-		panic("timer: Restore of an IntrGuard that belongs to another thread")
-	}
-	RaceRelease(c.Line.GuardKey)
-	c.SetMasks(g.masks)
-	if c.Line.attention()&Tick != 0 {
-		c.Poll()
 	}
 }
 

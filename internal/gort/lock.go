@@ -13,7 +13,7 @@ type Lock struct{ held uint32 }
 // Lock acquires l.
 func (l *Lock) Lock() {
 	if !atomic.CompareAndSwapUint32(&l.held, 0, 1) {
-		l.wait()
+		Rarely((*Lock).wait, l)
 	}
 }
 

@@ -93,8 +93,12 @@ var Scheduler struct {
 
 // Self returns the caller's Waiter, ready for a wait of the given kind. Call Done after the last use.
 func Self(s gort.Section, kind Kind) *Waiter {
-	var w *Waiter
-	if t := ThreadOf(s.Control); t != nil {
+	return self(s.Control, kind, newSleeper)
+}
+
+// self takes newSleeper as a parameter for the inliner's sake; see gort.Rarely.
+func self(c *gort.Control, kind Kind, newSleeper func() *Waiter) (w *Waiter) {
+	if t := ThreadOf(c); t != nil {
 		w = &t.Waiter
 	} else {
 		w = newSleeper()
