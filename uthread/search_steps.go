@@ -37,7 +37,7 @@ const (
 
 func init() {
 	wait.Scheduler.Step = func(w *wait.Thread, operation string, object any) {
-		if t := asTask(w); t.searched() && operation != "Go" {
+		if t := asTask(w); t.searched() {
 			t.enter()
 			t.rt.searcher.step(t, operation, object)
 			t.leave()

@@ -117,7 +117,6 @@ func Self() *Thread {
 func Go(fn func(), opts ...Option) *Thread {
 	parent := mustBeThread("Go")
 	t, eager := parent.rt.newThread(fn, opts)
-	wait.Step("Go", t)
 	parent.enter()
 	parent.spawn(t)
 	if eager {

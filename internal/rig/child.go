@@ -26,7 +26,7 @@ func Child(t *testing.T, env ...string) (string, error) {
 	for part := range strings.SplitSeq(t.Name(), "/") {
 		pattern = append(pattern, "^"+regexp.QuoteMeta(part)+"$")
 	}
-	args := append(strings.Fields(os.Getenv("WEFT_TEST_EXEC")), self, "-test.v", "-test.run="+strings.Join(pattern, "/"))
+	args := append(strings.Fields(os.Getenv("WEFT_TEST_EXEC")), self, "-test.v", "-test.timeout="+(3*watchdog/2).String(), "-test.run="+strings.Join(pattern, "/"))
 	if testing.Short() {
 		args = append(args, "-test.short")
 	}

@@ -334,20 +334,3 @@ func TestDeadlockOnAContextSaysThatRealTimeIsNotWaitedFor(t *testing.T) {
 	requireFailure(t, f, uthread.ErrDeadlock)
 	require.ErrorContains(t, f.Err, "real time")
 }
-
-func BenchmarkThreeThreads(b *testing.B) {
-	b.ReportAllocs()
-	f := explore.Search(explore.Options{Runs: b.N, Progress: io.Discard}, func() {
-		var m sync2.Mutex
-		n := 0
-		add := func() {
-			m.Lock()
-			n++
-			m.Unlock()
-		}
-		together(add, add, add)
-		must(n == 3, "an update was lost")
-	})
-	require.Nil(b, f)
-	b.ReportMetric(float64(b.N)/b.Elapsed().Seconds(), "schedules/s")
-}
