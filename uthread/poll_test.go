@@ -2,6 +2,7 @@ package uthread_test
 
 import (
 	"context"
+	"errors"
 	"math"
 	"os"
 	"runtime"
@@ -213,26 +214,41 @@ func TestCloseFDEndsEveryWait(t *testing.T) {
 	})
 }
 
-func TestWaitThatRacesWithCloseFDEnds(t *testing.T) {
-	rig.Run(t, uthread.Config{CPUs: 2}, func() {
-		for i := range rig.Scale(4000) {
-			a, b := pollPair(t)
-			require.NoError(t, uthread.WaitWritableTimeout(a, 0)) // the poller must not get a's number
-			var started atomic.Bool
-			closed := make(chan error, 1)
-			go func() {
-				started.Store(true)
-				closed <- uthread.CloseFD(a)
-			}()
-			for !started.Load() {
-				runtime.Gosched()
-			}
-			uthread.Work(time.Duration(i % 2000))
-			require.Error(t, uthread.WaitReadable(a))
-			require.NoError(t, <-closed)
-			pollClose(t, b)
+// A pollStaller holds up whoever wakes a thread from outside its runtime.
+type pollStaller struct{}
+
+func (pollStaller) Record(e uthread.Event) {
+	if e.Kind == uthread.Woken && e.CPU < 0 {
+		time.Sleep(5 * time.Millisecond)
+	}
+}
+
+// While CloseFD is held up in one runtime, the thread that it woke in the other waits again.
+func TestWaitThatBeginsDuringCloseFDEnds(t *testing.T) {
+	for range 10 {
+		a, b := pollPair(t)
+		var runtimes []*uthread.Runtime
+		for range 2 {
+			r, err := uthread.Start(uthread.Config{CPUs: 1, Tracer: pollStaller{}})
+			require.NoError(t, err)
+			waiter := r.Go(func() {
+				err := os.ErrClosed
+				for errors.Is(err, os.ErrClosed) {
+					err = uthread.WaitReadable(a)
+				}
+				require.ErrorIs(t, err, unix.EBADF)
+			})
+			rig.Await(t, "it waits", func() bool { return waiter.State() == uthread.Blocked })
+			runtimes = append(runtimes, r)
 		}
-	})
+		pollClose(t, a)
+		for _, r := range runtimes {
+			ctx, cancel := context.WithTimeout(context.Background(), time.Minute)
+			require.NoError(t, r.Stop(ctx))
+			cancel()
+		}
+		pollClose(t, b)
+	}
 }
 
 func TestReusedNumberIsNotTakenForTheOldFile(t *testing.T) {
