@@ -139,6 +139,9 @@ func (c *Coroutine) abort(panicked any) {
 	finish()
 }
 
+// Only the assembly calls these.
+var _ = [...]any{coroutineMain, resumeSlow, resumeEnded, suspendOutside, unwind}
+
 // The assembly jumps to the rest as if they had been called in its place.
 
 func resumeSlow(c *Coroutine) bool {

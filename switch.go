@@ -3,7 +3,7 @@ package weft
 import "github.com/weft/weft/internal/gort"
 
 // These declarations put the layouts and constants of package gort into go_asm.h.
-type context gort.Context
+type context gort.Context //nolint:unused // by the assembly
 
 const (
 	gStackLo     = gort.GStackLo
@@ -25,7 +25,7 @@ func switchCode() (switchContext, exitContext, coroutineBottom uintptr)
 var coroutineBottom uintptr
 
 // Copies of what gort.Bind finds out, for the assembly.
-var stackGuard, gLabels, gRace, hookSlot, hookValue uintptr
+var stackGuard, gLabels, gRace, hookSlot, hookValue uintptr //nolint:unused // by the assembly
 
 func init() {
 	var switchContext, exitContext uintptr

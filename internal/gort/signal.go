@@ -67,6 +67,8 @@ const (
 // detector instruments.
 var tickHandler = onTick
 
+var _, _ = &tickHandler, &foreignHandler // only the assembly reads them
+
 // onTick is the body of the signal handler. It runs on the signal stack, as the thread's signal g and
 // perhaps without a P: it must not allocate, write a pointer or touch the race detector.
 //
