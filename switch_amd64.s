@@ -49,8 +49,10 @@ TEXT transfer<>(SB), NOSPLIT|NOFRAME, $0-0
 	MOVQ   BP, context_bp(AX)
 	MOVUPS X0, context_panics(AX)
 	MOVQ   DI, context_labels(AX)
-	MOVUPS const_gStackLo(R14), X0
-	MOVUPS X0, context_lo(AX)
+	MOVQ   const_gStackLo(R14), CX
+	MOVQ   CX, context_lo(AX)
+	MOVQ   const_gStackHi(R14), CX
+	MOVQ   CX, context_hi(AX)
 	MOVQ   const_gTopSP(R14), CX
 	MOVQ   CX, context_top(AX)
 
@@ -62,8 +64,8 @@ TEXT transfer<>(SB), NOSPLIT|NOFRAME, $0-0
 	MOVQ CX, (R14)(DI*1)
 #endif
 
-	MOVUPS context_lo(BX), X0
-	MOVUPS X0, const_gStackLo(R14)
+	MOVQ   context_hi(BX), CX // word by word: the next thread soon loads it, and a vector store forwards slowly
+	MOVQ   CX, const_gStackHi(R14)
 	MOVUPS context_panics(BX), X0
 	MOVUPS X0, const_gPanic(R14)
 	MOVQ   context_labels(BX), CX
@@ -71,6 +73,7 @@ TEXT transfer<>(SB), NOSPLIT|NOFRAME, $0-0
 	MOVQ   context_top(BX), DI
 	MOVQ   DI, const_gTopSP(R14)
 	MOVQ   context_lo(BX), CX
+	MOVQ   CX, const_gStackLo(R14)
 	SET_GUARD
 
 	MOVQ  $0, context_g(AX)     // from here on another carrier may resume AX

@@ -13,14 +13,16 @@ import (
 // Skynet sums the numbers below a million, with one thread for each and one for every ten of those.
 const leaves = 1_000_000
 
-func skynetThreads(first, count int, order uthread.Option) int {
+var skynetOrder uthread.Option
+
+func skynetThreads(first, count int) int {
 	if count == 1 {
 		return first
 	}
 	var sums [10]int
 	var children [10]*uthread.Thread
 	for i := range children {
-		children[i] = uthread.Go(func() { sums[i] = skynetThreads(first+i*count/10, count/10, order) }, order)
+		children[i] = uthread.Go(func() { sums[i] = skynetThreads(first+i*count/10, count/10) }, skynetOrder)
 	}
 	sum := 0
 	for i, child := range children {
@@ -62,11 +64,15 @@ func BenchmarkSkynet(b *testing.B) {
 			}
 		}
 	}
+	inOrder := func(order uthread.Option) int {
+		skynetOrder = order
+		return skynetThreads(0, leaves)
+	}
 	for cpus := 1; cpus <= 2; cpus++ {
 		versus(b, cpus,
-			repeat(func() int { return skynetThreads(0, leaves, uthread.Eager()) }),
+			repeat(func() int { return inOrder(uthread.Eager()) }),
 			repeat(func() int { return skynetGoroutines(0, leaves) }))
-		inWeft(b, "weft-fifo", uthread.Config{CPUs: cpus}, repeat(func() int { return skynetThreads(0, leaves, uthread.Option{}) }))
+		inWeft(b, "weft-fifo", uthread.Config{CPUs: cpus}, repeat(func() int { return inOrder(uthread.Option{}) }))
 	}
 }
 

@@ -64,7 +64,7 @@ func (c *Cond) wait(limit *wait.Limit) (signalled bool) {
 	if signalled {
 		gort.RaceAcquire(unsafe.Pointer(c))
 	}
-	m.lock(nil)
+	m.Lock()
 	return signalled
 }
 

@@ -36,7 +36,11 @@ const (
 )
 
 // Lock acquires m, and may block. It panics if the calling thread holds m already.
-func (m *Mutex) Lock() { m.lock(nil) }
+func (m *Mutex) Lock() {
+	if wait.Searching() || !m.word.CompareAndSwap(0, wait.Token()) {
+		m.lock(nil)
+	}
+}
 
 // TryLock acquires m if it is free, and reports whether it did. It never blocks.
 func (m *Mutex) TryLock() bool {
@@ -148,6 +152,12 @@ func (m *Mutex) mark() uint64 {
 
 // Unlock releases m. It never blocks. It panics if m is free or another thread holds it.
 func (m *Mutex) Unlock() {
+	if wait.Searching() || !m.word.CompareAndSwap(wait.Token(), 0) {
+		m.unlock()
+	}
+}
+
+func (m *Mutex) unlock() {
 	wait.Step("Mutex.Unlock", m)
 	if self := wait.Token(); !m.word.CompareAndSwap(self, 0) {
 		checkHolder(m.word.Load(), self, "Unlock of", "Mutex")

@@ -148,10 +148,10 @@ func (*carrier) Ticked(c *gort.Control) {
 }
 
 // run notes that t is about to run on k.
-func (k *carrier) run(t *task) {
-	k.current = t
-	if t.Line != &k.Line {
-		t.Line = &k.Line
+func (k *carrier) run(t *task, c *cpu) {
+	gort.Link(&k.current, t)
+	if t.Line != &k.Line || t.cpu != c {
+		t.Line, t.cpu = &k.Line, c
 	}
 }
 
@@ -298,8 +298,8 @@ func (k *carrier) choose(prev *Thread, why cause) *Thread {
 func (k *carrier) prepare(thread *Thread) *task {
 	t, c := thread.task, k.cpu
 	if t == nil {
-		if t = c.free; t != nil {
-			c.free, c.pooled = t.nextFree, c.pooled-1
+		if c.free != nil {
+			t = c.unpool()
 		} else {
 			t = k.rt.newTask()
 		}
@@ -331,7 +331,7 @@ func (k *carrier) dispatch(t *task) *task {
 		k.SwapPanicOnFault(&t.rare.panicOnFault)
 	}
 	gort.KeepHook()
-	k.run(t)
+	k.run(t, k.cpu)
 	gort.Switch(&k.home, &t.Context)
 
 	if k.Fired() { // it came from the trampoline, which does not lock

@@ -56,26 +56,38 @@ func (c *cpu) successor(k *carrier) *task {
 		if t = c.free; t == nil || thread.special {
 			return nil
 		}
-		c.free, c.pooled = t.nextFree, c.pooled-1
-		t.adopt(thread)
+		c.unpool().adopt(thread)
 	} else if !t.Saved() || thread.special { // in this order: special is set before the stack is saved
 		return nil
 	}
-	c.queue.pop()
+	c.queue.dropStarted()
 	if c.queue.empty() {
 		c.drained++
+	} else if c.queue.len() > cachedThreads {
+		c.prefetch()
 	}
 	c.tickClock()
 	c.begin(thread)
-	k.run(t)
+	k.run(t, c)
 	return t
+}
+
+// cachedThreads is about how many threads can take turns without leaving the processor's caches.
+const cachedThreads = 256
+
+// prefetch fetches a stack some way along a long queue. The processor foresees the handles and tasks itself.
+func (c *cpu) prefetch() {
+	if t := (*c.queue.slot(c.queue.head + 4)).task; t != nil {
+		t.PrefetchStack()
+	}
 }
 
 // begin starts the slice of a thread that has been taken from the queue.
 func (c *cpu) begin(t *Thread) {
 	t.setState(Running)
 	t.waited += c.now - t.readyAt
-	c.running, c.sliceStart = t, c.now
+	gort.Link(&c.running, t) // its task keeps it alive, and lets go with a write barrier
+	c.sliceStart = c.now
 	c.switches++
 }
 
@@ -100,14 +112,23 @@ func (c *cpu) succeed(k *carrier, t *task) *task {
 		c.credit++
 		return next
 	}
-	c.free, c.pooled, t.thread = t.nextFree, c.pooled-1, thread
+	c.unpool().thread = thread
 	return nil
 }
 
 // pool keeps an empty task for a later thread.
 func (c *cpu) pool(t *task) {
-	t.nextFree, c.free = c.free, t
+	gort.Link(&t.nextFree, c.free)
+	gort.Link(&c.free, t)
 	c.pooled++
+}
+
+func (c *cpu) unpool() *task {
+	t := c.free
+	gort.Link(&c.free, t.nextFree)
+	gort.Link(&t.nextFree, nil)
+	c.pooled--
+	return t
 }
 
 // admit queues a thread that the running one has created or woken.

@@ -2,6 +2,7 @@ package uthread
 
 import (
 	"sync/atomic"
+	"unsafe"
 
 	"github.com/weft/weft/internal/gort"
 )
@@ -11,6 +12,7 @@ import (
 type runQueue struct {
 	ring       []*Thread // its length is a power of two
 	head, tail uint32    // they count up for ever
+	mask       uint32    // len(ring) - 1
 }
 
 const minRing = 64
@@ -24,7 +26,12 @@ func (q *runQueue) peekLen() int {
 	return int(int32(atomic.LoadUint32(&q.tail) - head))
 }
 
-func (q *runQueue) slot(i uint32) **Thread { return &q.ring[i&uint32(len(q.ring)-1)] }
+// slot needs a ring. It spares the switch a bounds check, which mask makes needless.
+//
+//go:nocheckptr
+func (q *runQueue) slot(i uint32) **Thread {
+	return (**Thread)(unsafe.Add(unsafe.Pointer(unsafe.SliceData(q.ring)), uintptr(i&q.mask)*unsafe.Sizeof(q.ring[0])))
+}
 
 func (q *runQueue) front() *Thread { return *q.slot(q.head) }
 
@@ -44,13 +51,20 @@ func (q *runQueue) push(t *Thread) {
 	if q.len() == len(q.ring) {
 		gort.Rarely((*runQueue).resize, q)
 	}
-	q.pushIntoRoom(t)
-}
-
-// pushIntoRoom is push just after a pop.
-func (q *runQueue) pushIntoRoom(t *Thread) {
 	*q.slot(q.tail) = t
 	q.tail++
+}
+
+// A thread that has a task is kept alive by it, so these two need no write barrier. pushStarted needs room.
+
+func (q *runQueue) pushStarted(t *Thread) {
+	gort.Link(q.slot(q.tail), t)
+	q.tail++
+}
+
+func (q *runQueue) dropStarted() {
+	gort.Link(q.slot(q.head), nil)
+	q.head++
 }
 
 func (q *runQueue) pushFront(t *Thread) {
@@ -116,5 +130,5 @@ func (q *runQueue) resize() {
 	for i := q.head; i != q.tail; i++ {
 		ring[i&uint32(size-1)] = *q.slot(i)
 	}
-	q.ring = ring
+	q.ring, q.mask = ring, uint32(size-1)
 }

@@ -35,7 +35,7 @@ func Yield() {
 	t.enter()
 	k := t.carrier()
 	if k.lock() == 0 && k.Plain() {
-		c := k.cpu
+		c := t.cpu
 		if c.queue.empty() {
 			k.unlock()
 			t.leave()
@@ -43,7 +43,7 @@ func Yield() {
 		}
 		if next := c.successor(k); next != nil {
 			c.markWaiting(t.thread)
-			c.queue.pushIntoRoom(t.thread)
+			c.queue.pushStarted(t.thread)
 			t.switchTo(&next.Context)
 			t.leave()
 			return
@@ -117,7 +117,7 @@ func park(w *wait.Thread, q *wait.Queue, limit *wait.Limit) {
 		t.parkAtHome(k, q, limit)
 		return
 	}
-	if next := k.cpu.successor(k); next != nil {
+	if next := t.cpu.successor(k); next != nil {
 		q.Unlock()
 		t.switchTo(&next.Context)
 		return
@@ -154,20 +154,19 @@ func ready(caller *gort.Control, w *wait.Thread) {
 	if thread == nil { // its runtime has dropped it
 		return
 	}
-	r := thread.rt
+	r := asTask(w).rt
 	thread.setState(Runnable)
-	k := r.carrierOf(caller)
-	if k != nil {
+	if waker := taskOf(caller); waker != nil && waker.rt == r {
+		k := waker.carrier()
 		if k.lock() == 0 {
-			c := k.cpu
-			c.admit(k, thread)
+			waker.cpu.admit(k, thread)
 			k.unlock()
 			r.shareWork()
 			return
 		}
 		k.unlock()
 	}
-	r.engine.ready(thread, policy.Woken, k)
+	r.engine.ready(thread, policy.Woken, r.carrierOf(caller))
 }
 
 // carrierOf returns the carrier of a masked caller that is a thread of r, or nil.
@@ -182,7 +181,7 @@ func (r *Runtime) carrierOf(caller *gort.Control) *carrier {
 func (t *task) spawn(child *Thread) {
 	r, k := t.rt, t.carrier()
 	if k.lock() == 0 && (child.extra == nil || !child.daemon && child.extra.periodic == nil) {
-		c := k.cpu
+		c := t.cpu
 		child.id = c.nextID()
 		c.spendCredit()
 		c.admit(k, child)

@@ -13,6 +13,7 @@ import (
 type task struct {
 	wait.Thread // first, so that the Control on top of the stack leads here
 	thread      *Thread
+	cpu         *cpu // its carrier's, one load sooner; valid while that is locked and not Lost
 	rt          *Runtime
 	nextFree    *task
 	rare        *taskRare
@@ -99,6 +100,7 @@ func (t *Thread) label() string {
 func (r *Runtime) newTask() *task {
 	t := &task{rt: r}
 	t.Context.Thread, t.Entry = true, threadMain
+	t.Extent = uint16(unsafe.Sizeof(*t))
 	t.Simulated, t.Ranked = r.cfg.Virtual, r.ranked
 	t.NewStack(&t.Control)
 	r.mu.Lock()
@@ -123,7 +125,8 @@ func (r *Runtime) freeTask(t *task) {
 
 // adopt makes an empty task that of a thread which has not run yet. It starts inside the scheduler.
 func (t *task) adopt(thread *Thread) {
-	t.thread, thread.task = thread, t
+	t.thread = thread
+	gort.Link(&thread.task, t)
 	t.Identify(thread.id)
 	t.Masks = 1
 	if gort.Race {
@@ -188,14 +191,16 @@ func (t *task) exit(failure error) (from, to *gort.Context) {
 		t.rt.failed(thread, failure)
 	}
 	k := t.carrier()
-	if k.lock()&gort.Lost == 0 {
+	if attention := k.lock(); attention == 0 {
+		t.cpu.tickClock() // so that its joiners see all its CPU time
+	} else if attention&gort.Lost == 0 {
 		t.rt.engine.ending(k, thread)
 	}
 	k.unlock()
 	thread.markDead(gort.Section{Control: &t.Control}, failure)
 
 	if k.lock() == 0 && k.Plain() && t.RunningStackSize() <= maxPooledStack {
-		if next := k.cpu.succeed(k, t); next != nil {
+		if next := t.cpu.succeed(k, t); next != nil {
 			return &t.Context, &next.Context
 		}
 	}

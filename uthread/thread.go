@@ -250,7 +250,8 @@ func (t *Thread) markDead(s gort.Section, err error) {
 	if err != nil {
 		t.ownSettings().err = err
 	}
-	t.task, t.fn = nil, nil
+	gort.Link(&t.task, nil)
+	t.fn = nil
 	t.flags |= flagDead
 	joiners := t.waiters.PopAll()
 	t.waiters.Unlock()

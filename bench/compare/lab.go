@@ -71,7 +71,7 @@ func newLab(dir, benchtime string, log io.Writer) (*lab, error) {
 		"boost":    {"-Wl,-Bstatic", "-lboost_fiber", "-lboost_context", "-Wl,-Bdynamic"},
 	} {
 		binary := filepath.Join(dir, peer)
-		args := append([]string{"-std=c++17", "-O2", "-DNDEBUG", "-pthread", "-o", binary, filepath.Join(source, "compare", "peers", peer+".cpp")}, libraries...)
+		args := append([]string{"-std=c++20", "-O2", "-DNDEBUG", "-pthread", "-o", binary, filepath.Join(source, "compare", "peers", peer+".cpp")}, libraries...)
 		if _, err := output("g++", args...); err != nil {
 			fmt.Fprintf(log, "skipping the %s peer, which could not be built: %.300v\n", peer, err)
 			continue

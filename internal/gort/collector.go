@@ -36,7 +36,16 @@ var writeBarrier struct {
 }
 
 //go:norace
-func scanContexts() { eachDirty(scanContext) }
+func scanContexts() {
+	clear(verdicts[:])
+	eachDirty(scanContext)
+}
+
+// verdicts remembers, within one scan, which addresses are objects. Most stacks point to the same few.
+var verdicts [256]struct {
+	word, cachedBy uintptr
+	object         bool
+}
 
 //go:norace
 func scanContext(c *Context, dirty *uint8) {
@@ -112,14 +121,19 @@ func (c *Context) cacheRoots() bool {
 
 //go:norace
 func cacheRange(c *Context, start, end uintptr) {
-	lo, size, self := c.lo, c.hi-c.lo, uintptr(unsafe.Pointer(c))
+	stack, code, self := addressRange{c.lo, c.hi}, text, uintptr(unsafe.Pointer(c))
 	for addr := start; addr < end; addr += wordSize {
-		// Most words are small numbers, return addresses or pointers into the stack itself.
+		// Most words are small numbers, return addresses, or pointers into the stack or the control block.
 		word := load(addr)
-		if word < 1<<16 || word-lo < size || word == self || text.contains(word) {
+		if word < 1<<16 || stack.contains(word) || code.contains(word) || word-self < uintptr(c.Extent) {
 			continue
 		}
-		if !c.cache.has(word) && isObject(word) {
+		verdict := &verdicts[uint8(word>>4^word>>12)]
+		if verdict.word != word {
+			verdict.word, verdict.object, verdict.cachedBy = word, isObject(word), 0
+		}
+		if verdict.object && verdict.cachedBy != self {
+			verdict.cachedBy = self
 			c.cache.add(word)
 		}
 	}
@@ -154,16 +168,6 @@ func (r *rootCache) reset() {
 		store(r.at(i), 0)
 	}
 	r.used, r.wanted = 0, 0
-}
-
-//go:norace
-func (r *rootCache) has(word uintptr) bool {
-	for _, root := range r.inline[:min(int(r.used), len(r.inline))] {
-		if uintptr(root) == word {
-			return true
-		}
-	}
-	return false
 }
 
 //go:norace

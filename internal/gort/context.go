@@ -28,7 +28,8 @@ type Context struct {
 
 	slot   uint32
 	Phase  Phase
-	Thread bool // it is the first field of a thread
+	Thread bool   // it is the first field of a thread
+	Extent uint16 // the size of the object that it starts, if that is known
 	cache  rootCache
 }
 
@@ -147,6 +148,9 @@ func currentP() uintptr { return load(load(getg()+off.gM) + off.mP) }
 
 // Saved reports whether the last g to run c has let go of it, so that another may take it.
 func (c *Context) Saved() bool { return atomic.LoadUintptr(&c.g) == 0 }
+
+// PrefetchStack asks for the innermost frames of a suspended c.
+func (c *Context) PrefetchStack() { prefetch(c.sp, 128) }
 
 // StackSize returns the size of the stack that was last saved in c.
 func (c *Context) StackSize() uintptr { return c.hi - c.lo }

@@ -50,20 +50,20 @@ func MakeFunc(fn any, pc uintptr) {
 	*(**uintptr)(reflect.ValueOf(fn).UnsafePointer()) = &pc // a func value points to its code address
 }
 
-// codeRange is the addresses from start up to end.
-type codeRange struct{ start, end uintptr }
+// addressRange is the addresses from start up to end.
+type addressRange struct{ start, end uintptr }
 
 //go:norace
-func (r codeRange) contains(pc uintptr) bool { return pc-r.start < r.end-r.start }
+func (r addressRange) contains(pc uintptr) bool { return pc-r.start < r.end-r.start }
 
 // text is all the Go code of the program.
-var text codeRange
+var text addressRange
 
 // functionAlign divides the address of every function.
 const functionAlign = 16
 
 // eachFunction visits the function table in address order.
-func eachFunction(visit func(name string, code codeRange)) {
+func eachFunction(visit func(name string, code addressRange)) {
 	pc := reflect.ValueOf(runtime.GC).Pointer()
 	for findfunc(pc-functionAlign).fn != nil {
 		pc -= functionAlign
@@ -75,7 +75,7 @@ func eachFunction(visit func(name string, code codeRange)) {
 			pc += functionAlign
 			next = findfunc(pc).fn
 		}
-		visit(fn.Name(), codeRange{start, pc})
+		visit(fn.Name(), addressRange{start, pc})
 		fn = next
 	}
 	text.end = pc
@@ -103,7 +103,7 @@ func bindByName(sets ...map[string]any) error {
 		maps.Copy(wanted, set)
 	}
 	var locks lockingCode
-	eachFunction(func(name string, code codeRange) {
+	eachFunction(func(name string, code addressRange) {
 		locks.add(name, code)
 		if !strings.HasPrefix(name, "runtime.") {
 			return

@@ -12,15 +12,15 @@ import (
 
 // lockingCode is the library code that holds locks, as sorted address ranges.
 type lockingCode struct {
-	leaves    []codeRange // holds a lock only while it runs itself: its callbacks are the program's
-	callers   []codeRange // holds one across whatever it calls
-	collector []codeRange // may wait, but never for a thread
+	leaves    []addressRange // holds a lock only while it runs itself: its callbacks are the program's
+	callers   []addressRange // holds one across whatever it calls
+	collector []addressRange // may wait, but never for a thread
 }
 
 var locking lockingCode
 
-func (l *lockingCode) add(name string, code codeRange) {
-	note := func(ranges *[]codeRange, prefixes ...string) {
+func (l *lockingCode) add(name string, code addressRange) {
+	note := func(ranges *[]addressRange, prefixes ...string) {
 		for _, prefix := range prefixes {
 			if !strings.HasPrefix(name, prefix) {
 				continue
@@ -39,7 +39,7 @@ func (l *lockingCode) add(name string, code codeRange) {
 }
 
 //go:norace
-func within(ranges []codeRange, pc uintptr) bool {
+func within(ranges []addressRange, pc uintptr) bool {
 	for len(ranges) > 0 {
 		middle := len(ranges) / 2
 		switch {
@@ -77,7 +77,7 @@ func mayHoldGoLock(uc *ucontext, hi uintptr) bool {
 // framesWithin follows frame pointers, between lo and hi, in search of a return address in some code.
 //
 //go:norace
-func framesWithin(code []codeRange, fp, lo, hi uintptr, depth int) bool {
+func framesWithin(code []addressRange, fp, lo, hi uintptr, depth int) bool {
 	for ; lo < fp && fp < hi-2*wordSize && depth > 0; depth-- {
 		if within(code, load(fp+wordSize)) {
 			return true

@@ -44,7 +44,7 @@ func (l *Line) WaitReason() string {
 
 // calledBy reports whether one of the innermost frames of l's waiting goroutine is in some code.
 // The goroutine may wake meanwhile, which makes the answer worthless but does no harm.
-func (l *Line) calledBy(code []codeRange) bool {
+func (l *Line) calledBy(code []addressRange) bool {
 	const depth = 8
 	fp, lo, hi := load(l.g+off.gSchedBP), load(l.g+GStackLo), load(l.g+GStackHi)
 	if lo != load(l.g+GStackLo) || (hi-lo)&(hi-lo-1) != 0 { // caught in the middle of a switch

@@ -40,3 +40,12 @@ func load16(addr uintptr) uint16 { return *(*uint16)(unsafe.Add(nil, addr)) }
 //go:norace
 //go:nocheckptr
 func load8(addr uintptr) uint8 { return *(*uint8)(unsafe.Add(nil, addr)) }
+
+// Link stores a pointer with no write barrier, which while the collector marks would cost more than a switch.
+// That is sound only if something else keeps both the old and the new target alive, as the registry does a Context.
+//
+//go:norace
+//go:nocheckptr
+func Link[T any](link **T, target *T) {
+	*(*uintptr)(unsafe.Pointer(link)) = uintptr(unsafe.Pointer(target))
+}

@@ -26,10 +26,11 @@ func (q *Queue) Empty() bool { return q.front == nil }
 func (q *Queue) Push(w *Waiter) {
 	w.queue = q
 	if front := q.front; front == nil {
-		w.next, w.prev, q.front = w, w, w
+		w.link(w)
+		gort.Link(&q.front, w)
 	} else {
-		w.next, w.prev = front, front.prev
-		front.prev.next, front.prev = w, w
+		front.prev.link(w)
+		w.link(front)
 	}
 }
 
@@ -41,14 +42,22 @@ func (q *Queue) PushFront(w *Waiter) {
 
 func (q *Queue) remove(w *Waiter) {
 	if w.next == w {
-		q.front = nil
+		gort.Link(&q.front, nil)
 	} else {
-		w.prev.next, w.next.prev = w.next, w.prev
+		w.prev.link(w.next)
 		if q.front == w {
-			q.front = w.next
+			gort.Link(&q.front, w.next)
 		}
 	}
-	w.queue, w.next, w.prev = nil, nil, nil
+	w.queue = nil
+	gort.Link(&w.next, nil)
+	gort.Link(&w.prev, nil)
+}
+
+// link makes next follow w. A queue need not keep its waiters alive: whoever waits does, until it has left.
+func (w *Waiter) link(next *Waiter) {
+	gort.Link(&w.next, next)
+	gort.Link(&next.prev, w)
 }
 
 // Front returns the first waiter, or nil. Its limit may have passed, which Claim finds out.
@@ -176,7 +185,7 @@ func (b *Batch) Add(w *Waiter) {
 func (b Batch) Wake(s gort.Section) {
 	for w := b.first; w != nil; {
 		next := w.next
-		w.next = nil
+		gort.Link(&w.next, nil)
 		w.Wake(s)
 		w = next
 	}

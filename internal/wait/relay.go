@@ -12,6 +12,7 @@ type Relay struct {
 	place Waiter
 	inner Queue
 	woken bool
+	self  *Relay // see Cancel
 }
 
 // asRelay is valid for a Waiter whose role is inRelay.
@@ -54,6 +55,8 @@ func (r *Relay) Cancel(q *Queue) bool {
 	q.Lock()
 	defer q.Unlock()
 	if r.place.queue != q {
+		// Its claimer found r through a link without a write barrier, and may use it after the caller has let go.
+		r.self = r
 		return false
 	}
 	q.remove(&r.place)

@@ -12,6 +12,9 @@ import (
 // Searches counts the schedule searches under way in the process.
 var Searches atomic.Int32
 
+// Searching reports whether Step may have anything to do.
+func Searching() bool { return Searches.Load() != 0 }
+
 // Step marks the start of an operation, or of one atomic step of a spin lock. A search may switch
 // threads there. object points to the lock or other
 // thing concerned. Call it outside any Section. In a normal run it costs one load.

@@ -151,9 +151,10 @@ const (
 // Token returns the caller's token.
 //
 //go:norace
+//go:nocheckptr
 func Token() uint64 {
-	if t := ThreadOf(gort.Current()); t != nil {
-		return t.Token
+	if c := gort.Current(); c != nil && c.Thread {
+		return (*Thread)(unsafe.Pointer(c)).Token
 	}
 	return Anonymous
 }
