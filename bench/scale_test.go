@@ -39,10 +39,12 @@ func timeTurns(b *testing.B, n int, turn func(id int)) {
 	}
 }
 
-// The cost of one yield or one sleep as the number of threads grows.
+// The cost of one yield or one sleep as the number of threads grows. Gosched does the same work at any size,
+// so its rise is what the caches cost.
 func BenchmarkScale(b *testing.B) {
 	for _, n := range []int{1000, 30_000, 1_000_000} {
 		b.Run(fmt.Sprint("threads=", n), func(b *testing.B) {
+			inGo(b, "go", 1, func(b *testing.B) { timeYields(b, goroutines, n, yieldGoroutine) })
 			inWeft(b, "RoundRobin", uthread.Config{CPUs: 1}, func(b *testing.B) { timeYields(b, threads, n, yieldThread) })
 			for _, p := range []struct {
 				name string

@@ -59,6 +59,8 @@ func skynetGoroutines(first, count int) int {
 func BenchmarkSkynet(b *testing.B) {
 	repeat := func(tree func() int) func(*testing.B) {
 		return func(b *testing.B) {
+			tree() // warms the allocator, and Go's pool of goroutines
+			b.ResetTimer()
 			for range b.N {
 				expect(b, "sum", tree(), leaves*(leaves-1)/2)
 			}
