@@ -38,9 +38,11 @@ const (
 // Lock acquires m, and may block. It panics if the calling thread holds m already.
 func (m *Mutex) Lock() {
 	if wait.Searching() || !m.word.CompareAndSwap(0, wait.Token()) {
-		m.lock(nil)
+		gort.Rarely((*Mutex).lockWithoutLimit, m)
 	}
 }
+
+func (m *Mutex) lockWithoutLimit() { m.lock(nil) }
 
 // TryLock acquires m if it is free, and reports whether it did. It never blocks.
 func (m *Mutex) TryLock() bool {
@@ -153,7 +155,7 @@ func (m *Mutex) mark() uint64 {
 // Unlock releases m. It never blocks. It panics if m is free or another thread holds it.
 func (m *Mutex) Unlock() {
 	if wait.Searching() || !m.word.CompareAndSwap(wait.Token(), 0) {
-		m.unlock()
+		gort.Rarely((*Mutex).unlock, m)
 	}
 }
 

@@ -209,12 +209,6 @@ func (e *Executor) abandon(s gort.Section, cause error) {
 	}
 }
 
-// executors lists those that have not ended, so that a runtime needs only one atStop, however many come and go.
-var executors = struct {
-	lock gort.Lock
-	of   map[*Runtime]map[*Executor]bool
-}{of: map[*Runtime]map[*Executor]bool{}}
-
 // enlist arranges for e to be abandoned when its runtime stops. If that is stopping already, hire fails.
 func (e *Executor) enlist() {
 	r := e.rt
@@ -222,30 +216,27 @@ func (e *Executor) enlist() {
 		return
 	}
 	defer gort.Enter().Leave()
-	executors.lock.Lock()
-	defer executors.lock.Unlock()
-	if executors.of[r] == nil {
-		if r.atStop(r.abandonExecutors); r.stopping.Load() { // that may have come too late
-			return
-		}
-		executors.of[r] = map[*Executor]bool{}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.executors == nil {
+		r.executors, r.onStop = map[*Executor]bool{}, append(r.onStop, r.abandonExecutors)
 	}
-	executors.of[r][e] = true
+	r.executors[e] = true
 }
 
 func (r *Runtime) abandonExecutors() {
-	executors.lock.Lock()
-	all := executors.of[r]
-	delete(executors.of, r)
-	executors.lock.Unlock()
+	r.mu.Lock()
+	all := r.executors
+	r.executors = nil
+	r.mu.Unlock()
 	for e := range all {
 		e.abandon(gort.Section{}, ErrStopped)
 	}
 }
 
 func (e *Executor) end(s gort.Section) {
-	executors.lock.Lock()
-	delete(executors.of[e.rt], e)
-	executors.lock.Unlock()
+	e.rt.mu.Lock()
+	delete(e.rt.executors, e)
+	e.rt.mu.Unlock()
 	e.ended.open(s)
 }

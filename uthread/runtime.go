@@ -51,14 +51,15 @@ type Runtime struct {
 	gate          gort.Lock // keeps Runtime.Go and the last sweep of threads apart
 	inspection    gort.Lock // held while suspended stacks are read or freed
 
-	mu       gort.Lock // guards the rest
-	tasks    []*task
-	carriers []*carrier
-	spares   []*carrier
-	failures map[*Thread]error // that nobody has joined
-	cause    error             // why it stopped early
-	ticks    uint64            // of carriers that have ended
-	onStop   []func()
+	mu        gort.Lock // guards the rest
+	tasks     []*task
+	carriers  []*carrier
+	spares    []*carrier
+	failures  map[*Thread]error  // that nobody has joined
+	cause     error              // why it stopped early
+	ticks     uint64             // of carriers that have ended
+	executors map[*Executor]bool // that have not ended
+	onStop    []func()
 }
 
 func (r *Runtime) exitKey() unsafe.Pointer  { return unsafe.Pointer(&r.keys[0]) }

@@ -18,9 +18,24 @@ goroutine:
 	XORL AX, AX
 	RET
 
-TEXT ·currentCode(SB), NOSPLIT, $0-8
+TEXT identity<>(SB), NOSPLIT|NOFRAME, $0-0
+	MOVQ const_GStackHi(R14), AX
+	LEAQ -const_TopSize(AX), BX
+	CMPQ BX, const_GTopSP(R14)
+	JNE  goroutine
+	MOVQ const_TopControl(AX), AX
+	MOVQ Control_Identity(AX), AX
+	RET
+
+goroutine:
+	MOVL $const_Anonymous, AX
+	RET
+
+TEXT ·controlCode(SB), NOSPLIT, $0-16
 	LEAQ current<>(SB), AX
-	MOVQ AX, ret+0(FP)
+	MOVQ AX, current+0(FP)
+	LEAQ identity<>(SB), AX
+	MOVQ AX, identity+8(FP)
 	RET
 
 TEXT ·systemstack(SB), NOSPLIT|NOFRAME, $0-8

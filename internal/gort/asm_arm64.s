@@ -18,9 +18,25 @@ goroutine:
 	MOVD ZR, R0
 	RET
 
-TEXT ·currentCode(SB), NOSPLIT, $0-8
+TEXT identity<>(SB), NOSPLIT|NOFRAME, $0-0
+	MOVD const_GTopSP(g), R0
+	MOVD const_GStackHi(g), R1
+	ADD  $const_TopSize, R0
+	CMP  R0, R1
+	BNE  goroutine
+	MOVD const_TopControl(R1), R0
+	MOVD Control_Identity(R0), R0
+	RET
+
+goroutine:
+	MOVD $const_Anonymous, R0
+	RET
+
+TEXT ·controlCode(SB), NOSPLIT, $0-16
 	MOVD $current<>(SB), R0
-	MOVD R0, ret+0(FP)
+	MOVD R0, current+0(FP)
+	MOVD $identity<>(SB), R0
+	MOVD R0, identity+8(FP)
 	RET
 
 TEXT ·systemstack(SB), NOSPLIT|NOFRAME, $0-8

@@ -117,7 +117,7 @@ func (c *Context) setTop(coroutine, control uintptr) {
 //
 //go:norace
 func (c *Control) NewCoroutine(pc uintptr) {
-	c.Phase, c.Line = Suspended, &coroutineLine
+	c.Phase, c.Line, c.Identity = Suspended, &coroutineLine, Anonymous
 	c.NewStack(c)
 	c.setTop(uintptr(unsafe.Pointer(c)), uintptr(unsafe.Pointer(c)))
 	c.suspendAt(pc)

@@ -6,8 +6,9 @@ import "unsafe"
 // A coroutine resumed on a weft stack shares the Control of its resumer.
 type Control struct {
 	Context
-	Line  *Line // the line of the carrier that runs it, or ran it last
-	Masks int32 // ticks wait while this is not 0; only the running context and its tick handler touch it
+	Line     *Line  // the line of the carrier that runs it, or ran it last
+	Identity uint64 // what a lock word holds while this context has the lock
+	Masks    int32  // ticks wait while this is not 0; only the running context and its tick handler touch it
 }
 
 // Current returns the Control of the calling stack, or nil on a goroutine's own stack.
@@ -15,12 +16,27 @@ type Control struct {
 //go:norace
 func Current() *Control { return through(current) }
 
-// current is assembly that takes Go's register convention, which makes it cheaper than one declared in Go.
-var current func() *Control
+// Anonymous is the Identity of everything but a thread.
+const Anonymous = 4
 
-func currentCode() uintptr
+// Identity returns that of the calling stack.
+//
+//go:norace
+func Identity() uint64 { return throughIdentity(identity) }
 
-func init() { MakeFunc(&current, currentCode()) }
+// These are assembly that takes Go's register convention, which makes them cheaper than any declared in Go.
+var (
+	current  func() *Control
+	identity func() uint64
+)
+
+func controlCode() (current, identity uintptr)
+
+func init() {
+	currentPC, identityPC := controlCode()
+	MakeFunc(&current, currentPC)
+	MakeFunc(&identity, identityPC)
+}
 
 // Enter masks the running context. On return a thread has a CPU, and keeps it until it unmasks or gives
 // it up.

@@ -10,3 +10,6 @@ func Rarely[T any](slowPath func(T), x T) { slowPath(x) }
 
 //go:norace
 func through(current func() *Control) *Control { return current() }
+
+//go:norace
+func throughIdentity(identity func() uint64) uint64 { return identity() }

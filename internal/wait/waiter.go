@@ -145,22 +145,17 @@ func (w *Waiter) Queue() *Queue { return w.queue }
 // and its registry slot. Every goroutine has the same one.
 const (
 	TokenMask = ^uint64(3)
-	Anonymous = uint64(4)
+	Anonymous = uint64(gort.Anonymous)
 )
 
 // Token returns the caller's token.
-//
-//go:norace
-//go:nocheckptr
-func Token() uint64 {
-	if c := gort.Current(); c != nil && c.Thread {
-		return (*Thread)(unsafe.Pointer(c)).Token
-	}
-	return Anonymous
-}
+func Token() uint64 { return gort.Identity() }
 
 // Identify gives t the token of the thread numbered id, which is at least 1.
-func (t *Thread) Identify(id uint64) { t.Token = (id<<gort.SlotBits | uint64(t.Slot())) << 2 }
+func (t *Thread) Identify(id uint64) {
+	t.Token = (id<<gort.SlotBits | uint64(t.Slot())) << 2
+	t.Identity = t.Token
+}
 
 // IDOf returns the number of the thread that has a token.
 func IDOf(token uint64) uint64 { return token >> (gort.SlotBits + 2) }
