@@ -219,3 +219,12 @@ func TestSwitchesAndHandOffsAllocateNothing(t *testing.T) {
 		require.Zero(t, allocations)
 	})
 }
+
+func TestStealingAndHandOffsWorkWithoutMembarrier(t *testing.T) {
+	if rig.Isolate(t) {
+		gort.LightFenceSuffices = func() bool { return false }
+		TestIdleCPUStealsFromOneThatNeverYields(t)
+		TestMaskedSectionsExcludeEachOtherAcrossHandOffs(t)
+		TestRegistersSurvivePreemption(t)
+	}
+}
