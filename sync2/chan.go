@@ -13,10 +13,9 @@ import (
 
 // A Chan passes values in order, like a Go channel, but blocks a thread and not its carrier.
 // Waiting senders, and waiting receivers, are served in the order they came.
-//
-// The queue never holds senders and receivers at once, since they would have served each other. A
-// waiter's value is in its cell, and its Flag says whether the transfer happened or the Chan was closed.
 type Chan[T any] struct {
+	// The queue never holds senders and receivers at once, since they would have served each other. A
+	// waiter's value is in its cell, and its Flag says whether the transfer happened or the Chan was closed.
 	queue      wait.Queue
 	buffer     []T // a ring
 	head, size int
@@ -25,8 +24,8 @@ type Chan[T any] struct {
 }
 
 var (
-	// ErrTimeout is returned by a receive whose time ran out.
-	ErrTimeout = errors.New("sync2: timed out")
+	// ErrTimeout is returned by a receive whose time ran out. It is also uthread.ErrTimeout.
+	ErrTimeout = wait.ErrTimeout
 	// ErrClosed is returned by a receive from a Chan that is closed and empty.
 	ErrClosed = errors.New("sync2: Chan is closed")
 	// ErrEmpty is returned by TryRecv when it would have had to wait.
@@ -66,13 +65,13 @@ func (c *Chan[T]) Recv() (T, bool) {
 // TryRecv receives a value if there is one now. Otherwise it returns ErrEmpty or ErrClosed.
 func (c *Chan[T]) TryRecv() (T, error) { return c.recv(&wait.Limit{}, ErrEmpty) }
 
-// RecvTimeout waits up to d for a value. Otherwise it returns ErrTimeout or ErrClosed.
+// RecvTimeout waits up to d for a value. If none comes it returns ErrTimeout or ErrClosed.
 func (c *Chan[T]) RecvTimeout(d time.Duration) (T, error) {
 	limit := wait.Timeout(d)
 	return c.recv(&limit, ErrTimeout)
 }
 
-// RecvContext waits for a value until ctx is done. Otherwise it returns the context's error or ErrClosed.
+// RecvContext waits for a value until ctx is done. If none comes it returns the context's error or ErrClosed.
 func (c *Chan[T]) RecvContext(ctx context.Context) (v T, err error) {
 	if cancelled := withContext(ctx, func(limit *wait.Limit) bool {
 		v, err = c.recv(limit, ErrTimeout)

@@ -28,7 +28,7 @@ func NewCond(l sync.Locker) *Cond {
 }
 
 // Wait unlocks c.L and blocks, as one step, and locks c.L again once it is signalled.
-// It panics if c.L is not held.
+// Without the lock it fails as c.L.Unlock does: this package's locks panic.
 func (c *Cond) Wait() { c.wait(nil) }
 
 // WaitTimeout is Wait, but stops waiting for a signal after d. Either way it returns holding c.L.

@@ -1,7 +1,7 @@
 // Package sync2 has locks, from test-and-set up, and what is built on them.
 //
 // The blocking types suspend a thread and let its CPU run another. One value may be shared by the threads
-// of several runtimes and by ordinary goroutines, which sleep on a futex instead. Every wait has a form
+// of several runtimes and by ordinary goroutines, which sleep instead. Every wait has a form
 // with a timeout, measured on the thread's own clock, and a form with a context. An operation that can
 // go ahead at once does so even if its timeout or context has already passed.
 //

@@ -18,7 +18,7 @@ import (
 //
 //	queue      permits
 //	empty      any number
-//	not empty  fewer than the N that the next waiter needs
+//	not empty  fewer than the next waiter needs
 type Semaphore struct {
 	queue   wait.Queue
 	permits int

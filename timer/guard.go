@@ -30,6 +30,7 @@ func Mask() IntrGuard {
 
 // Restore puts back the state that Mask found. If that unmasks, a tick that arrived meanwhile is
 // delivered now, so Restore may switch threads. It panics if another thread made the guard.
+// Restore nested guards innermost first: an inner one found the thread masked, and would mask it again.
 //
 //go:norace
 func (g IntrGuard) Restore() {

@@ -78,6 +78,9 @@ func (t *Ticker) Stop() {
 	if t.stopped {
 		return
 	}
+	if t.handler == nil {
+		panic("timer: Stop of a Ticker that was not made by Start")
+	}
 	if !t.line.OnThread() {
 		panic("timer: Stop on a goroutine other than the one that called Start")
 	}

@@ -209,6 +209,7 @@ func unblockedThreadQueues(t *testing.T) {
 			spinForEver()
 		}, uthread.Daemon())
 		rig.Await(t, "it is handed off", func() bool { return stray.State() == uthread.Blocked })
+		uthread.Sleep(40 * time.Millisecond) // long enough for its own timer to give up
 		close(wake)
 		for stray.State() != uthread.Runnable {
 			runtime.Gosched()

@@ -1,9 +1,9 @@
 package uthread
 
 import (
-	"fmt"
 	"os"
 	"runtime"
+	"strconv"
 	"sync/atomic"
 	"time"
 
@@ -181,7 +181,7 @@ func (k *carrier) main(started chan<- error) {
 	if runtime.LockOSThread(); unix.Gettid() == os.Getpid() {
 		defer runtime.UnlockOSThread()
 		k.placed = make(chan struct{})
-		go k.main(started)
+		gort.Go(func() { k.main(started) })
 		<-k.placed
 		return
 	} else if k.placed != nil {
@@ -380,6 +380,6 @@ func (k *carrier) bindCore(core int) {
 	var set unix.CPUSet
 	set.Set(core)
 	if err := unix.SchedSetaffinity(0, &set); err != nil {
-		go func() { k.rt.stop(fmt.Errorf("uthread: binding a carrier to core %d: %w", core, err)) }()
+		k.rt.stop(&report{err: err, prefix: "uthread: binding a carrier to core " + strconv.Itoa(core) + ": "})
 	}
 }

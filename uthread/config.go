@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/weft/weft/internal/wait"
 	"github.com/weft/weft/timer"
 	"github.com/weft/weft/uthread/policy"
 )
@@ -62,7 +63,7 @@ var (
 	// ErrNotInThread matches the panic of a function that only a thread may call.
 	ErrNotInThread = errors.New("called outside a thread")
 	// ErrTimeout is returned by a wait whose time ran out.
-	ErrTimeout = errors.New("uthread: timed out")
+	ErrTimeout = wait.ErrTimeout
 )
 
 // withDefaults checks cfg and fills in its zero values.

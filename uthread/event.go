@@ -40,6 +40,7 @@ const (
 	Ended                      // it is dead
 )
 
+// String returns the kind's name, in lower case.
 func (k EventKind) String() string {
 	if names := [...]string{"created", "ran", "preempted", "yielded", "waited", "woken", "ended"}; int(k) < len(names) {
 		return names[k]

@@ -12,6 +12,8 @@ import (
 	"github.com/weft/weft/internal/wait"
 )
 
+var errNotMade = errors.New("uthread: use of an Executor that was not made by NewExecutor")
+
 // An Executor runs tasks on a fixed number of threads, in the order in which they fall due. Any thread or
 // goroutine may use it. See [Submit], [SubmitAfter] and [SubmitEvery].
 //
@@ -117,6 +119,9 @@ func SubmitEvery(e *Executor, period time.Duration, fn func() error) (*Future[st
 var errNilTask = errors.New("uthread: a nil function was submitted to an executor")
 
 func (e *Executor) submit(j *job, delay time.Duration) error {
+	if e.rt == nil {
+		return errNotMade
+	}
 	wait.Step("Submit", e)
 	gort.RaceRelease(j.key())
 	s := gort.Enter()
@@ -157,6 +162,9 @@ func (e *Executor) ShutdownTimeout(d time.Duration) error { return awaitTimeout(
 func (e *Executor) ShutdownContext(ctx context.Context) error { return awaitContext(ctx, e.shutdown) }
 
 func (e *Executor) shutdown(limit *wait.Limit) error {
+	if e.rt == nil {
+		return errNotMade
+	}
 	wait.Step("Shutdown", e)
 	self := Self()
 	s := gort.Enter()

@@ -376,7 +376,7 @@ func ExampleExecutor() {
 	})
 	fmt.Println(err)
 	// Output:
-	// 0 uthread: timed out
+	// 0 weft: timed out
 	// 42 <nil>
 	// 1h0m0s
 	// <nil>

@@ -26,6 +26,13 @@ type origin struct {
 	winner atomic.Uint32 // of the race between the thread's start and Cancel
 }
 
+func (o *origin) made() *origin {
+	if o.thread == nil && o.job == nil {
+		panic(errors.New("uthread: use of a Future that was not made by Async or Submit"))
+	}
+	return o
+}
+
 // The values of origin.winner.
 const (
 	undecided uint32 = iota
@@ -59,25 +66,25 @@ func Async[T any](fn func() (T, error), opts ...Option) *Future[T] {
 // Get blocks until the function has ended, and returns its result. If there is none, the error says why:
 // a *PanicError, ErrCancelled, ErrStopped, or that it called runtime.Goexit. A panic that no Get returns
 // comes back from Run.
-func (f *Future[T]) Get() (T, error) { return f.result(f.await(nil)) }
+func (f *Future[T]) Get() (T, error) { return f.result(f.made().await(nil)) }
 
 // GetTimeout is Get, but gives up with ErrTimeout after d. The function is not disturbed.
 func (f *Future[T]) GetTimeout(d time.Duration) (T, error) {
-	return f.result(awaitTimeout(d, f.await))
+	return f.result(awaitTimeout(d, f.made().await))
 }
 
 // GetContext is GetTimeout, but gives up with the context's error when ctx is done.
 func (f *Future[T]) GetContext(ctx context.Context) (T, error) {
-	return f.result(awaitContext(ctx, f.await))
+	return f.result(awaitContext(ctx, f.made().await))
 }
 
 // Done reports whether Get would return at once. It never blocks.
-func (f *Future[T]) Done() bool { return f.done() }
+func (f *Future[T]) Done() bool { return f.made().done() }
 
 // Cancel keeps the function from starting, and reports whether this call did so. A function that has started
 // is never interrupted. For a periodic task it prevents the runs to come; Get then waits for one that is under
 // way. Cancel never blocks.
-func (f *Future[T]) Cancel() bool { return f.cancel() }
+func (f *Future[T]) Cancel() bool { return f.made().cancel() }
 
 func (f *Future[T]) result(failure error) (value T, err error) {
 	if failure != nil {

@@ -2,6 +2,7 @@ package uthread_test
 
 import (
 	"context"
+	"log"
 	"os"
 	"os/signal"
 	"runtime"
@@ -72,7 +73,7 @@ func TestStopHonoursItsContext(t *testing.T) {
 	} {
 		r := start(t, oneCPU)
 		started := make(chan int)
-		r.Go(func() {
+		stuck := r.Go(func() {
 			close(started)
 			fn()
 		})
@@ -81,6 +82,7 @@ func TestStopHonoursItsContext(t *testing.T) {
 		ctx, cancel := context.WithTimeout(context.Background(), 10*time.Millisecond)
 		require.ErrorIs(t, r.Stop(ctx), context.DeadlineExceeded, name)
 		cancel()
+		require.ErrorIs(t, stuck.Join(), uthread.ErrStopped, name)
 		require.ErrorIs(t, r.Go(func() { t.Error("it ran") }).Join(), uthread.ErrStopped)
 	}
 	released.Store(true)
@@ -253,4 +255,30 @@ func TestBindCoresUsesTheAllowedSet(t *testing.T) {
 	var after unix.CPUSet
 	require.NoError(t, unix.SchedGetaffinity(os.Getpid(), &after))
 	require.Equal(t, allowed, after)
+}
+
+func TestDroppedDaemonLeavesNoFileLocked(t *testing.T) {
+	file, err := os.OpenFile(os.DevNull, os.O_WRONLY, 0)
+	require.NoError(t, err)
+	defer file.Close()
+	logger := log.New(file, "", 0)
+	for range rig.Scale(60) {
+		rig.Run(t, uthread.Config{CPUs: 1}, func() {
+			uthread.Go(func() {
+				for {
+					logger.Print("tick")
+					_, _ = file.WriteString("tock")
+				}
+			}, uthread.Daemon())
+			uthread.Sleep(time.Millisecond)
+		})
+		printed := make(chan error)
+		go func() { printed <- logger.Output(1, "done") }()
+		select {
+		case err := <-printed:
+			require.NoError(t, err)
+		case <-time.After(30 * time.Second):
+			t.Fatal("the logger or the file is still locked")
+		}
+	}
 }

@@ -1,7 +1,6 @@
 package uthread
 
 import (
-	"errors"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -15,10 +14,11 @@ import (
 // a blocked one, stops a stray that has come unblocked, makes up for lost ticks and looks for deadlock.
 // While the runtime is idle it sleeps.
 type monitor struct {
-	rt         *Runtime
-	state      atomic.Uint32 // a futex word
-	deadlocked atomic.Bool   // the simulation has stalled for good
-	unheard    atomic.Bool   // the runtime failed before Stop was called
+	rt          *Runtime
+	state       atomic.Uint32 // a futex word
+	deadlocked  atomic.Bool   // the simulation has stalled for good
+	firstExited atomic.Bool   // thread 1 has called runtime.Goexit
+	unheard     atomic.Bool   // the runtime failed before Stop was called
 
 	contendedAt int64 // when a carrier last blocked on a Go lock
 	nextSearch  int64 // for cycles
@@ -40,10 +40,6 @@ const (
 	quickPass = 200 * time.Microsecond // to confirm that a carrier is blocked
 	strayPass = 20 * time.Millisecond  // the longest, while only strays are left to watch
 	idleDelay = 5 * time.Millisecond   // of idleness before the monitor goes dormant
-
-	maskedWarning = time.Second
-	maskedLimit   = 5 * time.Second
-	stillWarning  = 5 * time.Second
 )
 
 // An observation is what the monitor last saw of a carrier.
@@ -110,7 +106,7 @@ func (m *monitor) run() {
 // doze sleeps while every CPU does, and reports whether one woke it.
 func (m *monitor) doze(now int64, idle time.Duration) (roused bool) {
 	r := m.rt
-	until := m.warnOfFailure(now, idle)
+	until := min(m.warnOfFailures(now), m.warnOfGoexit(now, idle))
 	if m.searchedAt < now-int64(idle) { // not since the last thread blocked
 		until = min(until, max(m.nextSearch, now))
 	}
@@ -233,42 +229,6 @@ func (m *monitor) relieve(c *cpu, k *carrier, reason string, now int64) bool {
 	return true
 }
 
-// watchMasked diagnoses a thread that keeps its CPU, because it is masked, while it is blocked in Go.
-func (m *monitor) watchMasked(k *carrier, t *task, reason string, d time.Duration) {
-	r, thread := m.rt, t.thread
-	if d < maskedWarning || thread == nil {
-		return
-	}
-	stuck := d >= maskedLimit && isLock(reason) && m.othersCannotRun()
-	if k.watch.warned && !stuck {
-		return
-	}
-	k.watch.warned = true
-	err := errors.New("uthread: " + thread.label() + " has been blocked in " + reason + " for " + d.Round(time.Second).String() +
-		" with interrupts masked, so it keeps its CPU, and whatever it waits for may be unable to run. " +
-		"Restore the guard first, or use Blocking\n" + carrierStacks()[k.GoroutineID()])
-	if stuck {
-		r.stop(err)
-	} else {
-		r.warn(err)
-	}
-}
-
-// othersCannotRun reports whether a preempted thread is waiting while every CPU is held by a masked one.
-func (m *monitor) othersCannotRun() bool {
-	for _, c := range m.rt.cpus {
-		if k := c.owner.Load(); k == nil || !k.watch.warned {
-			return false
-		}
-	}
-	for _, t := range m.rt.listTasks() {
-		if thread := t.thread; thread != nil && thread.loadState() == Runnable {
-			return true
-		}
-	}
-	return false
-}
-
 // watchStrays sends a tick to each stray that has come unblocked, and so is running without a CPU.
 func (m *monitor) watchStrays() {
 	m.lockWaiters = 0
@@ -295,6 +255,7 @@ func (m *monitor) upkeep(now int64) {
 		gort.ForgetContention()
 	}
 	if now >= m.nextSearch {
+		m.warnOfFailures(now)
 		r.checkCycles()
 		m.searchedAt = now
 		done := gort.Nanotime()
@@ -313,44 +274,4 @@ func (m *monitor) upkeep(now int64) {
 			r.engine.ready(t, policy.Woken, nil)
 		}
 	}
-}
-
-// watchSimulation warns of a simulated thread that holds up the clock.
-func (m *monitor) watchSimulation(now int64) {
-	r := m.rt
-	if m.deadlocked.Load() {
-		r.stop(r.deadlockError(findCycle(r.listTasks())))
-	}
-	k, progress := r.cpus[0].owner.Load(), r.engine.(*simulation).progress
-	if k == nil || r.cpus[0].sleep.Load() != busy || progress != m.stillAt {
-		m.stillSince, m.stillAt = now, progress
-		return
-	}
-	if t := k.current; t != nil && m.stillSince != wait.Never && now-m.stillSince > int64(stillWarning) {
-		if thread := t.thread; thread != nil {
-			m.stillSince = wait.Never
-			r.warn(errors.New("uthread: simulated time has stood still for " + stillWarning.String() + " in " + thread.label() +
-				". Nothing preempts a simulated thread that spins, or that blocks in Go; it must call Work or Sleep, " +
-				"or wait in package sync2\n" + carrierStacks()[k.GoroutineID()]))
-		}
-	}
-}
-
-// warnOfFailure prints a panic that nobody has joined once the runtime has been idle for a second, since the
-// other threads may be waiting for the one that died. It returns when it next needs calling.
-func (m *monitor) warnOfFailure(now int64, idle time.Duration) int64 {
-	r := m.rt
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	for t, err := range r.failures {
-		switch s := t.extra; {
-		case s == nil || s.warned:
-		case idle < time.Second:
-			return wait.Later(now, time.Second-idle)
-		default:
-			s.warned = true
-			r.warn(&report{err, "", "uthread: every thread is waiting, and nobody has joined one that failed: "})
-		}
-	}
-	return wait.Never
 }

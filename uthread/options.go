@@ -75,7 +75,7 @@ type settings struct {
 	misses        int
 
 	err    error // what Join returns; set before the thread is Dead
-	warned bool  // that err is unheard of
+	warnAt int64 // when err is to be reported, if nobody has joined the thread
 	race   gort.RaceContext
 	entry  *entry // under a dispatcher
 }

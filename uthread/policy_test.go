@@ -377,19 +377,28 @@ func TestAccountIsClosedWhenAThreadEnds(t *testing.T) {
 
 func TestIdleRuntimesTakeNoSignals(t *testing.T) {
 	const cpus = 2
-	runtimes, before := map[string]*uthread.Runtime{}, map[string]uint64{}
-	for name, p := range builtInPolicies() {
+	var runtimes []*uthread.Runtime
+	for _, p := range builtInPolicies() {
 		r, err := uthread.Start(uthread.Config{Policy: p, CPUs: cpus, Quantum: 100 * time.Microsecond})
 		require.NoError(t, err)
 		sleeper := r.Go(func() { uthread.Sleep(time.Hour) }, uthread.Daemon())
 		require.NoError(t, r.Go(func() { rig.Team(t, 3, func(int) { uthread.Work(time.Millisecond) }) }).Join())
 		rig.Await(t, "it sleeps", func() bool { return sleeper.State() == uthread.Blocked })
-		runtimes[name], before[name] = r, r.Stats().Signals
+		runtimes = append(runtimes, r)
 	}
-	time.Sleep(300 * time.Millisecond)
-	for name, r := range runtimes {
-		// A timer that was set for the last thread may still fire, and so may one kick.
-		assert.LessOrEqual(t, r.Stats().Signals-before[name], uint64(2*cpus), name)
+	signals := func() (total uint64) {
+		for _, r := range runtimes {
+			total += r.Stats().Signals
+		}
+		return total
+	}
+	// A CPU takes ticks until it has gone idle, which nothing outside can see. Any periodic tick would keep this false.
+	rig.Await(t, "the signals stop", func() bool {
+		before := signals()
+		time.Sleep(300 * time.Millisecond)
+		return signals() == before
+	})
+	for _, r := range runtimes {
 		assert.NoError(t, r.Stop(context.Background()))
 	}
 }

@@ -64,7 +64,7 @@ func acquirePoller(r *Runtime) (*poller, error) {
 		}
 		p = &poller{rt: r, epoll: epoll, opened: make(chan *os.File, 1), watches: map[int]*fdWatch{}}
 		pollers.of[r] = p
-		go p.run()
+		gort.Go(p.run)
 	}
 	if r == nil {
 		p.users++

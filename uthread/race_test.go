@@ -16,6 +16,9 @@ import (
 )
 
 func TestTakingTurnsHidesNoRace(t *testing.T) {
+	if testing.CoverMode() != "" {
+		t.Skip("coverage counters are atomics, which order the threads, as they do goroutines")
+	}
 	for name, c := range map[string]struct {
 		cfg     uthread.Config
 		between func()

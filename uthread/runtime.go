@@ -66,6 +66,8 @@ func (r *Runtime) exitKey() unsafe.Pointer  { return unsafe.Pointer(&r.keys[0]) 
 func (r *Runtime) guardKey() unsafe.Pointer { return unsafe.Pointer(&r.keys[1]) }
 func (r *Runtime) startKey() unsafe.Pointer { return unsafe.Pointer(&r.keys[2]) }
 
+var errNotStarted = errors.New("uthread: use of a Runtime that was not made by Start")
+
 // Run starts a runtime, runs main in its first thread, and returns when every thread but the daemons has
 // ended. The error joins the panics that nobody joined, and whatever stopped the runtime early, such as
 // ErrDeadlock.
@@ -85,7 +87,8 @@ func Run(cfg Config, main func()) error {
 // Call Stop to free it.
 func Start(cfg Config) (r *Runtime, err error) {
 	if t := taskOf(gort.Current()); t != nil && t.searched() {
-		return nil, errors.New("uthread: Run or Start inside a search; the searched program is already in a thread")
+		// An error might be ignored, and the search would then pass without having run anything.
+		panic(errors.New("uthread: Run or Start inside a search; the searched program is already in a thread"))
 	}
 	if r, err = newRuntime(cfg); err != nil {
 		return nil, err
@@ -158,7 +161,7 @@ func (r *Runtime) launch() (err error) {
 		k.post(handover{cpu: c})
 	}
 	s.Leave()
-	go r.monitor.run()
+	gort.Go(r.monitor.run)
 	for range r.cpus {
 		if failure := <-started; failure != nil {
 			err = fmt.Errorf("uthread: starting a carrier: %w", failure)
@@ -176,6 +179,9 @@ func (r *Runtime) launch() (err error) {
 func (r *Runtime) Go(fn func(), opts ...Option) *Thread {
 	if t := taskOf(gort.Current()); t != nil && t.rt == r {
 		return Go(fn, opts...)
+	}
+	if r.engine == nil {
+		panic(errNotStarted)
 	}
 	t, _ := r.newThread(fn, opts)
 	s := gort.Enter()
@@ -251,6 +257,9 @@ const stopGrace = 100 * time.Millisecond
 // matches the context's. A thread that is masked, or blocked in Go or the kernel, cannot be stopped there: it
 // goes on until it next calls weft or takes a tick. Stop may be called again, but not from r's own threads.
 func (r *Runtime) Stop(ctx context.Context) (err error) {
+	if r.engine == nil {
+		return errNotStarted
+	}
 	if t := taskOf(gort.Current()); t != nil && t.rt == r {
 		return errors.New("uthread: Stop in " + t.thread.String() + " would wait for that thread itself")
 	}

@@ -1,6 +1,7 @@
 package uthread
 
 import (
+	"errors"
 	"slices"
 	"strconv"
 	"sync/atomic"
@@ -61,7 +62,7 @@ func (r *Runtime) newCarrier(started chan<- error) *carrier {
 	}
 	r.carriers = append(r.carriers, k)
 	allCarriers.Add(1)
-	go k.main(started)
+	gort.Go(func() { k.main(started) })
 	return k
 }
 
@@ -215,6 +216,9 @@ func (k *carrier) strayCameHome(t *Thread, why cause) {
 // waits for one. Other threads run meanwhile, even if the caller is masked. It costs two switches of
 // OS thread. Outside a thread, and in simulated time, it just calls fn.
 func Blocking(fn func()) {
+	if fn == nil {
+		panic(errors.New("uthread: Blocking with a nil function"))
+	}
 	t := taskOf(gort.Current())
 	if t == nil {
 		fn()

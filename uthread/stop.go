@@ -46,10 +46,10 @@ func (r *Runtime) catch(hook string) {
 
 // warn tells the program of trouble.
 func (r *Runtime) warn(err error) {
-	go func() {
+	gort.Go(func() {
 		gort.RaceAcquire(r.startKey())
 		r.cfg.Warn(err)
-	}()
+	})
 }
 
 func (r *Runtime) warnOnce(warned *atomic.Bool, message string) {
@@ -158,10 +158,16 @@ func (r *Runtime) dismissCarriers(patient bool) (left, stoppable int) {
 	for _, k := range carriers {
 		k.hasMail.Store(1) // with no CPU in it
 		wakeOne(&k.hasMail)
-		switch t := k.current; {
-		case t == nil:
+		t := k.current
+		if t == nil {
 			stoppable++
-		case k.WaitReason() == "":
+			continue
+		}
+		reason, syscall := k.WaitReason(), k.SyscallID()
+		if reason == gort.InSyscall && patient && syscall != k.watch.syscall { // a short one, perhaps
+			reason, k.watch.syscall = "", syscall
+		}
+		if reason == "" {
 			k.Idle.Store(false)
 			k.Attention.Or(gort.Tick)
 			k.Kick()
@@ -198,6 +204,9 @@ func (r *Runtime) sweep() {
 	for _, k := range r.listCarriers() {
 		if t := k.current; t != nil {
 			held[t] = true
+			if thread := t.thread; thread != nil && thread.loadState() != Dead { // its joiners need not wait for it
+				thread.markDead(gort.Section{}, ErrStopped)
+			}
 		}
 	}
 	for _, t := range r.listTasks() {

@@ -163,6 +163,9 @@ func (t *task) call(fn func()) {
 	var failure error
 	defer func() {
 		if !returned { // a recovered panic, or runtime.Goexit, which would go on to end the carrier
+			if failure == nil && Self().id == 1 {
+				t.rt.monitor.firstExited.Store(true)
+			}
 			gort.Exit(t.exit(failure))
 		}
 	}()

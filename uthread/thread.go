@@ -1,6 +1,7 @@
 package uthread
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -14,10 +15,10 @@ import (
 )
 
 // A Thread is the handle of a user-level thread. Its methods may be called from any thread or goroutine.
-//
-// It is small, because one is allocated for each thread. The stack and the control block, a task, are
-// attached when the thread first runs, and reused when it ends.
 type Thread struct {
+	// It is small, because one is allocated for each thread. The stack and the control block, a task, are
+	// attached when the thread first runs, and reused when it ends.
+
 	// These belong to whoever has the thread: its CPU, or the one who is making it runnable.
 	task    *task
 	state   uint32 // a State; anyone may load it
@@ -58,6 +59,7 @@ const (
 	Dead                  // ended
 )
 
+// String returns the state's name, in lower case.
 func (s State) String() string {
 	if names := [...]string{"nascent", "runnable", "running", "blocked", "dead"}; int(s) < len(names) {
 		return names[s]
@@ -147,6 +149,7 @@ type PanicError struct {
 	Stack  []byte // of the thread, at the panic
 }
 
+// Error gives the thread, the value and the stack.
 func (e *PanicError) Error() string {
 	return fmt.Sprintf("uthread: %v panicked: %v\n\n%s", e.Thread, e.Value, e.Stack)
 }
@@ -159,13 +162,9 @@ func (e *PanicError) Unwrap() error {
 
 // newPanicError must be called by a deferred function, so that the frames that panicked are still there.
 func newPanicError(t *Thread, value any) *PanicError {
-	stack := debug.Stack()
-	for i, c := range stack {
-		if c == '\n' { // the first line describes the carrier's goroutine
-			stack = stack[i+1:]
-			break
-		}
-	}
+	// Leave out the carrier's goroutine, and the frames that are taking this note.
+	stack, _, _ := bytes.Cut(debug.Stack(), []byte("created by "))
+	stack = stack[bytes.Index(stack, []byte("\npanic("))+1:]
 	return &PanicError{Thread: t, Value: value, Stack: stack}
 }
 
@@ -199,6 +198,9 @@ func (t *Thread) join(limit *wait.Limit, late error) (err error) {
 	self := taskOf(s.Control)
 	t.waiters.Lock()
 	switch {
+	case t.rt == nil:
+		t.waiters.Unlock()
+		err = errors.New("uthread: Join of a Thread that was not made by Go")
 	case self != nil && self.thread == t:
 		t.waiters.Unlock()
 		err = errors.New("uthread: " + t.label() + " tried to join itself")

@@ -133,7 +133,7 @@ func TestPanicReachesJoinWithNameAndStack(t *testing.T) {
 		require.ErrorAs(t, err, &failure)
 		require.ErrorIs(t, err, cause)
 		require.ErrorContains(t, err, `"victim" panicked: the cause`)
-		require.Contains(t, string(failure.Stack), "uthread_test.explode")
+		require.Regexp(t, `(?s)^panic\(.*uthread_test.explode`, string(failure.Stack))
 	})
 }
 
@@ -159,6 +159,11 @@ func TestPanicIsPrintedIfTheOthersWaitForEver(t *testing.T) {
 	var warning error
 	err := rig.Try(t, uthread.Config{Warn: func(err error) { warning = err; never.Close() }}, func() {
 		uthread.Go(func() { explode("unheard") })
+		uthread.Go(func() {
+			for { // the runtime is never idle for long
+				uthread.Sleep(time.Millisecond)
+			}
+		}, uthread.Daemon())
 		never.Recv()
 	})
 	require.ErrorContains(t, warning, "unheard")
@@ -394,4 +399,24 @@ func TestTwoThreadsWakingEachOtherDoNotStarveAThird(t *testing.T) {
 		require.NoError(t, receiver.Join())
 		require.GreaterOrEqual(t, received, 50)
 	})
+}
+
+func TestGoexitInMainIsReportedIfTheOthersWaitForEver(t *testing.T) {
+	never := sync2.NewChan[int](0)
+	var warning error
+	rig.Run(t, uthread.Config{Warn: func(err error) { warning = err; never.Close() }}, func() {
+		uthread.Go(func() { never.Recv() })
+		runtime.Goexit()
+	})
+	require.ErrorContains(t, warning, "runtime.Goexit")
+}
+
+func TestZeroValuesNameTheirConstructors(t *testing.T) {
+	_, submitted := uthread.Submit(new(uthread.Executor), func() (int, error) { return 0, nil })
+	for _, err := range []error{
+		new(uthread.Thread).Join(), new(uthread.Runtime).Stop(context.Background()), new(uthread.Executor).Shutdown(), submitted,
+		panicOf(func() { new(uthread.Runtime).Go(func() {}) }), panicOf(func() { new(uthread.Future[int]).Cancel() }),
+	} {
+		require.ErrorContains(t, err, "was not made by")
+	}
 }

@@ -71,7 +71,7 @@ func getg() uintptr
 // measureStack learns the guard distance, which depends on build flags, from a new goroutine.
 func measureStack() error {
 	result := make(chan error)
-	go func() {
+	Go(func() {
 		RaceHide()
 		g := getg()
 		var top uintptr
@@ -89,7 +89,7 @@ func measureStack() error {
 			result <- fmt.Errorf("a goroutine's stack ends %d bytes from its top, as weft's do", top)
 		}
 		close(result)
-	}()
+	})
 	return <-result
 }
 

@@ -12,9 +12,10 @@ import (
 
 // lockingCode is the library code that holds locks, as sorted address ranges.
 type lockingCode struct {
-	leaves    []addressRange // holds a lock only while it runs itself: its callbacks are the program's
-	callers   []addressRange // holds one across whatever it calls
-	collector []addressRange // may wait, but never for a thread
+	leaves      []addressRange // holds a lock only while it runs itself: its callbacks are the program's
+	callers     []addressRange // holds one across whatever it calls
+	descriptors []addressRange // holds a file's lock across calls of the library's own
+	collector   []addressRange // may wait, but never for a thread
 }
 
 var locking lockingCode
@@ -33,6 +34,7 @@ func (l *lockingCode) add(name string, code addressRange) {
 		}
 	}
 	note(&l.leaves, "sync.", "internal/sync.", "sync/atomic.", "syscall.", "context.", "time.initLocal", "math/rand.(*lockedSource)")
+	note(&l.descriptors, "internal/poll.")
 	note(&l.collector, "runtime.gcStart", "runtime.gcAssistAlloc", "runtime.gcMarkDone", "runtime.gcMarkTermination")
 	note(&l.callers, "log.", "log/slog.", "os.", "internal/poll.", "syscall.forkExec", "testing.(*common).", "iter.Pull",
 		"github.com/weft/weft/futex.")
@@ -57,7 +59,17 @@ func within(ranges []addressRange, pc uintptr) bool {
 // contended holds the state words of the sync.Mutexes that have lately blocked a carrier.
 var contended [8]atomic.Pointer[int32]
 
-// mayHoldGoLock guesses whether the interrupted code holds a lock of package sync or internal/poll.
+// inLibraryLock reports whether the interrupted code is the library's own locking or I/O, which soon ends. A thread
+// is never switched there: if it were then dropped, standard output, say, would stay locked for good.
+//
+//go:norace
+func inLibraryLock(uc *ucontext, hi uintptr) bool {
+	const depth = 8
+	return within(locking.leaves, uc.pc()) || within(locking.callers, uc.pc()) ||
+		framesWithin(locking.descriptors, uc.fp(), uc.sp()-2*wordSize, hi, depth)
+}
+
+// mayHoldGoLock guesses whether the interrupted code, which may be the program's, holds a Go lock.
 //
 //go:norace
 func mayHoldGoLock(uc *ucontext, hi uintptr) bool {
@@ -66,9 +78,6 @@ func mayHoldGoLock(uc *ucontext, hi uintptr) bool {
 		if state := load(uintptr(unsafe.Pointer(&contended[i]))); state != 0 && load32(state)&mutexLocked != 0 {
 			return true
 		}
-	}
-	if within(locking.leaves, uc.pc()) || within(locking.callers, uc.pc()) {
-		return true
 	}
 	const depth = 24
 	return framesWithin(locking.callers, uc.fp(), uc.sp()-2*wordSize, hi, depth)

@@ -9,6 +9,7 @@ const Race = false
 
 type RaceContext struct{}
 
+func Go(fn func())                     { go fn() }
 func RaceHide()                        {}
 func RaceShow()                        {}
 func RaceRelease(unsafe.Pointer)       {}

@@ -177,3 +177,19 @@ func onSystemStack(fn func()) {
 	procUnpin()
 	RaceShow()
 }
+
+// Go starts a goroutine of weft's own. Even if the caller is hidden it is ordered after the caller, and so after
+// the initialisation of packages.
+//
+//go:norace
+func Go(fn func()) {
+	if !raceReady {
+		go fn()
+		return
+	}
+	s := raceState()
+	hidden := s.ignoreSync
+	s.ignoreSync = 0
+	go fn()
+	s.ignoreSync = hidden
+}

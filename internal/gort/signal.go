@@ -121,7 +121,7 @@ func (l *Line) interrupt(c *Control, uc *ucontext, lo, hi uintptr) bool {
 		return false
 	}
 	safe, resume := isAsyncSafePoint(l.g, uc.pc(), uc.sp(), uc.lr())
-	if !safe || l.misses < patience && mayHoldGoLock(uc, hi) {
+	if !safe || inLibraryLock(uc, hi) || l.misses < patience && mayHoldGoLock(uc, hi) {
 		return false
 	}
 	r := l.Spare

@@ -2,12 +2,16 @@ package wait
 
 import (
 	"context"
+	"errors"
 	"math"
 	"time"
 	"unsafe"
 
 	"github.com/weft/weft/internal/gort"
 )
+
+// ErrTimeout is the one timeout error of uthread and sync2.
+var ErrTimeout = errors.New("weft: timed out")
 
 // Never is a deadline that does not come.
 const Never = math.MaxInt64

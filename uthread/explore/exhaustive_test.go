@@ -72,7 +72,7 @@ func TestExhaustiveSearchMakesEveryInterleavingOnce(t *testing.T) {
 		t.Run(fmt.Sprint(c), func(t *testing.T) {
 			opts := explore.Options{Strategy: explore.Exhaustive, Preemptions: c.bound}
 			if c.bound == 0 {
-				opts.Preemptions = explore.NoPreemptions
+				opts.Preemptions = explore.ZeroPreemptions
 			}
 			seen, result := orders(opts, c.lengths)
 			require.True(t, result.Complete, "%v", result.Failure)

@@ -15,7 +15,7 @@ type Options struct {
 	Runs int
 	// Strategy says which schedules to try.
 	Strategy Strategy
-	// Preemptions bounds the schedules that an exhaustive search covers. 0 means 2. It may be NoPreemptions.
+	// Preemptions bounds the schedules that an exhaustive search covers. 0 means 2. It may be ZeroPreemptions.
 	Preemptions int
 	// MaxSteps is how many steps of a run the strategy decides. A longer run is given as many again under fair
 	// round robin, and if it has not ended by then it fails with ErrLivelock. 0 means 100,000.
@@ -32,8 +32,8 @@ type Options struct {
 	ProgressEvery time.Duration
 }
 
-// NoPreemptions, as a bound, covers only the schedules in which each thread runs until it blocks, yields or ends.
-const NoPreemptions = -1
+// ZeroPreemptions, as a bound, covers only the schedules in which each thread runs until it blocks, yields or ends.
+const ZeroPreemptions = -1
 
 // A Strategy is a way to choose schedules.
 type Strategy uint8
@@ -51,6 +51,7 @@ const (
 	Exhaustive
 )
 
+// String returns the strategy's name.
 func (s Strategy) String() string {
 	if names := [...]string{"mix", "random", "PCT", "exhaustive"}; int(s) < len(names) {
 		return names[s]
@@ -76,8 +77,8 @@ func (o Options) withDefaults() (Options, error) {
 		return bad("Runs", o.Runs, "not be negative")
 	case o.Strategy > Exhaustive:
 		return bad("Strategy", o.Strategy, "be Mix, Random, PCT or Exhaustive")
-	case o.Preemptions < NoPreemptions:
-		return bad("Preemptions", o.Preemptions, "be NoPreemptions, or not negative")
+	case o.Preemptions < ZeroPreemptions:
+		return bad("Preemptions", o.Preemptions, "be ZeroPreemptions, or not negative")
 	case o.MaxSteps < 0 || o.MaxSteps > mostSteps:
 		return bad("MaxSteps", o.MaxSteps, fmt.Sprint("be from 0 to ", mostSteps))
 	case o.Shards < 0:

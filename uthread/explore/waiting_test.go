@@ -272,10 +272,10 @@ func TestTimeoutMayFireWheneverItCould(t *testing.T) {
 			return outcome{uthread.ParkTimeout(time.Minute), uthread.Now()}
 		})
 	}
-	require.Equal(t, []outcome{{true, 0}}, race(explore.NoPreemptions, 0))
+	require.Equal(t, []outcome{{true, 0}}, race(explore.ZeroPreemptions, 0))
 	require.ElementsMatch(t, []outcome{{true, 0}, {false, time.Minute}}, race(1, 0))
-	require.ElementsMatch(t, []outcome{{true, time.Minute}, {false, time.Minute}}, race(explore.NoPreemptions, time.Minute))
-	require.Equal(t, []outcome{{false, time.Minute}}, race(explore.NoPreemptions, time.Hour))
+	require.ElementsMatch(t, []outcome{{true, time.Minute}, {false, time.Minute}}, race(explore.ZeroPreemptions, time.Minute))
+	require.Equal(t, []outcome{{false, time.Minute}}, race(explore.ZeroPreemptions, time.Hour))
 }
 
 func TestNoWaitEndsEarly(t *testing.T) {
