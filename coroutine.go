@@ -15,7 +15,8 @@ import (
 type Coroutine struct {
 	control  gort.Control // first: the assembly and the tick handler take one for the other
 	race     gort.RaceContext
-	fn       func() // nil once it has started
+	fn       func()
+	started  bool
 	closing  bool
 	exited   bool // it called runtime.Goexit
 	panicked any
@@ -73,7 +74,7 @@ func (c *Coroutine) Done() bool { return c.control.Phase == finished }
 func (c *Coroutine) Close() {
 	for !c.Done() {
 		c.host("Close")
-		if c.fn != nil {
+		if !c.started {
 			c.control.Phase = finished
 			c.free()
 			return
@@ -144,8 +145,10 @@ var _ = [...]any{coroutineMain, resumeSlow, resumeEnded, suspendOutside, unwind}
 
 // The assembly jumps to the rest as if they had been called in its place.
 
+//go:norace
 func resumeSlow(c *Coroutine) bool {
 	c.host("Resume")
+	c.started = true // the first Resume always comes this way
 	return resume(c)
 }
 

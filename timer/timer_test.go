@@ -177,6 +177,7 @@ func TestHandlerThatDoesNotReturnEndsTheCoroutine(t *testing.T) {
 	c.Resume()
 	c.Close()
 	require.True(t, c.Done())
+	inner.Close() // the tick may have come before it started
 	ticker.Stop()
 
 	ticker = start(t, func() { panic("in the handler") })

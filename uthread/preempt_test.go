@@ -228,3 +228,19 @@ func TestStealingAndHandOffsWorkWithoutMembarrier(t *testing.T) {
 		TestRegistersSurvivePreemption(t)
 	}
 }
+
+// A thief and an owner that are both in a queue at once lose threads, or run them twice.
+func TestStealingNeverOverlapsWithTheOwner(t *testing.T) {
+	rig.Run(t, uthread.Config{CPUs: 2, Quantum: uthread.NoPreemption}, func() {
+		for uthread.Now() < 2*time.Second {
+			var ran atomic.Int32
+			rig.Team(t, 4, func(id int) {
+				for range id * 30 {
+					uthread.Yield()
+				}
+				ran.Add(1)
+			})
+			require.EqualValues(t, 4, ran.Load())
+		}
+	})
+}

@@ -7,8 +7,6 @@ import "unsafe"
 //go:norace
 func StoreRelease(p *uint32, v uint32) { *p = v }
 
-const storeReleaseFences = false
-
 // trampolineStack is the stack that the trampoline needs below the interrupted frame.
 const trampolineStack = 64
 

@@ -5,7 +5,7 @@ import (
 	"unsafe"
 )
 
-// StoreRelease stores v after every earlier access. STLR is also ordered before a later atomic load.
+// StoreRelease stores v after every earlier access.
 //
 //go:norace
 func StoreRelease(p *uint32, v uint32) {
@@ -18,8 +18,6 @@ func StoreRelease(p *uint32, v uint32) {
 
 //go:noescape
 func storeRelease(p *uint32, v uint32)
-
-const storeReleaseFences = true
 
 // trampolineStack is the stack that the trampoline needs below the interrupted frame.
 const trampolineStack = 64

@@ -8,7 +8,8 @@ import (
 
 // Two threads that each store a flag and then load the other's need a fence in between. Where one side
 // runs millions of times for each run of the other, the frequent side uses StoreRelease and an atomic
-// load, which on amd64 are plain moves, and the rare side pays for both with HeavyFence.
+// load, which on amd64 are plain moves, and the rare side pays for both with HeavyFence. arm64 orders that
+// pair itself, but qemu on an amd64 host does not, so the fence is made there too.
 
 const (
 	membarrierPrivateExpedited         = 1 << 3
@@ -18,16 +19,13 @@ const (
 // LightFenceSuffices reports whether that scheme works here. If not, the frequent side needs an atomic
 // read-modify-write of its own.
 var LightFenceSuffices = sync.OnceValue(func() bool {
-	if storeReleaseFences {
-		return true
-	}
 	_, _, errno := unix.Syscall(unix.SYS_MEMBARRIER, membarrierRegisterPrivateExpedited, 0, 0)
 	return errno == 0
 })
 
 // HeavyFence makes every running thread of the process execute a memory fence.
 func HeavyFence() {
-	if storeReleaseFences || !LightFenceSuffices() {
+	if !LightFenceSuffices() {
 		return
 	}
 	if _, _, errno := unix.RawSyscall(unix.SYS_MEMBARRIER, membarrierPrivateExpedited, 0, 0); errno != 0 {
