@@ -3,7 +3,9 @@ package uthread_test
 import (
 	"math"
 	"math/bits"
+	"os"
 	"runtime"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -34,6 +36,24 @@ func TestEmptyLoopIsPreempted(t *testing.T) {
 		}
 		rig.Await(t, "spinners have been preempted", func() bool { return stats().Preemptions > 10 })
 	})
+}
+
+// Nearly every tick lands in the library, where ticks are put off.
+func TestLoopThatOnlyCallsTheLibraryIsPreempted(t *testing.T) {
+	var n atomic.Int64
+	var mu sync.Mutex
+	mu.Lock()
+	for _, call := range []func(){func() { n.Add(1) }, func() { mu.TryLock() }, func() { os.Getpid() }} {
+		rig.Run(t, uthread.Config{CPUs: 1}, func() {
+			uthread.Go(func() {
+				for {
+					call()
+				}
+			}, uthread.Daemon())
+			uthread.Yield()
+			require.Positive(t, stats().Preemptions)
+		})
+	}
 }
 
 // churn keeps more integers and floats alive than there are registers, and the carry flag between instructions.

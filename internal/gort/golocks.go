@@ -33,7 +33,7 @@ func (l *lockingCode) add(name string, code addressRange) {
 			}
 		}
 	}
-	note(&l.leaves, "sync.", "internal/sync.", "sync/atomic.", "syscall.", "context.", "time.initLocal", "math/rand.(*lockedSource)")
+	note(&l.leaves, "sync.", "internal/sync.", "syscall.", "context.", "time.initLocal", "math/rand.(*lockedSource)")
 	note(&l.descriptors, "internal/poll.")
 	note(&l.collector, "runtime.gcStart", "runtime.gcAssistAlloc", "runtime.gcMarkDone", "runtime.gcMarkTermination")
 	note(&l.callers, "log.", "log/slog.", "os.", "internal/poll.", "syscall.forkExec", "testing.(*common).", "iter.Pull",
@@ -59,14 +59,17 @@ func within(ranges []addressRange, pc uintptr) bool {
 // contended holds the state words of the sync.Mutexes that have lately blocked a carrier.
 var contended [8]atomic.Pointer[int32]
 
-// inLibraryLock reports whether the interrupted code is the library's own locking or I/O, which soon ends. A thread
-// is never switched there: if it were then dropped, standard output, say, would stay locked for good.
+// inLibraryLock reports whether the interrupted code is the library's own logging or I/O, which soon ends. If a thread
+// were switched there and then dropped, standard output, say, would stay locked for good.
 //
 //go:norace
 func inLibraryLock(uc *ucontext, hi uintptr) bool {
 	const depth = 8
-	return within(locking.leaves, uc.pc()) || within(locking.callers, uc.pc()) ||
-		framesWithin(locking.descriptors, uc.fp(), uc.sp()-2*wordSize, hi, depth)
+	outer := locking.descriptors
+	if within(locking.leaves, uc.pc()) {
+		outer = locking.callers
+	}
+	return within(locking.callers, uc.pc()) || framesWithin(outer, uc.fp(), uc.sp()-2*wordSize, hi, depth)
 }
 
 // mayHoldGoLock guesses whether the interrupted code, which may be the program's, holds a Go lock.
@@ -80,7 +83,7 @@ func mayHoldGoLock(uc *ucontext, hi uintptr) bool {
 		}
 	}
 	const depth = 24
-	return framesWithin(locking.callers, uc.fp(), uc.sp()-2*wordSize, hi, depth)
+	return within(locking.leaves, uc.pc()) || framesWithin(locking.callers, uc.fp(), uc.sp()-2*wordSize, hi, depth)
 }
 
 // framesWithin follows frame pointers, between lo and hi, in search of a return address in some code.

@@ -59,6 +59,8 @@ const (
 
 	// After this many misses, about 20 ms, a thread is interrupted even though it may hold a Go lock.
 	patience = 110
+	// After this many, about half a second, even inside the library: a loop may be spinning on one of its calls.
+	libraryPatience = 2500
 	// After this many, a thread that is waiting in the kernel or the Go runtime is taken to be blocked.
 	syscallPatience = 16
 )
@@ -121,7 +123,7 @@ func (l *Line) interrupt(c *Control, uc *ucontext, lo, hi uintptr) bool {
 		return false
 	}
 	safe, resume := isAsyncSafePoint(l.g, uc.pc(), uc.sp(), uc.lr())
-	if !safe || inLibraryLock(uc, hi) || l.misses < patience && mayHoldGoLock(uc, hi) {
+	if !safe || l.misses < libraryPatience && inLibraryLock(uc, hi) || l.misses < patience && mayHoldGoLock(uc, hi) {
 		return false
 	}
 	r := l.Spare
