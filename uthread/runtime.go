@@ -208,6 +208,7 @@ func (r *Runtime) start(t *Thread, k *carrier) {
 	err := r.engine.admit(t)
 	if err == nil && k != nil && r.stopping.Load() {
 		r.drop(t, ErrStopped)
+		k.Attention.Or(stopping | gort.Tick) // stop may not have got this far, and the parent must not outlive the child
 		return
 	}
 	if err == nil {
