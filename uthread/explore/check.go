@@ -2,13 +2,11 @@ package explore
 
 import (
 	"fmt"
-	"hash/crc32"
 	"os"
 	"regexp"
 	"runtime/debug"
 	"strconv"
 	"strings"
-	"sync"
 	"testing"
 )
 
@@ -25,13 +23,17 @@ const (
 // not the test, so it can be shrunk. What it logs goes into the story, and its cleanups are called after each run.
 // A failure on t itself is caught too, and so is a data race under -race, but they cannot be shrunk.
 //
-// Check reads two environment variables. WEFT_REPLAY is set by the command that it prints. WEFT_SHARD=i/n makes it
-// search part i of n, from 0, unless opts has Shards.
+// Check reads two environment variables. WEFT_REPLAY is set by the command that it prints, and takes all that [Replay]
+// does. If it is damaged the test fails, and if its tag picks no call of Check, the test binary fails at its end.
+// WEFT_SHARD=i/n makes Check search part i of n, from 0, unless opts has Shards.
 func Check(t testing.TB, opts Options, program func(t testing.TB)) Result {
 	t.Helper()
 	s, tag := newStandIn(t).subject(program), tagOf(t)
-	if text, ok := scheduleFor(tag); ok {
-		result := Result{Failure: s.replay(text), Runs: 1}
+	if recorded, err := scheduleFor(t, tag); err != nil {
+		t.Fatalf("reading %s: %v", replayVariable, err)
+		return Result{Failure: &Failure{Err: err}}
+	} else if recorded != nil {
+		result := Result{Failure: s.replay(recorded), Runs: 1}
 		if result.Failure != nil {
 			t.Fatalf("replaying %s:\n%v", replayVariable, result.Failure)
 		} else {
@@ -63,43 +65,13 @@ func shardFromEnvironment(opts *Options) *Failure {
 		return nil
 	}
 	first, second, _ := strings.Cut(text, "/")
-	shard, err := strconv.Atoi(first)
-	shards, _ := strconv.Atoi(second)
+	shard, err := strconv.Atoi(strings.Join(words(first), " "))
+	shards, _ := strconv.Atoi(strings.Join(words(second), " "))
 	if err != nil || shard < 0 || shard >= shards {
 		return &Failure{Err: fmt.Errorf("%w: %s is %q; it must be i/n, with i from 0 to n-1", ErrInvalid, shardVariable, text)}
 	}
 	opts.Shard, opts.Shards = shard, shards
 	return nil
-}
-
-// checks counts the calls of Check in each test that is under way.
-var checks = struct {
-	sync.Mutex
-	made map[string]int
-}{made: map[string]int{}}
-
-// tagOf names this call of Check, since go test -run also runs the others of the same test and of its parents.
-func tagOf(t testing.TB) string {
-	name := t.Name()
-	checks.Lock()
-	defer checks.Unlock()
-	if checks.made[name]++; checks.made[name] == 1 {
-		t.Cleanup(func() {
-			checks.Lock()
-			defer checks.Unlock()
-			delete(checks.made, name)
-		})
-	}
-	return fmt.Sprintf("%08x", crc32.ChecksumIEEE(fmt.Append(nil, name, "#", checks.made[name])))
-}
-
-// scheduleFor returns the schedule that a call of Check should replay. One with no tag is for every call.
-func scheduleFor(tag string) (text string, ok bool) {
-	text = os.Getenv(replayVariable)
-	if wanted, rest, tagged := strings.Cut(text, ":"); tagged {
-		return rest, wanted == tag
-	}
-	return text, text != ""
 }
 
 func replayCommand(t testing.TB, value string) string {

@@ -169,7 +169,7 @@ func TestEnvironmentPicksTheShardOrTheSchedule(t *testing.T) {
 	program := func(testing.TB) { torn(func(int) {}) }
 	whole := explore.Check(t, exhaustive, program).Runs
 	parts := 0
-	for _, shard := range []string{"0/2", "1/2"} {
+	for _, shard := range []string{"0/2", ` "1 / 2"` + "\r"} {
 		t.Setenv("WEFT_SHARD", shard)
 		parts += explore.Check(t, exhaustive, program).Runs
 	}

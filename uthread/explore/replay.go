@@ -11,15 +11,18 @@ import (
 // failure, with its story. If the schedule is damaged the error matches ErrDamaged, and if the program does not make
 // the steps that it made before, ErrDiverged. It returns nil if the program makes them all and then passes.
 // It blocks until the run has ended, and must be called on an ordinary goroutine.
+//
+// The schedule may be as it was pasted: quoted, wrapped, in upper case, or with the tag, the WEFT_REPLAY= and the
+// command that [Check] prints around it.
 func Replay(schedule string, program func()) *Failure {
-	return subject{program: program}.replay(schedule)
-}
-
-func (s subject) replay(text string) *Failure {
-	recorded, err := parseSchedule(text)
+	_, recorded, err := parsePasted(schedule)
 	if err != nil {
 		return &Failure{Err: err}
 	}
+	return subject{program: program}.replay(recorded)
+}
+
+func (s subject) replay(recorded *schedule) *Failure {
 	opts, _ := Options{MaxSteps: recorded.maxSteps}.withDefaults() // parseSchedule has checked it
 	r, err := newRunner(opts, s)
 	if err != nil {

@@ -97,7 +97,7 @@ func TestReplayIsIdenticalInAnotherProcess(t *testing.T) {
 
 func TestAnyDamageToAScheduleIsNoticed(t *testing.T) {
 	good := fixtures[0].schedule
-	damaged := []string{"", "weft1-", "hello", good + "a", good + good, strings.ToUpper(good), "weft01" + good[5:], good[:9] + "\n" + good[9:]}
+	damaged := []string{"", "weft1-", "hello", good + "a", good + good, "weft01" + good[5:], good + " " + good}
 	for i := range good {
 		damaged = append(damaged, good[:i], good[:i]+good[i+1:])
 		for _, letter := range "abcdefghijklmnopqrstuvwxyz01234567-" {

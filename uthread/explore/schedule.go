@@ -40,7 +40,6 @@ func (s *schedule) String() string {
 }
 
 func parseSchedule(text string) (*schedule, error) {
-	text = strings.TrimSpace(text)
 	damaged := func(format string, args ...any) (*schedule, error) {
 		return nil, fmt.Errorf("%w %.60q: %s", ErrDamaged, text, fmt.Sprintf(format, args...))
 	}
