@@ -16,7 +16,10 @@ func threadLabel(e *uthread.Event) string {
 }
 
 // printable spells out control characters, marks that turn text round and invalid UTF-8 as Go escapes.
-func printable(s string) string { return strings.ReplaceAll(escape(s), `\"`, `"`) }
+func printable(s string) string {
+	quoted := strconv.Quote(s)
+	return strings.ReplaceAll(quoted[1:len(quoted)-1], `\"`, `"`)
+}
 
 // columns estimates how wide printable text is in a terminal.
 func columns(s string) (n int) {

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strconv"
 	"time"
+	"unicode/utf8"
 
 	"github.com/weft/weft/uthread"
 )
@@ -23,6 +24,7 @@ var kindNames = [len(transitions)]string{
 }
 
 // A storedEvent is an event in a file. Its texts have Go's escapes, since JSON cannot hold invalid UTF-8.
+// They are written in ASCII, which survives a shell that takes the file to be in another code page.
 type storedEvent struct {
 	Time   time.Duration `json:"ns"`
 	Kind   string        `json:"kind"`
@@ -38,7 +40,7 @@ func store(e *uthread.Event) storedEvent {
 }
 
 func escape(s string) string {
-	quoted := strconv.Quote(s)
+	quoted := strconv.QuoteToASCII(s)
 	return quoted[1 : len(quoted)-1]
 }
 
@@ -67,12 +69,23 @@ func (t *Trace) checksum() uint32 {
 
 // Read reads r to its end, and returns exactly the trace that [Trace.WriteChrome] wrote there, in this release
 // or an earlier one. It returns an error, and no part of the trace, if the input is damaged or of an unknown
-// version. It blocks only if r does.
+// version. The input may be UTF-8 or UTF-16, with or without a byte-order mark. Read blocks only if r does.
 func Read(r io.Reader) (*Trace, error) {
 	data, err := io.ReadAll(r)
 	if err != nil {
 		return nil, fmt.Errorf("trace: reading: %w", err)
 	}
+	if data, err = toUTF8(data); err != nil {
+		return nil, err
+	}
+	t, err := parse(data)
+	if err != nil && !utf8.Valid(data) {
+		err = fmt.Errorf("%w; it is neither UTF-8 nor UTF-16, so if it was saved in a code page, convert it", err)
+	}
+	return t, err
+}
+
+func parse(data []byte) (*Trace, error) {
 	var head struct{ Weft *struct{ Version *int } }
 	switch err := json.Unmarshal(data, &head); {
 	case err != nil:
