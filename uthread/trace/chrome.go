@@ -5,6 +5,8 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"math"
+	"strconv"
 	"time"
 
 	"github.com/weft/weft/uthread"
@@ -24,6 +26,7 @@ type chromeEvent struct {
 	Track    int            `json:"tid"`
 	Time     json.Number    `json:"ts,omitempty"`
 	Duration json.Number    `json:"dur,omitempty"`
+	Scope    string         `json:"s,omitempty"`
 	Args     map[string]any `json:"args,omitempty"`
 }
 
@@ -31,8 +34,34 @@ func microseconds(d time.Duration) json.Number {
 	return json.Number(fmt.Sprintf("%d.%03d", d/time.Microsecond, d%time.Microsecond))
 }
 
-// WriteChrome writes t as Chrome trace JSON, which Perfetto opens, with a track for each CPU and each thread.
-// The file also holds the events themselves and a format version, for [Read].
+// viewed returns d as a viewer holds it.
+func viewed(d time.Duration) float64 {
+	f, _ := microseconds(d).Float64() // it is well formed
+	return f
+}
+
+// length returns the "dur" of s, on a track whose first slice begins at origin, or "" if s has no length to show.
+//
+// speedscope splits each slice into a beginning at ts-origin and an end dur later, in floating point, and sorts them
+// with ends first. If an end falls on its own beginning, or a rounding error past the next one, it cannot pair it,
+// and the slice stays open around all that follow.
+func (s *span) length(origin time.Duration) json.Number {
+	from, to := viewed(s.from)-viewed(origin), viewed(s.to)-viewed(origin)
+	if from == to {
+		return ""
+	}
+	if end := from + viewed(s.to-s.from); from < end && end <= to {
+		return microseconds(s.to - s.from)
+	}
+	fitted := to - from
+	if from+fitted > to {
+		fitted = math.Nextafter(fitted, 0)
+	}
+	return json.Number(strconv.FormatFloat(fitted, 'f', -1, 64))
+}
+
+// WriteChrome writes t as Chrome trace JSON, which Perfetto and speedscope open, with a track for each CPU and
+// each thread. The file also holds the events themselves and a format version, for [Read].
 func (t *Trace) WriteChrome(w io.Writer) error {
 	l, err := t.timeline(false)
 	if err != nil {
@@ -83,8 +112,13 @@ func (w *listWriter) tracks(group int, title string, lanes []*lane, name func(*s
 	for i, lane := range lanes {
 		track := 2*(i+1) + group // viewers want these small, and different from each other and from the groups
 		w.add(chromeEvent{Phase: "M", Name: "thread_name", Group: group, Track: track, Args: map[string]any{"name": lane.label}})
+		var origin time.Duration
+		sliced := false
 		for j := range lane.spans {
 			s := &lane.spans[j]
+			if !sliced {
+				origin = s.from
+			}
 			args := map[string]any{"thread": s.thread.id}
 			if s.ended != nil {
 				args["then"] = s.ended.Kind.String()
@@ -94,7 +128,13 @@ func (w *listWriter) tracks(group int, title string, lanes []*lane, name func(*s
 					args["by thread"] = e.By
 				}
 			}
-			w.add(chromeEvent{"X", name(s), group, track, microseconds(s.from), microseconds(s.to - s.from), args})
+			e := chromeEvent{Phase: "X", Name: name(s), Group: group, Track: track, Time: microseconds(s.from), Duration: s.length(origin), Args: args}
+			if e.Duration == "" {
+				e.Phase, e.Scope = "i", "t" // an instant on this track
+			} else {
+				sliced = true
+			}
+			w.add(e)
 		}
 	}
 }

@@ -118,7 +118,7 @@ earlier events dropped: 5
 `, render(t, &version1, 43).text)
 }
 
-func TestChromeHasASliceForEachSpan(t *testing.T) {
+func TestChromeHasASliceOrAnInstantForEachSpan(t *testing.T) {
 	var file struct {
 		TraceEvents []struct {
 			Ph, Name string
@@ -130,14 +130,51 @@ func TestChromeHasASliceForEachSpan(t *testing.T) {
 	require.NoError(t, json.Unmarshal([]byte(render(t, &version1, 80).chrome), &file))
 	var onCPUs, ofMain []any
 	for _, e := range file.TraceEvents {
-		if e.Ph == "X" && e.Pid == 1 {
-			onCPUs = append(onCPUs, e.Name[:4], e.Ts, e.Dur)
-		} else if e.Ph == "X" && e.Args.Thread == 1 {
+		if e.Ph != "M" && e.Pid == 1 {
+			onCPUs = append(onCPUs, e.Ph+" "+e.Name[:4], e.Ts, math.Round(e.Dur*1e3)/1e3)
+		} else if e.Ph != "M" && e.Args.Thread == 1 {
 			ofMain = append(ofMain, e.Name)
 		}
 	}
-	assert.Equal(t, []any{"main", 1e4, 2e3, "</te", 12e3, 6e3, "thre", 1e4, 3000.001, "main", 15e3, 0.0, "main", 16e3, 2e3}, onCPUs)
+	assert.Equal(t, []any{"X main", 1e4, 2e3, "X </te", 12e3, 6e3, "X thre", 1e4, 3000.001, "i main", 15e3, 0.0, "X main", 16e3, 2e3}, onCPUs)
 	assert.Equal(t, []any{"running on CPU 0", "blocked in Mutex.Lock", "runnable", "running on CPU 1", "runnable", "running on CPU 1"}, ofMain)
+}
+
+// A viewer counts from the first slice of a track, in floating point.
+func TestChromeSlicesHaveLengthAndDoNotOverlapInAViewer(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		tr := &trace.Trace{}
+		at := time.Duration(rapid.Int64Range(0, math.MaxInt64-1e12).Draw(t, "start"))
+		for i, gap := range rapid.SliceOfN(rapid.Int64Range(0, 1e9), 2, 40).Draw(t, "gaps") {
+			at += time.Duration(gap)
+			tr.Events = append(tr.Events, uthread.Event{Time: at, Kind: []uthread.EventKind{uthread.Ran, uthread.Yielded}[i%2]})
+		}
+		var file struct {
+			TraceEvents []struct {
+				Ph      string
+				Pid     int
+				Ts, Dur float64
+			}
+		}
+		require.NoError(t, json.Unmarshal([]byte(render(t, tr, 80).chrome), &file))
+		spans, origin, end := 0, -1.0, 0.0
+		for _, e := range file.TraceEvents {
+			if e.Pid != 2 || e.Ph == "M" {
+				continue
+			}
+			if spans++; e.Ph != "X" {
+				continue
+			}
+			if origin < 0 {
+				origin = e.Ts
+			}
+			require.GreaterOrEqual(t, e.Ts-origin, end)
+			end = e.Ts - origin + e.Dur
+			require.Greater(t, end, e.Ts-origin)
+			require.InDelta(t, float64(tr.Events[spans].Time-tr.Events[spans-1].Time)/1e3, e.Dur, 1e-15*(e.Ts+e.Dur))
+		}
+		require.Len(t, tr.Events, spans)
+	})
 }
 
 func TestEmptyAndInstantTracesSaySo(t *testing.T) {
