@@ -117,11 +117,14 @@ func (p *bsd) Tick(running []*Task, now time.Duration) {
 		p.charge(t)
 	}
 	runnable := float64(p.count+len(running)) / float64(p.cpus)
+	settled := p.decay.exp // as of the last change of the load
 	for range int64(now/time.Second - (p.nextTick-bsdSlice)/time.Second) {
-		p.load = (float64(59*p.load) + runnable) / 60
+		if load := (float64(59*p.load) + runnable) / 60; load != p.load {
+			p.load, settled = load, p.decay.exp
+		}
 		p.decay.step(2 * p.load / (2*p.load + 1))
-		if runnable == 0 && p.load < negligible {
-			break // all is forgotten, however long the idle spell went on
+		if runnable == 0 && p.load < negligible || math.Ldexp(1, p.decay.exp-settled) < negligible {
+			break // all is forgotten, and more seconds would change nothing
 		}
 	}
 	p.nextTick = after(now-now%bsdSlice, bsdSlice)

@@ -132,7 +132,7 @@ func (p *edf) Peek(now time.Duration) *Task {
 		if n == nil {
 			return nil
 		}
-		if n.state.class != hard || now < n.state.periodEnd {
+		if n.state.class != hard || until(n.state.periodEnd, now) > 0 {
 			return n.task
 		}
 		p.waiting.remove(n)
@@ -145,7 +145,7 @@ func (p *edf) Slice(t *Task, now time.Duration) time.Duration {
 	n := nodeOf[edfState](t)
 	switch n.state.class {
 	case hard:
-		return max(1, min(n.state.budget, n.state.periodEnd-now))
+		return max(1, min(n.state.budget, until(n.state.periodEnd, now)))
 	case soft:
 		return Forever
 	}

@@ -98,7 +98,7 @@ func (p *mlfq) Slice(t *Task, now time.Duration) time.Duration {
 	slice := p.rest(n)
 	if p.boost > 0 && n.state.level > 0 {
 		// After the boost nothing could displace t, and it would hold the top for a low level's quantum.
-		slice = min(slice, after(time.Duration(p.epoch)*p.boost, p.boost)-now)
+		slice = min(slice, until(after(time.Duration(p.epoch)*p.boost, p.boost), now))
 	}
 	return max(1, slice)
 }

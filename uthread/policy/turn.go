@@ -43,6 +43,14 @@ func quantum(t *Task, otherwise time.Duration) time.Duration {
 	return Forever
 }
 
+// until returns how long it is from now to at, or Forever if at never comes.
+func until(at, now time.Duration) time.Duration {
+	if at == Forever {
+		return Forever
+	}
+	return at - now
+}
+
 // after returns the time d after at, or Forever if the clock does not reach that far.
 func after(at, d time.Duration) time.Duration {
 	if at > Forever-d {

@@ -266,3 +266,12 @@ func TestNoFlippedBitChangesWhatIsRead(t *testing.T) {
 		}
 	}
 }
+
+func TestOverlappingRunsAsLongAsTheClockFillTheirCPU(t *testing.T) {
+	tr := &trace.Trace{}
+	for thread := range uint64(20) {
+		tr.Events = append(tr.Events, uthread.Event{Kind: uthread.Ran, Thread: thread})
+	}
+	tr.Events = append(tr.Events, uthread.Event{Time: math.MaxInt64, Kind: uthread.Ran, CPU: 1, Thread: 20})
+	assert.Regexp(t, `^CPU 0 +█{18}`, render(t, tr, 40).text)
+}

@@ -106,7 +106,7 @@ func (g grid) draw(lane *lane, numbered bool) string {
 		for i := first; i <= max(first, int((to-1)/g.cell)); i++ {
 			c, left := &cells[i], time.Duration(i)*g.cell
 			overlap := min(to-left, g.cell) - max(from-left, 0)
-			c.spent[s.state] += overlap
+			c.spent[s.state] += min(overlap, g.cell-c.spent[s.state]) // the runs of a trace made by hand may overlap
 			if s.state == uthread.Running {
 				if c.ran = true; overlap > c.longest {
 					c.longest, c.cpu = overlap, s.cpu
