@@ -2,6 +2,7 @@
 package main
 
 import (
+	"flag"
 	"fmt"
 	"io"
 	"os"
@@ -85,6 +86,13 @@ func run(out io.Writer) error {
 }
 
 func main() {
+	flag.Usage = func() {
+		fmt.Fprintln(os.Stderr, "Usage: boundedbuffer\n\nPasses items from producers to consumers through a small buffer.")
+	}
+	if flag.Parse(); flag.NArg() > 0 {
+		fmt.Fprintf(os.Stderr, "boundedbuffer: unexpected argument %q\n", flag.Arg(0))
+		os.Exit(1)
+	}
 	if err := run(os.Stdout); err != nil {
 		fmt.Fprintln(os.Stderr, "boundedbuffer:", err)
 		os.Exit(1)

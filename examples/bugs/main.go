@@ -38,9 +38,13 @@ func main() {
 
 func run(args []string, out io.Writer) error {
 	flags := flag.NewFlagSet("bugs", flag.ContinueOnError)
-	flags.SetOutput(out)
+	flags.Usage = func() {
+		fmt.Fprintln(flags.Output(), "Usage: bugs [flags] [name ...]")
+		flags.PrintDefaults()
+	}
 	list := flags.Bool("list", false, "list the bugs")
-	schedule := flags.String("replay", "", "replay this `schedule` of the one named bug")
+	var schedule *string // an empty one is damaged, not absent
+	flags.Func("replay", "replay this `schedule` of the one named bug", func(s string) error { schedule = &s; return nil })
 	if err := flags.Parse(args); err != nil {
 		return err
 	}
@@ -48,7 +52,10 @@ func run(args []string, out io.Writer) error {
 	if err != nil {
 		return err
 	}
-	if *schedule != "" {
+	if schedule != nil {
+		if *list {
+			return errors.New("-list does not go with -replay")
+		}
 		if flags.NArg() != 1 {
 			return errors.New("-replay needs the name of one bug after it")
 		}

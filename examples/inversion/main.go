@@ -82,8 +82,8 @@ func run(args []string, out io.Writer) error {
 	switch {
 	case flags.NArg() > 0:
 		return fmt.Errorf("unexpected argument %q", flags.Arg(0))
-	case *mediumWork <= 0:
-		return fmt.Errorf("-medium is %v; it must be positive", *mediumWork)
+	case *mediumWork <= 0 || *mediumWork > 1_000_000*time.Hour: // the clock ends at about 2,500,000h
+		return fmt.Errorf("-medium is %v; it must be positive, and at most 1000000h", *mediumWork)
 	}
 	if err := show(out, "Semaphore", semaphoreLock{sync2.NewSemaphore(1)}, *mediumWork, *realTime); err != nil {
 		return err

@@ -81,7 +81,7 @@ func parse(args []string, usage io.Writer) (load workload, chosen []contender, e
 	switch err = flags.Parse(args); {
 	case errors.Is(err, flag.ErrHelp):
 		flags.SetOutput(usage)
-		flags.PrintDefaults()
+		flags.Usage()
 	case err != nil:
 	case flags.NArg() > 0:
 		err = fmt.Errorf("unexpected argument %q; see -help", flags.Arg(0))
@@ -89,6 +89,10 @@ func parse(args []string, usage io.Writer) (load workload, chosen []contender, e
 		err = errors.New("-threads, -cpus and -duration must be positive")
 	case load.cfg.Quantum < 0 || load.critical < 0 || load.outside < 0:
 		err = errors.New("-quantum, -critical and -outside must not be negative")
+	case load.threads > 1_000_000:
+		err = errors.New("-threads must be at most 1000000")
+	case max(load.duration, load.critical, load.outside) > 1000*time.Hour:
+		err = errors.New("-duration, -critical and -outside must be at most 1000h")
 	default:
 		chosen, err = choose(*only)
 	}

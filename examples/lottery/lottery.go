@@ -22,6 +22,7 @@ func (l *lottery) Ready(t *policy.Task, _ policy.Reason, _ time.Duration) {
 	l.waiting = append(l.waiting, t)
 }
 
+// Next looks at every waiting thread, which suits a few. For thousands, keep sums of tickets in a tree.
 func (l *lottery) Next(time.Duration) *policy.Task {
 	total := 0
 	for _, t := range l.waiting {

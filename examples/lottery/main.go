@@ -39,8 +39,8 @@ func run(args []string, out io.Writer) error {
 	switch {
 	case flags.NArg() > 0:
 		return fmt.Errorf("unexpected argument %q", flags.Arg(0))
-	case *length <= 0:
-		return fmt.Errorf("-time is %v; it must be positive", *length)
+	case *length <= 0 || *length > 1000*time.Hour:
+		return fmt.Errorf("-time is %v; it must be positive, and at most 1000h", *length)
 	}
 	var holdings []int
 	total := 0

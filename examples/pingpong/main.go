@@ -100,7 +100,7 @@ func run(args []string, out io.Writer) error {
 	if err := play(cfg, newRally(), *rounds, func(string) {}); err != nil {
 		return err
 	}
-	perSwitch := float64(time.Since(start)) / float64(2**rounds)
+	perSwitch := float64(time.Since(start)) / float64(*rounds) / 2
 	fmt.Fprintf(out, "%d round trips by %s: %.1f ns per switch\n", *rounds, *mode, perSwitch)
 	return nil
 }

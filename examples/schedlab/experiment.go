@@ -124,20 +124,21 @@ func (t table) row(name string, response, turnaround, waiting, switches, misses 
 
 // add prints a row with the mean times and the total counts of results.
 func (t table) add(name string, results ...result) {
-	var sum result
+	var response, turnaround, waiting float64 // a sum of Durations could overflow
+	var switches, misses int
 	for _, r := range results {
-		sum.response += r.response
-		sum.turnaround += r.turnaround
-		sum.waiting += r.waiting
-		sum.switches += r.switches
-		sum.misses += r.misses
+		response += float64(r.response)
+		turnaround += float64(r.turnaround)
+		waiting += float64(r.waiting)
+		switches += r.switches
+		misses += r.misses
 	}
-	mean := func(total time.Duration) time.Duration {
-		d := total / time.Duration(len(results))
+	mean := func(total float64) time.Duration {
+		d := time.Duration(total / float64(len(results)))
 		if d < time.Millisecond {
 			return d
 		}
 		return d.Round(time.Microsecond)
 	}
-	t.row(name, mean(sum.response), mean(sum.turnaround), mean(sum.waiting), sum.switches, sum.misses)
+	t.row(name, mean(response), mean(turnaround), mean(waiting), switches, misses)
 }

@@ -39,8 +39,13 @@ func parseJob(spec string) (job, error) {
 	if !utf8.ValidString(j.name) || strings.ContainsFunc(j.name, func(r rune) bool { return !unicode.IsPrint(r) }) {
 		return j, errors.New("the name must be printable")
 	}
+	given := map[string]bool{}
 	for _, field := range fields[1:] {
 		key, value, _ := strings.Cut(field, "=")
+		if given[key] {
+			return j, fmt.Errorf("%s is given twice", key)
+		}
+		given[key] = true
 		if err := j.set(key, value); err != nil {
 			return j, err
 		}

@@ -28,6 +28,9 @@ const allPolicies = "fifo,rr,priority,srpt,mlfq,bsd,edf"
 // maxSlices keeps a slip of the finger from starting a run that would never end.
 const maxSlices = 10_000_000
 
+// maxPauses bounds the time that a job waits between its bursts, well within the range of the clock.
+const maxPauses = 1_000_000 * time.Hour
+
 var defaultJobs = []string{"A,work=5ms", "B,work=3ms,priority=1", "C,work=8ms,nice=-5"}
 
 // A lab is what the flags ask for.
@@ -128,6 +131,9 @@ func (l *lab) check() error {
 	for _, j := range l.jobs {
 		if j.work/min(shortest, j.burst) > maxSlices {
 			return fmt.Errorf("job %s would take over %d slices; use less work, or a longer quantum or burst", j.name, maxSlices)
+		}
+		if max(j.io, j.period) > maxPauses/max(j.work/j.burst, 1) {
+			return fmt.Errorf("job %s would last over %v; use a longer burst, or a shorter io or period", j.name, maxPauses)
 		}
 	}
 	return nil

@@ -6,6 +6,7 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -101,4 +102,13 @@ func TestBadFlagsAreRejected(t *testing.T) {
 		_, err := schedlab(line)
 		assert.ErrorContains(t, err, message, line)
 	}
+}
+
+func TestMeanOfTimesWhoseSumOverflows(t *testing.T) {
+	var out strings.Builder
+	means := newTable(&out, "policy", nil)
+	const long = 2_000_000 * time.Hour
+	means.add("rr", result{turnaround: long, waiting: 1}, result{turnaround: long + 2*time.Hour, waiting: 1})
+	require.NoError(t, means.Flush())
+	assert.Regexp(t, `rr +0s +2000001h0m0s +1ns`, out.String())
 }
