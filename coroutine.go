@@ -16,6 +16,9 @@ type Coroutine struct {
 	control  gort.Control // first: the assembly and the tick handler take one for the other
 	race     gort.RaceContext
 	fn       func()
+	habits   gort.Habits // that it starts with
+	standIn  gort.StandIn
+	traced   bool // its resumer goes by the number of its stand-in
 	started  bool
 	closing  bool
 	exited   bool // it called runtime.Goexit
@@ -34,28 +37,36 @@ func New(fn func()) (*Coroutine, error) {
 	c := &Coroutine{fn: fn, race: gort.RaceStart(fn)}
 	c.control.SetRace(c.race)
 	defer gort.Enter().Leave()
+	c.habits = gort.CoroutineHabits()
 	c.control.NewCoroutine(coroutineBottom)
 	return c, nil
 }
 
 // Resume runs c until it suspends or ends, and reports whether it can be resumed again.
-// If c panics or calls [runtime.Goexit], so does Resume. It panics if c is running or has ended.
-func (c *Coroutine) Resume() bool {
-	if gort.Race {
-		return c.ordered(resume)
+// If c panics or calls [runtime.Goexit], so does Resume. It panics if c is running or has ended, or if [Suspend]
+// has left it inside a callback from C that cannot return yet.
+func (c *Coroutine) Resume() bool { return c.resumeBy(gort.Tracing, resume, resumeSlow) }
+
+// resumeBy takes its functions as parameters for the inliner's sake; see gort.Rarely.
+func (c *Coroutine) resumeBy(tracing func() bool, fast, slow func(*Coroutine) bool) bool {
+	if gort.Race || tracing() {
+		return slow(c)
 	}
-	return resume(c)
+	return fast(c)
 }
 
 // Suspend returns from the Resume that is running the calling coroutine. It returns in turn at the next
 // Resume. It panics outside a coroutine.
+//
+// Inside a callback from C it leaves the C frames on the OS thread. So only the same goroutine or thread can
+// resume or close the coroutine, and only when every later callback there has returned. Suspend panics if the
+// resumer is inside a callback too.
 func Suspend() {
 	if gort.Race {
-		key := unsafe.Pointer(current())
-		gort.RaceRelease(key)
-		defer gort.RaceAcquire(key)
+		suspendSlow()
+	} else {
+		suspend()
 	}
-	suspend()
 }
 
 // Current returns the coroutine that the caller is in, or nil.
@@ -73,32 +84,23 @@ func (c *Coroutine) Done() bool { return c.control.Phase == finished }
 //go:norace
 func (c *Coroutine) Close() {
 	for !c.Done() {
-		c.host("Close")
+		c.mustBeSuspended("Close")
 		if !c.started {
 			c.control.Phase = finished
 			c.free()
 			return
 		}
-		c.closing = true
-		c.ordered(interrupt)
+		c.visit("Close", func(c *Coroutine) bool {
+			c.closing = true
+			return interrupt(c)
+		})
 	}
 }
 
-// ordered makes a switch to c and back visible to the race detector.
-func (c *Coroutine) ordered(enter func(*Coroutine) bool) bool {
-	gort.RaceRelease(unsafe.Pointer(c))
-	defer gort.RaceAcquire(unsafe.Pointer(c))
-	return enter(c)
-}
-
-// host makes the caller the one goroutine that may exchange stacks with c.
-//
 //go:norace
-func (c *Coroutine) host(operation string) {
+func (c *Coroutine) mustBeSuspended(operation string) {
 	switch c.control.Phase {
 	case suspended:
-		gort.KeepHook()
-		c.control.Host()
 	case resumed:
 		panic("weft: " + operation + " of a coroutine that is running")
 	case finished:
@@ -108,11 +110,55 @@ func (c *Coroutine) host(operation string) {
 	}
 }
 
+// visit switches to c, with enter or interrupt, and does all that the assembly leaves out.
+//
+//go:norace
+func (c *Coroutine) visit(operation string, switchTo func(*Coroutine) bool) bool {
+	s := gort.Enter()
+	if err := c.control.UnparkCallbacks(); err != nil {
+		s.Leave()
+		panic("weft: " + operation + " " + err.Error())
+	}
+	habits := gort.TakeHabits()
+	c.traced = gort.Tracing() && (s.Control == nil || !s.Control.Thread) // a thread's coroutines go by its number
+	if c.traced {
+		c.standIn.Swap()
+	}
+	s.Leave()
+	gort.RaceRelease(unsafe.Pointer(c))
+	defer c.visited(habits)
+
+	for { // a collection that starts in between takes the hosting away
+		gort.KeepHook()
+		c.control.Host()
+		if switchTo(c) || c.Done() {
+			return !c.Done()
+		}
+	}
+}
+
+//go:norace
+func (c *Coroutine) visited(habits gort.Habits) {
+	gort.RaceAcquire(unsafe.Pointer(c))
+	defer gort.Enter().Leave()
+	if c.traced {
+		c.standIn.Swap()
+		c.traced = false
+	}
+	if c.Done() {
+		c.standIn.Free()
+	}
+	habits.Restore()
+}
+
 //go:norace
 func (c *Coroutine) free() {
 	defer gort.Enter().Leave()
 	c.control.FreeStack()
 	c.race.End(unsafe.Pointer(c))
+	if !c.traced { // or else visited frees it
+		c.standIn.Free()
+	}
 	c.fn = nil
 }
 
@@ -128,6 +174,7 @@ func coroutineMain() {
 	var panicked any
 	defer func() { c.abort(panicked) }()
 	defer func() { panicked = recover() }()
+	putOn(c.habits) // a tick may come here, and then Close
 	fn()
 	finish()
 }
@@ -140,21 +187,27 @@ func (c *Coroutine) abort(panicked any) {
 	finish()
 }
 
+func putOn(habits gort.Habits) {
+	defer gort.Enter().Leave()
+	habits.Restore()
+}
+
 // Only the assembly calls these.
-var _ = [...]any{coroutineMain, resumeSlow, resumeEnded, suspendOutside, unwind}
+var _ = [...]any{coroutineMain, resumeSlow, resumeEnded, unwind}
 
 // The assembly jumps to the rest as if they had been called in its place.
 
 //go:norace
 func resumeSlow(c *Coroutine) bool {
-	c.host("Resume")
+	c.mustBeSuspended("Resume")
 	c.started = true // the first Resume always comes this way
-	return resume(c)
+	return c.visit("Resume", enter)
 }
 
 //go:norace
 func resumeEnded(c *Coroutine) bool {
 	c.free()
+	putOn(gort.Habits{}) // in place of the coroutine's; a resumer that had any restores them next
 	if panicked := c.panicked; panicked != nil {
 		c.panicked = nil
 		panic(panicked)
@@ -165,6 +218,23 @@ func resumeEnded(c *Coroutine) bool {
 	return false
 }
 
-func suspendOutside() { panic("weft: Suspend outside a coroutine") }
+//go:norace
+func suspendSlow() {
+	c := current()
+	if c == nil {
+		panic("weft: Suspend outside a coroutine")
+	}
+	s := gort.Enter()
+	if err := c.control.ParkCallbacks(); err != nil {
+		s.Leave()
+		panic("weft: Suspend " + err.Error())
+	}
+	habits := gort.TakeHabits()
+	s.Leave()
+	gort.RaceRelease(unsafe.Pointer(c))
+	defer gort.RaceAcquire(unsafe.Pointer(c))
+	defer putOn(habits) // for its deferred calls too, if it is closed
+	leave()
+}
 
 func unwind() { runtime.Goexit() }

@@ -6,17 +6,22 @@ import "github.com/weft/weft/internal/gort"
 type context gort.Context //nolint:unused // by the assembly
 
 const (
-	gStackLo     = gort.GStackLo
-	gStackHi     = gort.GStackHi
-	gGuard       = gort.GGuard
-	gPanic       = gort.GPanic
-	gTopSP       = gort.GTopSP
-	topCoroutine = gort.TopCoroutine
-	topControl   = gort.TopControl
-	topSize      = gort.TopSize
-	suspended    = gort.Suspended
-	resumed      = gort.Resumed
-	finished     = gort.Finished
+	gStackLo      = gort.GStackLo
+	gStackHi      = gort.GStackHi
+	gGuard        = gort.GGuard
+	gPanic        = gort.GPanic
+	gTopSP        = gort.GTopSP
+	gM            = gort.GM
+	gPanicOnFault = gort.GPanicOnFault
+	gInherited    = gort.GInherited
+	gSecret       = gort.GSecret
+	mCgoCalls     = gort.MCgoCalls
+	topCoroutine  = gort.TopCoroutine
+	topControl    = gort.TopControl
+	topSize       = gort.TopSize
+	suspended     = gort.Suspended
+	resumed       = gort.Resumed
+	finished      = gort.Finished
 )
 
 // switchCode returns the addresses of the assembly routines that have no Go declaration.
@@ -39,18 +44,23 @@ func init() {
 	gort.AbortCoroutine = func(panicked any) { current().abort(panicked) }
 }
 
-// resume exchanges stacks with c and returns true when c exchanges them back. If c cannot be resumed
-// as it stands it jumps to resumeSlow instead, and if c ends it comes back through resumeEnded.
-func resume(c *Coroutine) bool
+// enter exchanges stacks with c and returns true when c exchanges them back. If c ends it comes back through
+// resumeEnded. It needs c hosted by the caller, and reports false at once if it is not.
+func enter(c *Coroutine) bool
 
-// interrupt is resume, except that c goes on in unwind. It needs c hosted by the caller, and reports
-// false at once if it is not.
+// interrupt is enter, except that c goes on in unwind.
 func interrupt(c *Coroutine) bool
 
-// suspend exchanges stacks with the resumer of the calling coroutine, or jumps to suspendOutside.
+// resume is enter where nothing but the stack has to change hands. Otherwise it jumps to resumeSlow.
+func resume(c *Coroutine) bool
+
+// leave exchanges stacks with the resumer of the calling coroutine.
+func leave()
+
+// suspend is leave where nothing but the stack has to change hands. Otherwise it jumps to suspendSlow.
 func suspend()
 
-// finish is suspend for the last time.
+// finish is leave for the last time.
 func finish()
 
 // current returns the coroutine whose stack the caller is on, or nil.

@@ -154,10 +154,19 @@ TEXT contextBottom<>(SB), NOSPLIT|NOFRAME|TOPFRAME, $0-0
 	CMPQ BX, const_gStackHi(R14); \
 	JNE  label
 
+// IF_LADEN jumps if g has any gort.Habits, or its OS thread is inside a callback from C.
+#define IF_LADEN(label) \
+	MOVQ    const_gM(R14), CX;            \
+	MOVWLZX const_gInherited(R14), DX;    \
+	ORL     const_mCgoCalls(CX), DX;      \
+	MOVBLZX const_gPanicOnFault(R14), CX; \
+	ORL     const_gSecret(R14), CX;       \
+	ORL     CX, DX;                       \
+	JNE     label
+
 // ENTER moves to the stack of the coroutine in AX, or jumps to refused. The coroutine obeys its
 // resumer's Control if there is one, and otherwise its own.
 #define ENTER \
-	MOVQ (TLS), R14;                           \
 	CMPQ R14, context_g(AX);                   \
 	JNE  refused;                              \
 	CMPB context_Phase(AX), $const_suspended;  \
@@ -176,15 +185,38 @@ controlled:                                    \
 	MOVQ SI, (const_topSize+const_topControl)(BX); \
 	EXCHANGE
 
+// LEAVE moves back to the resumer's stack, or jumps to outside.
+#define LEAVE \
+	IF_GOROUTINE(outside);                     \
+	MOVQ  const_topCoroutine(BX), AX;          \
+	TESTQ AX, AX;                              \
+	JZ    outside;                             \
+	EXCHANGE;                                  \
+	MOVB  $const_suspended, context_Phase(AX); \
+	CONTINUE
+
 TEXT ·resume(SB), NOSPLIT|NOFRAME, $0-9
+	MOVQ (TLS), R14
 	MOVQ c+0(FP), AX
+	IF_LADEN(refused)
 	ENTER
 	CONTINUE
 
 refused:
 	JMP ·resumeSlow(SB)
 
+TEXT ·enter(SB), NOSPLIT|NOFRAME, $0-9
+	MOVQ (TLS), R14
+	MOVQ c+0(FP), AX
+	ENTER
+	CONTINUE
+
+refused:
+	MOVB $0, ret+8(FP)
+	RET
+
 TEXT ·interrupt(SB), NOSPLIT|NOFRAME, $0-9
+	MOVQ (TLS), R14
 	MOVQ c+0(FP), AX
 	ENTER
 	JMP  ·unwind(SB)
@@ -194,17 +226,19 @@ refused:
 	RET
 
 TEXT ·suspend(SB), NOSPLIT|NOFRAME, $0-0
-	MOVQ  (TLS), R14
-	IF_GOROUTINE(outside)
-	MOVQ  const_topCoroutine(BX), AX
-	TESTQ AX, AX
-	JZ    outside
-	EXCHANGE
-	MOVB  $const_suspended, context_Phase(AX)
-	CONTINUE
+	MOVQ (TLS), R14
+	IF_LADEN(outside)
+	LEAVE
 
 outside:
-	JMP ·suspendOutside(SB)
+	JMP ·suspendSlow(SB)
+
+TEXT ·leave(SB), NOSPLIT|NOFRAME, $0-0
+	MOVQ (TLS), R14
+	LEAVE
+
+outside:
+	UNDEF
 
 TEXT ·finish(SB), NOSPLIT|NOFRAME, $0-0
 	MOVQ (TLS), R14

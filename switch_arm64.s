@@ -152,6 +152,18 @@ TEXT contextBottom<>(SB), NOSPLIT|NOFRAME|TOPFRAME, $0-0
 	CMP  R1, R2;                \
 	BNE  label
 
+// IF_LADEN jumps if g has any gort.Habits, or its OS thread is inside a callback from C.
+#define IF_LADEN(label) \
+	MOVD  const_gM(g), R2;            \
+	MOVWU const_mCgoCalls(R2), R2;    \
+	MOVHU const_gInherited(g), R3;    \
+	MOVBU const_gPanicOnFault(g), R4; \
+	MOVWU const_gSecret(g), R5;       \
+	ORR   R3, R2;                     \
+	ORR   R5, R4;                     \
+	ORR   R4, R2;                     \
+	CBNZ  R2, label
+
 // ENTER moves to the stack of the coroutine in R0, or jumps to refused. The coroutine obeys its
 // resumer's Control if there is one, and otherwise its own.
 #define ENTER \
@@ -178,13 +190,33 @@ controlled:                         \
 	MOVD  R4, const_topControl(R1); \
 	EXCHANGE
 
+// LEAVE moves back to the resumer's stack, or jumps to outside.
+#define LEAVE \
+	IF_GOROUTINE(outside);           \
+	MOVD const_topCoroutine(R1), R0; \
+	CBZ  R0, outside;                \
+	EXCHANGE;                        \
+	MOVD $const_suspended, R2;       \
+	MOVB R2, context_Phase(R0);      \
+	CONTINUE
+
 TEXT ·resume(SB), NOSPLIT|NOFRAME, $0-9
 	MOVD c+0(FP), R0
+	IF_LADEN(refused)
 	ENTER
 	CONTINUE
 
 refused:
 	B ·resumeSlow(SB)
+
+TEXT ·enter(SB), NOSPLIT|NOFRAME, $0-9
+	MOVD c+0(FP), R0
+	ENTER
+	CONTINUE
+
+refused:
+	MOVB ZR, ret+8(FP)
+	RET
 
 TEXT ·interrupt(SB), NOSPLIT|NOFRAME, $0-9
 	MOVD c+0(FP), R0
@@ -196,16 +228,17 @@ refused:
 	RET
 
 TEXT ·suspend(SB), NOSPLIT|NOFRAME, $0-0
-	IF_GOROUTINE(outside)
-	MOVD const_topCoroutine(R1), R0
-	CBZ  R0, outside
-	EXCHANGE
-	MOVD $const_suspended, R2
-	MOVB R2, context_Phase(R0)
-	CONTINUE
+	IF_LADEN(outside)
+	LEAVE
 
 outside:
-	B ·suspendOutside(SB)
+	B ·suspendSlow(SB)
+
+TEXT ·leave(SB), NOSPLIT|NOFRAME, $0-0
+	LEAVE
+
+outside:
+	UNDEF
 
 TEXT ·finish(SB), NOSPLIT|NOFRAME, $0-0
 	MOVD const_gStackHi(g), R1

@@ -2,9 +2,12 @@ package bench
 
 import (
 	"fmt"
+	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
+	"github.com/weft/weft/sync2"
 	"github.com/weft/weft/uthread"
 	"github.com/weft/weft/uthread/policy"
 )
@@ -60,6 +63,41 @@ func BenchmarkScale(b *testing.B) {
 			// In simulated time every thread really is asleep, and no time goes on waiting for one.
 			inWeft(b, "Sleep", uthread.Config{CPUs: 1, Virtual: true}, func(b *testing.B) {
 				timeTurns(b, n, func(id int) { uthread.Sleep(time.Second + time.Duration(id*7919%n)) })
+			})
+		})
+	}
+}
+
+// The cost of one hand-over of a Mutex as its queue grows.
+func BenchmarkManyWaiters(b *testing.B) {
+	drain := func(b *testing.B, n int, l sync.Locker, spawn func(func()), wait func(), yield func(rounds int)) {
+		var total time.Duration
+		rounds := max(b.N/n, 1)
+		for range rounds {
+			var arrived atomic.Int64
+			l.Lock()
+			for range n {
+				spawn(func() { arrived.Add(1); l.Lock(); defer l.Unlock() })
+			}
+			for arrived.Load() < int64(n) {
+				yield(1)
+			}
+			start := time.Now()
+			l.Unlock()
+			wait()
+			total += time.Since(start)
+		}
+		b.ReportMetric(float64(total)/float64(rounds*n), "ns/op")
+	}
+	for _, n := range []int{1000, 100_000} {
+		b.Run(fmt.Sprint("waiters=", n), func(b *testing.B) {
+			inGo(b, "go", 1, func(b *testing.B) {
+				var all sync.WaitGroup
+				drain(b, n, new(sync.Mutex), all.Go, all.Wait, yieldGoroutine)
+			})
+			inWeft(b, "Priority", uthread.Config{CPUs: 1, Policy: policy.Priority()}, func(b *testing.B) {
+				var all sync2.WaitGroup
+				drain(b, n, new(sync2.Mutex), all.Go, all.Wait, yieldThread)
 			})
 		})
 	}

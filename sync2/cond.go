@@ -13,10 +13,30 @@ import (
 // A Cond is a condition variable with Mesa semantics: by the time a woken waiter has the lock again the
 // condition may have changed, so wait in a loop. There are no spurious wake-ups. Waiters are woken in
 // the order they came or, under a priority policy, highest first.
+//
+// It must not be copied after first use. A copy panics.
 type Cond struct {
 	// L is held while the condition is read or changed.
 	L     sync.Locker
-	queue wait.Queue
+	queue wait.RankedQueue
+	self  *Cond // from the first use on
+}
+
+// lock locks the queue, inside s. If c is a copy it leaves s and panics, without waiting for a lock that may have been
+// copied while held.
+func (c *Cond) lock(s gort.Section) {
+	if c.self != c {
+		c.claim(s)
+	}
+	c.queue.Lock()
+}
+
+func (c *Cond) claim(s gort.Section) {
+	if self := c.self; self != nil && self != c {
+		s.Leave()
+		panic("sync2: a Cond was copied after its first use; pass a *Cond")
+	}
+	c.self = c
 }
 
 // NewCond returns a Cond whose lock is l, which may be any Locker.
@@ -50,10 +70,10 @@ func (c *Cond) wait(limit *wait.Limit) (signalled bool) {
 	}
 	gort.RaceRelease(unsafe.Pointer(m))
 	s := gort.Enter()
-	w := wait.Self(s, wait.Cond)
 
 	// m is released with the queue locked, so a Signal that follows a change under m finds w in it.
-	c.queue.Lock()
+	c.lock(s)
+	w := wait.Self(s, wait.Cond)
 	if !m.word.CompareAndSwap(self, 0) {
 		m.release(s)
 	}
@@ -74,14 +94,17 @@ func (c *Cond) waitWithLocker(limit *wait.Limit) (signalled bool) {
 		panic("sync2: Wait on a Cond that has no Locker; use NewCond")
 	}
 	s := gort.Enter()
+	c.lock(s)
 	place := c.queue.PushRelay(s)
+	c.queue.Unlock()
 	s.Leave()
 
 	unlocked := false
 	defer func() {
 		if !unlocked { // Unlock panicked
 			s := gort.Enter()
-			signalled := !place.Cancel(&c.queue)
+			signalled := !place.Cancel(&c.queue.Queue)
+			place.Done(s)
 			s.Leave()
 			if signalled {
 				c.Signal() // it was meant for a real waiter
@@ -92,7 +115,8 @@ func (c *Cond) waitWithLocker(limit *wait.Limit) (signalled bool) {
 	unlocked = true
 
 	s = gort.Enter()
-	signalled = place.Wait(s, &c.queue, wait.Cond, limit)
+	signalled = place.Wait(s, &c.queue.Queue, limit)
+	place.Done(s)
 	s.Leave()
 	if signalled {
 		gort.RaceAcquire(unsafe.Pointer(c))
@@ -106,7 +130,7 @@ func (c *Cond) Signal() {
 	wait.Step("Cond.Signal", c)
 	gort.RaceRelease(unsafe.Pointer(c))
 	s := gort.Enter()
-	c.queue.Lock()
+	c.lock(s)
 	w := c.queue.PopBest()
 	c.queue.Unlock()
 	w.Wake(s)
@@ -118,7 +142,7 @@ func (c *Cond) Broadcast() {
 	wait.Step("Cond.Broadcast", c)
 	gort.RaceRelease(unsafe.Pointer(c))
 	s := gort.Enter()
-	c.queue.Lock()
+	c.lock(s)
 	all := c.queue.PopAll()
 	c.queue.Unlock()
 	all.Wake(s)

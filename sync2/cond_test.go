@@ -2,6 +2,7 @@ package sync2_test
 
 import (
 	"context"
+	"reflect"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/weft/weft/internal/rig"
 	"github.com/weft/weft/sync2"
+	"github.com/weft/weft/timer"
 	"github.com/weft/weft/uthread"
 )
 
@@ -201,5 +203,51 @@ func TestSignalledWaiterSaysSoHoweverLateItGetsTheLock(t *testing.T) {
 			assert.True(t, cond.WaitTimeout(time.Second))
 			assert.Equal(t, time.Hour, uthread.Now())
 		})
+	})
+}
+
+func TestCopiedCondPanics(t *testing.T) {
+	for _, l := range []sync.Locker{new(sync2.Mutex), new(sync.Mutex)} {
+		original, copied := sync2.NewCond(l), new(sync2.Cond)
+		duplicate := func() { reflect.ValueOf(copied).Elem().Set(reflect.ValueOf(original).Elem()) }
+		duplicate()
+		assert.NotPanics(t, copied.Signal, "before the first use it is harmless")
+		original.Signal()
+		duplicate()
+		l.Lock()
+		rig.Run(t, oneCPU, func() {
+			for _, use := range []func(){copied.Signal, copied.Broadcast, copied.Wait} {
+				assert.PanicsWithValue(t, "sync2: a Cond was copied after its first use; pass a *Cond", use)
+				assert.False(t, timer.Masked())
+			}
+		})
+	}
+}
+
+// A faultyLocker's Unlock calls a function, once.
+type faultyLocker struct{ fault func() }
+
+func (*faultyLocker) Lock() {}
+
+func (l *faultyLocker) Unlock() {
+	if fault := l.fault; fault != nil {
+		l.fault = nil
+		fault()
+	}
+}
+
+func TestSignalIsPassedOnIfUnlockPanics(t *testing.T) {
+	rig.Run(t, simulated, func() {
+		l := new(faultyLocker)
+		c := sync2.NewCond(l)
+		var second *uthread.Thread
+		l.fault = func() {
+			second = uthread.Go(c.Wait)
+			awaitQueued(t, c, 2)
+			c.Signal() // which goes to the caller's place
+			panic("in Unlock")
+		}
+		assert.PanicsWithValue(t, "in Unlock", c.Wait)
+		assert.NoError(t, second.Join())
 	})
 }

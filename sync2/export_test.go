@@ -11,11 +11,11 @@ import (
 // A Line is a primitive whose waiters a test can count, to learn that one has arrived.
 type Line interface{ Queued() int }
 
-func (m *Mutex) Queued() int     { return length(&m.queue) }
+func (m *Mutex) Queued() int     { return length(&m.queue.Queue) }
 func (l *QueueLock) Queued() int { return length(&l.queue) }
 func (m *RWMutex) Queued() int   { return length(&m.queue) }
-func (c *Cond) Queued() int      { return length(&c.queue) }
-func (m *Semaphore) Queued() int { return length(&m.queue) }
+func (c *Cond) Queued() int      { return length(&c.queue.Queue) }
+func (m *Semaphore) Queued() int { return length(&m.queue.Queue) }
 func (g *WaitGroup) Queued() int { return length(&g.queue) }
 func (b *Barrier) Queued() int   { return length(&b.queue) }
 func (o *Once) Queued() int      { return length(&o.queue) }

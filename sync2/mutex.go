@@ -25,7 +25,7 @@ import (
 //	holder | contended held, and Unlock must look at the queue
 type Mutex struct {
 	word  atomic.Uint64
-	queue wait.Queue
+	queue wait.RankedQueue
 }
 
 const (
@@ -106,10 +106,9 @@ func (m *Mutex) block(s gort.Section, limit *wait.Limit) bool {
 		} else {
 			m.queue.PushFront(w)
 		}
-		handOff := losses >= maxLosses || w.Ranked
-		w.Flag = handOff
+		w.Flag = losses >= maxLosses // it is to be handed the lock
 		// The word is marked, so a waiter that gives up here leaves the rest in the holder's care.
-		if claimed := m.queue.WaitForHolder(w, &m.word, limit); !claimed || handOff {
+		if claimed := m.queue.WaitForHolder(w, &m.word, limit); !claimed || w.Flag {
 			return claimed
 		}
 	}
@@ -118,11 +117,8 @@ func (m *Mutex) block(s gort.Section, limit *wait.Limit) bool {
 // A mutexDuty is what a woken waiter owes to those still queued.
 type mutexDuty Mutex
 
-// Abandoned sees to them for a waiter that its runtime has dropped.
-func (d *mutexDuty) Abandoned() {
+func (d *mutexDuty) Discharge(s gort.Section) {
 	m := (*Mutex)(d)
-	s := gort.Enter()
-	defer s.Leave()
 	m.queue.Lock()
 	taken := m.takeOrMark(wait.Anonymous)
 	m.queue.Unlock()
@@ -174,14 +170,16 @@ func (m *Mutex) unlock() {
 func (m *Mutex) release(s gort.Section) {
 	m.queue.Lock()
 	w := m.queue.PopBest()
-	if w != nil && w.Flag {
+	// With ranked threads waiting nobody may barge in, since they would have lent that one no priority.
+	if w != nil && (w.Flag || w.Ranked() || m.queue.HasRanked()) {
+		w.Flag = true
 		m.word.Store(w.Token | m.mark())
 	} else {
 		m.word.Store(0)
 	}
 	m.queue.Unlock()
 	w.Wake(s)
-	if t := wait.ThreadOf(s.Control); t != nil && t.Ranked {
-		wait.Scheduler.Unlocked(t, &m.queue)
+	if t := wait.ThreadOf(s.Control); t != nil && t.Ranked() {
+		wait.Scheduler.Unlocked(t, &m.queue.Queue)
 	}
 }

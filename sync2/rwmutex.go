@@ -133,12 +133,23 @@ func (m *RWMutex) acquire(kind wait.Kind, limit *wait.Limit) (acquired bool) {
 
 // block waits in the queue, which it unlocks.
 func (m *RWMutex) block(s gort.Section, kind wait.Kind, limit *wait.Limit) (admitted bool) {
+	w := wait.Self(s, kind)
+	w.Duty = (*rwMutexDuty)(m)
+	defer func() { w.Duty = nil; w.Done() }()
+	m.queue.Push(w)
 	// While the word names a writer, nobody goes in until that writer unlocks. While it is 0 it blames nobody.
-	if admitted = waitInLine(s, &m.queue, kind, &m.writer.Uint64, limit); !admitted {
-		m.queue.Lock()
-		m.admit(s) // the readers behind the caller may have been waiting for it alone
+	if admitted = m.queue.WaitForHolder(w, &m.writer.Uint64, limit); !admitted {
+		w.Duty.Discharge(s)
 	}
 	return admitted
+}
+
+// An rwMutexDuty is what a waiter owes to the readers behind it, which may have been waiting for it alone.
+type rwMutexDuty RWMutex
+
+func (d *rwMutexDuty) Discharge(s gort.Section) {
+	d.queue.Lock()
+	(*RWMutex)(d).admit(s)
 }
 
 func (m *RWMutex) hasRoom(kind wait.Kind) bool {

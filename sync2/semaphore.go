@@ -20,7 +20,7 @@ import (
 //	empty      any number
 //	not empty  fewer than the next waiter needs
 type Semaphore struct {
-	queue   wait.Queue
+	queue   wait.RankedQueue
 	permits int
 }
 
@@ -102,8 +102,8 @@ func (m *Semaphore) acquire(n int, limit *wait.Limit) (acquired bool) {
 // block takes a place in the queue, which it unlocks.
 func (m *Semaphore) block(s gort.Section, n int, limit *wait.Limit) (served bool) {
 	w := wait.Self(s, wait.Semaphore)
-	defer w.Done()
-	w.N = int64(n)
+	w.N, w.Duty = int64(n), (*semaphoreDuty)(m)
+	defer func() { w.Duty = nil; w.Done() }()
 	m.queue.Push(w)
 	if n <= m.permits && m.queue.Best() == w && m.queue.Claim(w) { // it outranks all who wait
 		m.permits -= n
@@ -111,10 +111,17 @@ func (m *Semaphore) block(s gort.Section, n int, limit *wait.Limit) (served bool
 		return true
 	}
 	if served = m.queue.Wait(w, limit); !served {
-		m.queue.Lock()
-		m.serve(s) // there may be enough for those that w held up
+		w.Duty.Discharge(s)
 	}
 	return served
+}
+
+// A semaphoreDuty is what a waiter owes to those that it has held up: there may be enough for them.
+type semaphoreDuty Semaphore
+
+func (d *semaphoreDuty) Discharge(s gort.Section) {
+	d.queue.Lock()
+	(*Semaphore)(d).serve(s)
 }
 
 // serve gives permits to one waiter after another for as long as they suffice, and unlocks the queue.

@@ -35,9 +35,8 @@ func (t *Ticker) reload() {
 //go:norace
 func (f *frame) run() (from, to *gort.Context) {
 	gort.RaceHide()
-	handler := f.ticker.handler
 	f.ticker.reload()
-	f.ticker.restart()
+	handler := f.ticker.take(gort.Current())
 	gort.RaceShow()
 
 	returned := false
@@ -48,7 +47,9 @@ func (f *frame) run() (from, to *gort.Context) {
 		}
 	}()
 	defer func() { panicked = recover() }()
-	handler()
+	if handler != nil {
+		handler()
+	}
 	returned = true
 
 	s := gort.Enter()

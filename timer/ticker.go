@@ -3,13 +3,13 @@ package timer
 import (
 	"errors"
 	"fmt"
-	"runtime"
 	"slices"
 	"sync/atomic"
 	"time"
 
 	_ "github.com/weft/weft" // the context switch
 	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/wait"
 )
 
 // MinPeriod is the shortest period or quantum. Below it the signals would leave little time for work.
@@ -19,7 +19,8 @@ const MinPeriod = 50 * time.Microsecond
 type Ticker struct {
 	line    gort.Line
 	handler func()
-	next    *frame // where the next handler will run
+	next    *frame       // where the next handler will run
+	due     atomic.Int64 // when the period ends
 	stopped bool
 }
 
@@ -27,6 +28,7 @@ type Ticker struct {
 var (
 	tickers     atomic.Pointer[[]*Ticker]
 	tickersLock gort.Lock
+	stopWatch   chan struct{} // nil while the list is empty
 )
 
 // Start locks the calling goroutine to its OS thread, and has handler called every period inside
@@ -34,7 +36,7 @@ var (
 //
 // The handler runs masked, and may switch contexts: with weft.Suspend as the handler, Resume returns
 // at the end of each period. The goroutine's own code is never interrupted; a tick that falls there,
-// or in a masked section, waits. The next period starts when the handler is called.
+// in a masked section or in a callback from C, waits. The next period starts when the handler is called.
 func Start(period time.Duration, handler func()) (*Ticker, error) {
 	switch {
 	case period < MinPeriod:
@@ -61,7 +63,7 @@ func Start(period time.Duration, handler func()) (*Ticker, error) {
 	}
 	if err != nil {
 		t.line.Close()
-		runtime.UnlockOSThread()
+		t.line.Detach()
 		return nil, fmt.Errorf("timer: %w", err)
 	}
 	t.reload()
@@ -87,7 +89,7 @@ func (t *Ticker) Stop() {
 	t.line.Close() // a signal in flight must find this thread, not whichever frees t
 	t.stopped = true
 	changeTickers(nil)
-	runtime.UnlockOSThread()
+	t.line.Detach()
 }
 
 // changeTickers lists a new ticker, if there is one, and frees those that are stopped or whose goroutines have ended.
@@ -110,10 +112,38 @@ func changeTickers(added *Ticker) {
 		all = append(all, added)
 	}
 	tickers.Store(&all)
-	if len(all) > 0 {
+	switch {
+	case len(all) > 0 && stopWatch == nil:
 		gort.ServeCoroutines(server{})
-	} else {
+		stop := make(chan struct{})
+		stopWatch = stop
+		gort.Go(func() { watch(stop) })
+	case len(all) == 0 && stopWatch != nil:
 		gort.ServeCoroutines(nil)
+		close(stopWatch)
+		stopWatch = nil
+	}
+}
+
+// watchPeriod bounds how long ticks stay lost.
+const watchPeriod = 5 * time.Millisecond
+
+// watch does for the tickers what a runtime's monitor does for its carriers: it takes back the signal and the
+// collector's hook, and makes up for lost ticks.
+func watch(stop <-chan struct{}) {
+	gort.RaceHide()
+	defer gort.RaceShow()
+	for !wait.Closed(stop) {
+		time.Sleep(watchPeriod)
+		gort.KeepHook()
+		_ = gort.KeepHandler() // if a sandbox has come to refuse that, it refuses whoever would replace the handler too
+		for _, t := range *tickers.Load() {
+			if t.line.Orphaned() {
+				changeTickers(nil)
+			} else {
+				t.line.Remind(t.due.Load() < gort.Nanotime())
+			}
+		}
 	}
 }
 
@@ -132,7 +162,19 @@ func ownTicker() *Ticker {
 // restart begins a new period.
 func (t *Ticker) restart() {
 	t.line.Served(0)
+	t.due.Store(wait.Later(gort.Nanotime(), t.line.Period))
 	t.line.Arm(t.line.Period)
+}
+
+// take serves the pending tick for the running coroutine c, and returns the handler to call. Inside a callback from C
+// it returns nil and tries again later, since a dispatcher could not resume such coroutines in any order that it liked.
+func (t *Ticker) take(c *gort.Control) func() {
+	if c.InCallback() {
+		t.line.Arm(t.line.Period)
+		return nil
+	}
+	t.restart()
+	return t.handler
 }
 
 // server delivers the ticks that had to wait for a Restore.
@@ -140,12 +182,11 @@ type server struct{}
 
 func (server) Masked(*gort.Control) {}
 
-func (server) Ticked(*gort.Control) {
+func (server) Ticked(c *gort.Control) {
 	gort.RaceHide()
 	var handler func()
 	if t := ownTicker(); t != nil && t.line.Attention.Load()&gort.Tick != 0 {
-		t.restart()
-		handler = t.handler
+		handler = t.take(c)
 	}
 	gort.RaceShow()
 	if handler != nil {

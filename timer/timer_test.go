@@ -2,6 +2,8 @@ package timer_test
 
 import (
 	"fmt"
+	"os"
+	"os/signal"
 	"runtime"
 	"sync"
 	"sync/atomic"
@@ -9,6 +11,7 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/require"
+	"golang.org/x/sys/unix"
 
 	"github.com/weft/weft"
 	"github.com/weft/weft/internal/gort"
@@ -214,4 +217,45 @@ func TestTickerOfAnEndedGoroutineIsForgotten(t *testing.T) {
 		start(t, func() {}).Stop()
 		return gort.Registered() == contexts
 	})
+}
+
+func TestTickerSurvivesWhatARuntimeDoes(t *testing.T) {
+	if !rig.Isolate(t) {
+		return
+	}
+	alarms := make(chan os.Signal, 100)
+	var ticks atomic.Int64
+	defer start(t, func() { ticks.Add(1) }).Stop()
+	tid := unix.Gettid()
+	create(t, func() {
+		for _, upset := range []func(){
+			func() { signal.Ignore(unix.SIGALRM) },
+			func() { signal.Notify(alarms, unix.SIGALRM) },
+			func() { rig.PollUntilTimeout(t) },
+			func() { defer timer.Mask().Restore(); rig.PollUntilTimeout(t) },
+			func() { runtime.UnlockOSThread(); runtime.UnlockOSThread() },
+		} {
+			upset()
+			for goal := ticks.Load() + 5; ticks.Load() < goal; {
+			}
+		}
+		for range 200 {
+			go runtime.Gosched()
+			time.Sleep(time.Microsecond)
+			require.Equal(t, tid, unix.Gettid())
+		}
+	}).Resume()
+}
+
+func TestCloseEndsACoroutineThatWasTickedAtItsStart(t *testing.T) {
+	contexts := gort.Registered()
+	ticker := start(t, weft.Suspend)
+	c := create(t, func() { t.Error("it ran") })
+	spinFor(20 * period) // a tick is now pending, and comes when the coroutine first unmasks
+	time.Sleep(20 * period)
+	require.True(t, c.Resume())
+	c.Close()
+	require.True(t, c.Done())
+	ticker.Stop()
+	require.Equal(t, contexts, gort.Registered())
 }

@@ -13,7 +13,6 @@ import (
 	"os/exec"
 	"path/filepath"
 	"runtime"
-	"runtime/debug"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -313,20 +312,6 @@ func TestChildProcessesInheritNoTicks(t *testing.T) {
 				out, err := exec.CommandContext(ctx, "sh", "-c", "sleep 0.01; echo survived").Output()
 				require.NoError(t, err)
 				require.Equal(t, "survived", strings.TrimSpace(string(out)))
-			}
-		})
-	})
-}
-
-func TestPanicOnFaultBelongsToTheThread(t *testing.T) {
-	rig.Each(t, func(t *testing.T) {
-		rig.Team(t, 6, func(id int) {
-			want := id%2 == 0
-			require.False(t, debug.SetPanicOnFault(want))
-			for range 10 {
-				uthread.Yield()
-				uthread.Blocking(func() {})
-				require.Equal(t, want, debug.SetPanicOnFault(want))
 			}
 		})
 	})

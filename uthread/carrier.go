@@ -1,6 +1,7 @@
 package uthread
 
 import (
+	"errors"
 	"os"
 	"runtime"
 	"strconv"
@@ -23,7 +24,8 @@ type carrier struct {
 	why       cause
 	due       int64 // when its timer fires, or Never
 	ticksSeen uint64
-	core      int
+	core      int         // -1 until it is bound
+	cores     unix.CPUSet // that it could use before
 
 	rt      *Runtime
 	home    gort.Context  // the goroutine's own stack
@@ -38,9 +40,11 @@ type carrier struct {
 
 // Bits of Attention beyond those of package gort. Any bit at all keeps a thread off the fast paths.
 const (
-	detour   = gort.FirstFreeAttention << iota // the engine, a tracer or the thread wants every switch to come home
-	stopping                                   // the runtime is stopping
-	sample                                     // the monitor wants the clock read
+	detour = gort.FirstFreeAttention << iota // the engine, a tracer or the thread wants every switch to come home
+	sample                                   // the monitor wants the clock read
+	fetch                                    // there are threads in the inbox, for the first CPU that is free to take them
+
+	stopping = gort.Stopping
 )
 
 // The carrier's lock guards its CPU. The owner takes it at every switch, and anyone else very rarely, so
@@ -83,13 +87,35 @@ func (k *carrier) awaitClaim() {
 
 func (k *carrier) unlock() { gort.StoreRelease(&k.Busy, 0) }
 
+// heavyFence is the rare side's fence against r's carriers. If membarrier is refused, now or from the start, they
+// fence for themselves from then on.
+func (r *Runtime) heavyFence() {
+	if r.fenced.Load() {
+		return
+	}
+	if gort.HeavyFence(); !gort.LightFenceSuffices() {
+		for _, k := range r.listCarriers() {
+			k.Attention.Or(gort.Fenced)
+		}
+		gort.HeavyFence() // for those that had looked already
+		r.fenced.Store(true)
+	}
+}
+
+// carried returns k.current to another OS thread.
+func (k *carrier) carried() *task {
+	t := k.current
+	gort.LoadFence()
+	return t
+}
+
 // tryClaim locks c's owner from another OS thread, unless that would take more than a moment.
 func (c *cpu) tryClaim() *carrier {
 	k := c.owner.Load()
 	if k == nil || k.Attention.Or(gort.Claimed)&gort.Claimed != 0 {
 		return nil
 	}
-	gort.HeavyFence()
+	c.rt.heavyFence()
 	for range 256 {
 		if atomic.LoadUint32(&k.Busy) == 0 {
 			if k.cpu == c {
@@ -111,7 +137,7 @@ func (c *cpu) claim() *carrier {
 		if k == nil || k.Attention.Or(gort.Claimed)&gort.Claimed != 0 {
 			continue
 		}
-		gort.HeavyFence()
+		c.rt.heavyFence()
 		for atomic.LoadUint32(&k.Busy) != 0 {
 			b.Wait()
 		}
@@ -218,6 +244,13 @@ func (k *carrier) setUp() (err error) {
 
 func (k *carrier) tearDown() {
 	k.Close()
+	// An OS thread ends with its carrier. But that would signal the children that asked to hear of their parent's death,
+	// so a parent goes back to Go, unless a thread that locked it may have tampered with it.
+	tampered := k.Bound()
+	gort.AbandonCallbacks(0)
+	if !tampered && gort.HasChildren() && (k.core < 0 || unix.SchedSetaffinity(0, &k.cores) == nil) {
+		k.Detach()
+	}
 	k.home.Release()
 	k.rt.carrierEnded(k)
 }
@@ -236,6 +269,10 @@ func (k *carrier) serve() (bound, retire bool) {
 			k.unlock()
 			return false, true
 		}
+		if k.passOver(next) {
+			prev = nil
+			continue
+		}
 		t := k.prepare(next)
 		if t.rare != nil && t.rare.bound != nil && t.rare.bound != k {
 			t.rare.bound.post(handover{cpu: k.giveUpCPU(), next: next, due: k.due})
@@ -244,17 +281,18 @@ func (k *carrier) serve() (bound, retire bool) {
 		}
 		t = k.dispatch(t)
 		prev, why = t.thread, k.why
-		bound := k.Bound()
+		bound, rare := k.Bound(), t.rare
 		if k.cpu != nil {
 			k.cpu.returnCredit()
 		}
 		if why == ended {
 			k.bury(t)
 		}
+		gort.StoreFence() // a runtime that is stopping may free t as soon as it is on no carrier
 		k.current = nil
 		switch {
 		case k.cpu == nil:
-			k.strayCameHome(prev, why)
+			k.strayCameHome(prev, rare, why)
 		case bound: // no other thread may run here, so another carrier carries on
 			r.passOn(handover{cpu: k.giveUpCPU(), prev: prev, why: why})
 		default:
@@ -269,8 +307,14 @@ func (k *carrier) serve() (bound, retire bool) {
 // choose returns the next thread, idling until there is one. It returns nil if the runtime is stopping.
 func (k *carrier) choose(prev *Thread, why cause) *Thread {
 	for c := k.cpu; c != nil && k.Attention.Load()&stopping == 0; c = k.cpu {
-		if k.Attention.Load()&(gort.Tick|sample) != 0 {
-			k.Served(sample)
+		if duties := &k.rt.duties; duties.pending.Load() {
+			k.unlock()
+			duties.discharge(gort.Section{})
+			k.lock()
+			continue
+		}
+		if k.Attention.Load()&(gort.Tick|sample|fetch) != 0 {
+			k.Served(sample | fetch)
 		}
 		stale := k.Ticks != k.ticksSeen // the timer has fired, and the handler may have set it again
 		if stale {
@@ -283,10 +327,11 @@ func (k *carrier) choose(prev *Thread, why cause) *Thread {
 		if next != nil {
 			return next
 		}
-		prev = nil
-		k.unlock()
-		k.idle(c)
-		k.lock()
+		if prev = nil; !k.rt.duties.pending.Load() {
+			k.unlock()
+			k.idle(c)
+			k.lock()
+		}
 	}
 	if k.cpu != nil {
 		k.giveUpCPU().down.Store(true)
@@ -304,8 +349,8 @@ func (k *carrier) prepare(thread *Thread) *task {
 			t = k.rt.newTask()
 		}
 		t.adopt(thread)
-		if e := thread.settings().entry; e != nil {
-			t.Priority = e.Priority
+		if e := thread.settings().entry; e != nil && e.ledger != nil {
+			t.SetRank(e.ledger.rank)
 		}
 	}
 	t.awaitSaved()
@@ -321,14 +366,13 @@ func (k *carrier) dispatch(t *task) *task {
 	if attention&gort.Tick != 0 && t.Interrupted() && k.Ticks == k.ticksSeen {
 		k.armSoon()
 	}
-	if wanted := r.detour || t.thread.special; wanted && attention&detour == 0 {
+	if t.rare != nil || gort.Tracing() {
+		k.Unpack(&t.ownRare().baggage)
+	}
+	if wanted := r.detour || t.needsHome(k); wanted && attention&detour == 0 {
 		k.Attention.Or(detour)
 	} else if !wanted && attention&detour != 0 {
 		k.Attention.And(^uint32(detour))
-	}
-	if t.rare != nil {
-		t.rare.pulls = k.MovePulls(t.rare.pulls)
-		k.SwapPanicOnFault(&t.rare.panicOnFault)
 	}
 	gort.KeepHook()
 	k.run(t, k.cpu)
@@ -376,10 +420,14 @@ func (k *carrier) bindCore(core int) {
 	if core == k.core {
 		return
 	}
+	var err error
+	if k.core < 0 {
+		err = unix.SchedGetaffinity(0, &k.cores)
+	}
 	k.core = core
 	var set unix.CPUSet
 	set.Set(core)
-	if err := unix.SchedSetaffinity(0, &set); err != nil {
+	if err = errors.Join(err, unix.SchedSetaffinity(0, &set)); err != nil {
 		k.rt.stop(&report{err: err, prefix: "uthread: binding a carrier to core " + strconv.Itoa(core) + ": "})
 	}
 }

@@ -2,6 +2,7 @@ package uthread
 
 import (
 	"sync/atomic"
+	"time"
 
 	"github.com/weft/weft/internal/gort"
 )
@@ -27,6 +28,8 @@ type cpu struct {
 	preemptions uint64
 	steals      uint64
 	balanceAt   int64
+	passedOver  uint32 // the place in the queue of the first thread that Eager ones have gone ahead of
+	passedSince int64
 	seenDrained []uint32 // of each CPU, at the last look
 	index       int
 	core        int // -1 unless cores are bound
@@ -57,7 +60,7 @@ func (c *cpu) successor(k *carrier) *task {
 			return nil
 		}
 		c.unpool().adopt(thread)
-	} else if !t.Saved() || thread.special { // in this order: special is set before the stack is saved
+	} else if !t.Saved() || t.needsHome(k) {
 		return nil
 	}
 	c.queue.dropStarted()
@@ -141,12 +144,22 @@ func (c *cpu) admit(k *carrier, t *Thread) {
 	}
 }
 
+// mayPass is asked before the Eager thread at the front of the queue goes ahead of the rest. Such threads, and their
+// creators, may do that for one quantum between them.
+func (c *cpu) mayPass() bool {
+	q := &c.queue
+	if ahead := c.passedOver - q.head; ahead == 0 || ahead >= uint32(q.len()) { // it has had its turn, or there is none
+		c.passedOver, c.passedSince = q.head+1, c.now
+	}
+	return time.Duration(c.now-c.passedSince) < slice(c.rt.cfg.Quantum)
+}
+
 // startCompeting starts the slice of a thread that had the CPU to itself.
 func (c *cpu) startCompeting(k *carrier) {
 	c.readClock()
 	c.sliceStart = c.now
 	c.competing.Store(true)
-	k.armBy(c.sliceEnd(), c.now)
+	k.armBy(c.rt.stealer.tickAt(c), c.now)
 }
 
 // Reading the clock costs more than a switch. So it is read at every event only while events are at least

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"runtime"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -145,4 +146,17 @@ func TestBusyLocksAreNeverMistakenForACycle(t *testing.T) {
 			}
 		})
 	})
+}
+
+func TestReportNamesTheCallerOfAnIterator(t *testing.T) {
+	for _, receive := range []func(values *sync2.Chan[int]){
+		func(values *sync2.Chan[int]) {
+			for range values.All() {
+			}
+		},
+		func(values *sync2.Chan[int]) { _ = slices.Collect(values.All()) },
+	} {
+		err := rig.Try(t, uthread.Config{Virtual: true}, func() { receive(sync2.NewChan[int](0)) })
+		require.Regexp(t, `waits in Chan.Recv, at .*deadlock_test.go:\d+$`, err.Error())
+	}
 }

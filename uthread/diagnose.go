@@ -63,7 +63,7 @@ func (m *monitor) watchSimulation(now int64) {
 		m.stillSince, m.stillAt = now, progress
 		return
 	}
-	if t := k.current; t != nil && m.stillSince != wait.Never && now-m.stillSince > int64(stillWarning) {
+	if t := k.carried(); t != nil && m.stillSince != wait.Never && now-m.stillSince > int64(stillWarning) {
 		if thread := t.thread; thread != nil {
 			m.stillSince = wait.Never
 			r.warn(errors.New("uthread: simulated time has stood still for " + stillWarning.String() + " in " + thread.label() +

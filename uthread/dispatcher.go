@@ -53,9 +53,8 @@ type entry struct {
 	slot     int // -1 unless it is running
 	queued   bool
 	slice    time.Duration // the length of its latest
-	owes     *loan         // the Mutex that it waits for
-	owed     []*loan       // the Mutexes that it holds and that others wait for
-	workLeft int64         // in simulated time
+	ledger   *ledger
+	workLeft int64 // in simulated time
 }
 
 func (d *dispatcher) init(r *Runtime) (err error) {
@@ -118,6 +117,9 @@ func (d *dispatcher) enrol(t *Thread) error {
 	e := &entry{thread: t, slot: -1}
 	e.Task = policy.Task{ID: t.id, Name: s.name, Priority: s.priority, Nice: s.nice, Estimate: s.estimate,
 		Quantum: slice(s.quantum), Periodic: s.periodic, Release: s.release}
+	if d.rt.ranked {
+		e.ledger = &ledger{rank: wait.NewRank(e.Priority)}
+	}
 	s.entry = e
 	d.entries[&e.Task] = e // first, so that unstarted finds it if Admit panics
 	d.peak = max(d.peak, len(d.entries))

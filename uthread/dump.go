@@ -38,7 +38,7 @@ func (r *Runtime) census(withStacks bool) []sighting {
 	}
 	carried := map[*task]uint64{}
 	for _, k := range r.listCarriers() {
-		if t := k.current; t != nil {
+		if t := k.carried(); t != nil {
 			carried[t] = k.GoroutineID()
 		}
 	}

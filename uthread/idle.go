@@ -159,7 +159,7 @@ func (k *carrier) sleepDeeply(c *cpu) {
 	r.sleepers.Add(1)
 	r.searchers.Add(-1)
 	if r.stealer != nil && int(r.sleepers.Load()) < len(r.cpus) {
-		gort.HeavyFence()
+		r.heavyFence()
 	}
 	if !k.wanted(c) && !r.queued() {
 		sleepOn(&c.sleep, asleep, r.engine.idleUntil())

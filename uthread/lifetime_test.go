@@ -2,9 +2,7 @@ package uthread_test
 
 import (
 	"context"
-	"log"
 	"os"
-	"os/signal"
 	"runtime"
 	"strings"
 	"sync"
@@ -180,62 +178,6 @@ func TestWorkFromOutsideReachesABusyCPU(t *testing.T) {
 	require.NoError(t, r.Stop(context.Background()))
 }
 
-func awaitPreemptions(t *testing.T) {
-	before := stats().Preemptions
-	rig.Team(t, 2, func(int) {
-		for stats().Preemptions < before+20 {
-			churn(0)
-		}
-	})
-}
-
-func TestProgramKeepsItsOwnSIGALRM(t *testing.T) {
-	if !rig.Isolate(t) {
-		return
-	}
-	alarms := make(chan os.Signal, 100)
-	signal.Notify(alarms, unix.SIGALRM)
-	rig.Run(t, shortSlices, func() {
-		awaitPreemptions(t)
-		require.Empty(t, alarms, "ticks must not reach the program")
-
-		uthread.Go(spinForEver, uthread.Daemon())
-		require.NoError(t, unix.Kill(os.Getpid(), unix.SIGALRM))
-		<-alarms
-		_, err := unix.Setitimer(unix.ItimerReal, unix.MakeItimerval(0, time.Millisecond))
-		require.NoError(t, err)
-		<-alarms
-
-		signal.Stop(alarms)
-		awaitPreemptions(t)
-		signal.Ignore(unix.SIGALRM) // this replaces the handler
-		awaitPreemptions(t)
-		signal.Notify(alarms, unix.SIGALRM) // and so does this
-		awaitPreemptions(t)
-		for len(alarms) > 0 {
-			<-alarms
-		}
-		require.NoError(t, unix.Kill(os.Getpid(), unix.SIGALRM))
-		<-alarms
-	})
-}
-
-func TestTimerCreateFailingIsReported(t *testing.T) {
-	if !rig.Isolate(t) {
-		return
-	}
-	forbidTimers := func() { require.NoError(t, unix.Setrlimit(unix.RLIMIT_SIGPENDING, &unix.Rlimit{})) }
-	warnings := make(chan error, 1)
-	rig.Run(t, uthread.Config{CPUs: 1, Warn: func(err error) { warnings <- err }}, func() {
-		forbidTimers()
-		uthread.Blocking(func() { require.ErrorContains(t, <-warnings, "timer_create") })
-	})
-	err := uthread.Run(oneCPU, func() { t.Error("it ran") })
-	require.ErrorIs(t, err, unix.EAGAIN)
-	require.ErrorContains(t, err, "timer_create")
-	require.Zero(t, gort.Registered())
-}
-
 func TestBindCoresUsesTheAllowedSet(t *testing.T) {
 	var allowed unix.CPUSet
 	require.NoError(t, unix.SchedGetaffinity(os.Getpid(), &allowed))
@@ -255,30 +197,4 @@ func TestBindCoresUsesTheAllowedSet(t *testing.T) {
 	var after unix.CPUSet
 	require.NoError(t, unix.SchedGetaffinity(os.Getpid(), &after))
 	require.Equal(t, allowed, after)
-}
-
-func TestDroppedDaemonLeavesNoFileLocked(t *testing.T) {
-	file, err := os.OpenFile(os.DevNull, os.O_WRONLY, 0)
-	require.NoError(t, err)
-	defer file.Close()
-	logger := log.New(file, "", 0)
-	for range rig.Scale(60) {
-		rig.Run(t, uthread.Config{CPUs: 1}, func() {
-			uthread.Go(func() {
-				for {
-					logger.Print("tick")
-					_, _ = file.WriteString("tock")
-				}
-			}, uthread.Daemon())
-			uthread.Sleep(time.Millisecond)
-		})
-		printed := make(chan error)
-		go func() { printed <- logger.Output(1, "done") }()
-		select {
-		case err := <-printed:
-			require.NoError(t, err)
-		case <-time.After(30 * time.Second):
-			t.Fatal("the logger or the file is still locked")
-		}
-	}
 }

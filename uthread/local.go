@@ -7,7 +7,26 @@ type Local[T any] struct {
 	_ byte // gives each Local an address of its own
 }
 
+// locals maps a thread's Locals to pointers to its values. Most threads have a few, which are quicker to search.
+type locals struct {
+	few  []local
+	rest map[any]any
+}
+
 type local struct{ key, value any }
+
+const fewLocals = 8
+
+func (ls *locals) add(key, value any) {
+	switch {
+	case len(ls.few) < fewLocals:
+		ls.few = append(ls.few, local{key, value})
+	case ls.rest == nil:
+		ls.rest = map[any]any{key: value}
+	default:
+		ls.rest[key] = value
+	}
+}
 
 // Get returns the calling thread's value.
 func (l *Local[T]) Get() (value T) {
@@ -24,8 +43,7 @@ func (l *Local[T]) Set(value T) {
 	if p == nil {
 		p = new(T)
 		t.enter()
-		rare := t.ownRare()
-		rare.locals = append(rare.locals, local{l, p})
+		t.ownRare().locals.add(l, p)
 		t.leave()
 	}
 	*p = value
@@ -34,14 +52,16 @@ func (l *Local[T]) Set(value T) {
 func (l *Local[T]) find(t *task) *T {
 	t.enter()
 	defer t.leave()
-	if t.rare != nil {
-		for _, entry := range t.rare.locals {
-			if key, ok := entry.key.(*Local[T]); ok && key == l {
-				return entry.value.(*T)
-			}
+	if t.rare == nil {
+		return nil
+	}
+	for _, entry := range t.rare.locals.few {
+		if key, ok := entry.key.(*Local[T]); ok && key == l {
+			return entry.value.(*T)
 		}
 	}
-	return nil
+	p, _ := t.rare.locals.rest[l].(*T)
+	return p
 }
 
 // noCopy makes go vet report a copy.

@@ -11,7 +11,7 @@ import (
 )
 
 // The monitor is a goroutine that does what the carriers cannot do for themselves. It hands off the CPU of
-// a blocked one, stops a stray that has come unblocked, makes up for lost ticks and looks for deadlock.
+// one that is blocked or cannot be interrupted, stops a stray that has come unblocked, makes up for lost ticks and looks for deadlock.
 // While the runtime is idle it sleeps.
 type monitor struct {
 	rt          *Runtime
@@ -20,9 +20,10 @@ type monitor struct {
 	firstExited atomic.Bool   // thread 1 has called runtime.Goexit
 	unheard     atomic.Bool   // the runtime failed before Stop was called
 
-	contendedAt int64 // when a carrier last blocked on a Go lock
-	nextSearch  int64 // for cycles
-	stillSince  int64 // when simulated time last moved
+	clock       stopwatch // the monitor's own: the times below, and in observations, are on it
+	contendedAt int64     // when a carrier last blocked on a Go lock
+	nextSearch  int64     // for cycles
+	stillSince  int64     // when simulated time last moved
 	stillAt     int64
 	searchedAt  int64
 	lockWaiters int // strays that are blocked on Go locks
@@ -47,8 +48,6 @@ type observation struct {
 	blockedAt int64 // when it was first seen blocked, or 0
 	switches  uint64
 	syscall   uint32
-	tickSeen  bool
-	ticks     uint64
 	warned    bool
 	starvedAt int64 // when it first needed a spare that was not to be had
 }
@@ -65,23 +64,26 @@ func (m *monitor) wake() {
 	wakeOne(&m.state)
 }
 
+func (m *monitor) now() int64 { return int64(m.clock.read(0)) }
+
 func (m *monitor) sleep(d time.Duration) {
 	sleepOn(&m.state, watching, wait.Later(gort.Nanotime(), d))
+	m.clock.read(d)
 	m.state.Store(watching)
 }
 
 func (m *monitor) run() {
 	gort.RaceHide()
 	r := m.rt
-	busyAt, switches := gort.Nanotime(), uint64(0)
+	busyAt, switches := m.now(), uint64(0)
 	for !r.stopping.Load() {
-		now := gort.Nanotime()
+		now := m.now()
 		suspicious := m.watchCPUs(now)
 		m.watchStrays()
 		m.upkeep(now)
 		asleep := r.asleep()
 		if latest := r.switches(); !asleep || latest != switches { // a CPU may have been busy between passes
-			busyAt, switches = gort.Nanotime(), latest
+			busyAt, switches = m.now(), latest
 		}
 		if asleep && r.cfg.Isolated && !r.cfg.Virtual {
 			r.checkAllBlocked()
@@ -93,7 +95,7 @@ func (m *monitor) run() {
 			m.sleep(pass)
 		default:
 			if m.doze(now, idle) {
-				busyAt = gort.Nanotime()
+				busyAt = m.now()
 			}
 		}
 	}
@@ -115,7 +117,12 @@ func (m *monitor) doze(now int64, idle time.Duration) (roused bool) {
 	}
 	// A CPU stops being asleep before it looks at state.
 	if m.state.CompareAndSwap(watching, dormant) && r.asleep() && !r.stopping.Load() {
-		sleepOn(&m.state, dormant, until)
+		planned := policy.Forever
+		if until != wait.Never {
+			planned = time.Duration(max(until-now, 0))
+		}
+		sleepOn(&m.state, dormant, wait.Later(gort.Nanotime(), planned))
+		m.clock.read(planned)
 	}
 	return m.state.Swap(watching) == prodded
 }
@@ -145,7 +152,7 @@ func (m *monitor) watchCPUs(now int64) (suspicious bool) {
 			suspicious = true
 			continue
 		}
-		seen, t := &k.watch, k.current
+		seen, t := &k.watch, k.carried()
 		if t == nil {
 			*seen = observation{}
 			continue
@@ -153,7 +160,7 @@ func (m *monitor) watchCPUs(now int64) (suspicious bool) {
 		if c.stride > 0 {
 			k.Attention.Or(sample)
 		}
-		overdue := m.checkTick(k, now)
+		overdue := k.Remind(k.due < gort.Nanotime())
 		reason := k.WaitReason()
 		switches, syscall := c.switches, k.SyscallID()
 		switch {
@@ -168,20 +175,11 @@ func (m *monitor) watchCPUs(now int64) (suspicious bool) {
 		default:
 			suspicious = m.relieve(c, k, reason, now) || suspicious
 		}
+		if k.Evasive() && t.Masks == 0 {
+			m.evict(c, k)
+		}
 	}
 	return suspicious
-}
-
-// checkTick makes up for a timer that is missing, or whose signal was ignored. It reports whether a tick has
-// been waiting since the last pass.
-func (m *monitor) checkTick(k *carrier, now int64) (overdue bool) {
-	seen := &k.watch
-	pending := k.Attention.Load()&gort.Tick != 0 || k.due < now
-	if overdue = pending && seen.tickSeen; overdue && k.Ticks == seen.ticks && k.WaitReason() == "" {
-		k.Kick()
-	}
-	seen.tickSeen, seen.ticks = pending, k.Ticks
-	return overdue
 }
 
 func isLock(reason string) bool {
@@ -250,6 +248,7 @@ func (m *monitor) watchStrays() {
 func (m *monitor) upkeep(now int64) {
 	r := m.rt
 	gort.KeepHook()
+	r.duties.discharge(gort.Section{})
 	if m.contendedAt != 0 && now-m.contendedAt > int64(time.Second) {
 		m.contendedAt = 0
 		gort.ForgetContention()
@@ -258,7 +257,7 @@ func (m *monitor) upkeep(now int64) {
 		m.warnOfFailures(now)
 		r.checkCycles()
 		m.searchedAt = now
-		done := gort.Nanotime()
+		done := m.now()
 		m.nextSearch = done + max(int64(20*time.Millisecond), 100*(done-now))
 	}
 	if r.cfg.Virtual {
@@ -268,8 +267,11 @@ func (m *monitor) upkeep(now int64) {
 	if err := gort.KeepHandler(); err != nil {
 		r.stop(err)
 	}
-	// The CPU that should wake the next sleeper may be masked, while another is idle.
-	if r.timers.earliest() < now-int64(pass) && r.sleepers.Load() > 0 {
+	if r.stealer != nil {
+		r.stealer.rescue(now)
+	}
+	// The CPU that should wake the next sleeper may be masked, while another could run it.
+	if now := gort.Nanotime(); r.timers.earliest() < now-int64(pass) && len(r.cpus) > 1 {
 		for t := r.timers.expire(now); t != nil; t = r.timers.expire(now) {
 			r.engine.ready(t, policy.Woken, nil)
 		}

@@ -74,10 +74,11 @@ type settings struct {
 	release       time.Duration // of the current job
 	misses        int
 
-	err    error // what Join returns; set before the thread is Dead
-	warnAt int64 // when err is to be reported, if nobody has joined the thread
-	race   gort.RaceContext
-	entry  *entry // under a dispatcher
+	err      error // what Join returns; set before the thread is Dead
+	warnAt   int64 // when err is to be reported, if nobody has joined the thread
+	race     gort.RaceContext
+	heritage gort.Heritage
+	entry    *entry // under a dispatcher
 }
 
 var defaultSettings settings
@@ -96,6 +97,13 @@ func (t *Thread) ownSettings() *settings {
 		t.extra = new(settings)
 	}
 	return t.extra
+}
+
+// inherit sets up a thread that has not been started.
+func (t *Thread) inherit(h gort.Heritage) {
+	if h != (gort.Heritage{}) {
+		t.ownSettings().heritage = h
+	}
 }
 
 // apply sets up a thread that has not been started, and reports whether it is Eager.
@@ -193,6 +201,7 @@ func (t *Thread) change(o Option) {
 	t.set(&o)
 	t.waiters.Unlock()
 	t.rt.engine.changed(t, t.rt.carrierOf(s.Control))
+	t.rt.duties.discharge(s)
 }
 
 // Priority returns the priority that t runs at: its own, or a higher one that it inherits through a Mutex.

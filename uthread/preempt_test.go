@@ -242,7 +242,7 @@ func TestSwitchesAndHandOffsAllocateNothing(t *testing.T) {
 
 func TestStealingAndHandOffsWorkWithoutMembarrier(t *testing.T) {
 	if rig.Isolate(t) {
-		gort.LightFenceSuffices = func() bool { return false }
+		gort.RefuseMembarrier()
 		TestIdleCPUStealsFromOneThatNeverYields(t)
 		TestMaskedSectionsExcludeEachOtherAcrossHandOffs(t)
 		TestRegistersSurvivePreemption(t)

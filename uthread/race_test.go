@@ -3,11 +3,13 @@
 package uthread_test
 
 import (
+	"runtime"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/weft/weft/internal/gort"
 	"github.com/weft/weft/internal/rig"
 	"github.com/weft/weft/sync2"
 	"github.com/weft/weft/timer"
@@ -69,4 +71,35 @@ func TestGuardOrdersThreadsOnOneCPU(t *testing.T) {
 		})
 	})
 	require.Equal(t, 2400, shared)
+}
+
+// A thread that read its race context through g, and was moved in between, would hide or show another thread.
+func TestRaceContextIsReadInOneStep(t *testing.T) {
+	rig.Run(t, uthread.Config{CPUs: 2, Quantum: timer.MinPeriod}, func() {
+		rig.Team(t, 5, func(int) {
+			for stats().Preemptions < 3000 {
+				for range 1000 {
+					gort.RaceHide()
+					gort.RaceShow()
+				}
+				require.False(t, gort.RaceHidden())
+			}
+		})
+	})
+}
+
+func TestRaceDisableBelongsToTheThread(t *testing.T) {
+	rig.Run(t, shortSlices, func() {
+		var preempted bool
+		disabler := uthread.Go(func() {
+			runtime.RaceDisable()
+			uthread.Park()
+			runtime.RaceEnable()
+		})
+		uthread.Yield()
+		awaitPreemptions(t) // ticks keep away from a g that has it set
+		preempted = stats().HandOffs < stats().Preemptions
+		disabler.Unpark()
+		require.True(t, preempted)
+	})
 }

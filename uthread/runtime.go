@@ -42,7 +42,9 @@ type Runtime struct {
 	closed   atomic.Bool // Stop has been called
 	stopping atomic.Bool // no more threads are dispatched
 	down     atomic.Bool // no CPU has or will have a carrier
+	fenced   atomic.Bool // every carrier fences for itself
 	timers   timers
+	duties   duties
 	monitor  monitor
 
 	traceLock     gort.Lock
@@ -130,7 +132,7 @@ func newRuntime(cfg Config) (*Runtime, error) {
 	case cfg.Virtual:
 		r.engine, err = newSimulation(r)
 	case reflect.TypeOf(cfg.Policy) == reflect.TypeOf(policy.RoundRobin()):
-		r.stealer = &stealer{rt: r}
+		r.stealer = &stealer{rt: r, sightings: make([]progress, n)}
 		r.engine = r.stealer
 		for _, c := range r.cpus {
 			c.seenDrained = make([]uint32, n)
@@ -150,7 +152,7 @@ func newRuntime(cfg Config) (*Runtime, error) {
 func (r *Runtime) launch() (err error) {
 	gort.RaceRelease(r.startKey())
 	gort.RaceHide()
-	gort.LightFenceSuffices()
+	r.fenced.Store(!gort.LightFenceSuffices())
 	defer gort.RaceShow()
 	started := make(chan error, len(r.cpus))
 	s := gort.Enter()
@@ -187,6 +189,7 @@ func (r *Runtime) Go(fn func(), opts ...Option) *Thread {
 	s := gort.Enter()
 	defer s.Leave()
 	t.id = r.ids.Add(1)
+	t.inherit(gort.OwnHeritage())
 	r.gate.Lock()
 	defer r.gate.Unlock()
 	if r.closed.Load() || r.stopping.Load() {

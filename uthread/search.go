@@ -7,7 +7,6 @@ import (
 	"reflect"
 	"runtime"
 	"slices"
-	"strconv"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -24,12 +23,11 @@ import (
 //
 // This file starts and ends runs. What happens between is in search_steps.go.
 type searcher struct {
-	rt        *Runtime
-	k         carrier
-	owner     any
-	goroutine uint64
-	body      func()            // runBody, bound once
-	sites     map[uint64]string // by a hash of the stack
+	rt    *Runtime
+	k     carrier
+	owner any
+	body  func()            // runBody, bound once
+	sites map[uint64]string // by a hash of the stack
 
 	// Of the present run.
 	choose   func(*search.Point) int
@@ -45,7 +43,9 @@ type searcher struct {
 	outside  atomic.Bool
 	dropping atomic.Bool
 	watches  contextWatches
-	touched  []any // what the run has operated on
+	callers  []*Thread // the thread that each open callback from C belongs to, outermost first
+	floor    int       // the callbacks that the search itself is inside
+	touched  []any     // what the run has operated on
 }
 
 func init() {
@@ -71,7 +71,7 @@ func openSearch() (search.Session, error) {
 	if err != nil {
 		return nil, err
 	}
-	e := &searcher{rt: r, goroutine: goroutineNumber(), sites: map[uint64]string{}}
+	e := &searcher{rt: r, sites: map[uint64]string{}}
 	e.body = e.runBody
 	r.engine, r.searcher = e, e
 	defer gort.Enter().Leave()
@@ -83,12 +83,6 @@ func openSearch() (search.Session, error) {
 	k.home.Host()
 	wait.Searches.Add(1)
 	return e, nil
-}
-
-func goroutineNumber() uint64 {
-	var heading [64]byte // goroutine 7 [running]:
-	number, _ := strconv.ParseUint(strings.Fields(string(heading[:runtime.Stack(heading[:], false)]))[1], 10, 64)
-	return number
 }
 
 func (e *searcher) Close() {
@@ -105,7 +99,7 @@ func (e *searcher) Close() {
 func (e *searcher) SetOwner(owner any)        { e.owner = owner }
 func (e *searcher) Owner() any                { return e.owner }
 func (e *searcher) Name(thread uint64) string { return e.threads[thread-1].settings().name }
-func (e *searcher) Stack() string             { return carrierStacks()[e.goroutine] }
+func (e *searcher) Stack() string             { return carrierStacks()[e.k.GoroutineID()] }
 
 func (e *searcher) Site() string {
 	var pcs []uintptr
@@ -139,6 +133,9 @@ func (e *searcher) Run(program func(), choose func(*search.Point) int) (err erro
 	r.ids.Store(1)
 	r.live.Store(2) // the runtime itself never ends
 	e.ready(next, policy.Created, k)
+	next.inherit(gort.OwnHeritage())
+	habits := gort.TakeHabits()
+	e.floor = gort.Callbacks()
 
 	for next != nil {
 		next.setState(Running)
@@ -153,6 +150,7 @@ func (e *searcher) Run(program func(), choose func(*search.Point) int) (err erro
 	}
 	err = e.verdict()
 	e.cleanUp(err != nil)
+	habits.Restore()
 	gort.RaceShow()
 	gort.RaceAcquire(r.exitKey())
 	return err
@@ -178,12 +176,18 @@ func (e *searcher) verdict() error {
 	case r.live.Load() == 1:
 		return nil
 	}
+	for _, t := range e.callers {
+		if last := e.callers[len(e.callers)-1]; t != last && (t.loadState() != Blocked || t.task.timer != 0) && e.err == nil {
+			return errors.New("uthread: " + t.label() + " cannot go on until " + last.label() + " returns from a callback from C, " +
+				"and that one waits: in a search all threads share one C stack")
+		}
+	}
 	cycle := findCycle(r.listTasks())
 	if cycle == nil && e.err != nil { // with a cycle, the threads that kept going are beside the point
 		return e.err
 	}
 	err := r.deadlockError(cycle)
-	if cycle == nil && len(e.watches) > 0 {
+	if cycle == nil && e.watches.any() {
 		err = &report{err: err, suffix: "\n  (a context's deadline is in real time, and a search does not wait for it)"}
 	}
 	return err
@@ -227,7 +231,7 @@ func (e *searcher) Fail(err error) {
 	fault := &search.Fault{Thread: Self().id, Err: err}
 	for _, pc := range callers() {
 		site := wait.Site([]uintptr{pc})
-		if site != "" && !calls(pc, "testing.") && !calls(pc, "github.com/stretchr/testify/") {
+		if site != "" && !calls(pc, "github.com/stretchr/testify/") {
 			fault.Sites = append(fault.Sites, site)
 		}
 	}
@@ -237,6 +241,7 @@ func (e *searcher) Fail(err error) {
 // cleanUp drops the threads that are left.
 func (e *searcher) cleanUp(failed bool) {
 	r := e.rt
+	gort.AbandonCallbacks(e.floor)
 	for _, s := range e.threads {
 		if s.loadState() == Dead {
 			continue
@@ -261,7 +266,8 @@ func (e *searcher) cleanUp(failed bool) {
 	}
 	clear(e.threads)
 	clear(e.touched)
-	e.threads, e.touched, e.watches, e.chosen, e.err, e.point.Object = e.threads[:0], e.touched[:0], nil, nil, nil, nil
+	e.threads, e.touched, e.watches, e.chosen, e.err, e.point.Object = e.threads[:0], e.touched[:0], contextWatches{}, nil, nil, nil
+	e.callers = nil
 }
 
 // unjam frees a lock, WaitGroup or Once that a dropped thread may have been using, since it may outlive the run.

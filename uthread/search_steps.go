@@ -18,6 +18,7 @@ type searched struct {
 	fn        func()
 	ranAt     uint64 // the last turn that it was given
 	yieldedAt uint64 // it is out of turn until every runnable thread has run since this one; 0 once it has run
+	buried    bool   // its C frames lie beneath another thread's, so it must not run
 	idleness  int    // grows as it yields, until it blocks or changes a Cell
 
 	// A loop that only looks.
@@ -109,14 +110,14 @@ func (e *searcher) pause(t *task, kind search.Kind, operation string, object any
 // work lets time pass, and wakes the sleepers that it overtakes.
 func (e *searcher) work(t *task, d time.Duration) {
 	t.enter()
-	t.thread.cpuTime += int64(d)
+	t.thread.cpuTime = wait.Later(t.thread.cpuTime, d)
 	e.pass(wait.Later(e.clock, d))
 	t.leave()
 }
 
 // pass moves the clock. Those whose deadline is exactly then stay in the heap, so that they can come in any order.
 func (e *searcher) pass(until int64) {
-	e.clock = max(e.clock, until)
+	e.clock = max(e.clock, min(until, wait.Never-1))
 	for e.rt.timers.expire(e.clock-1) != nil {
 	}
 }
@@ -155,7 +156,8 @@ func (e *searcher) decide(current *Thread, kind search.Kind, operation string, o
 		return nil
 	}
 	e.turns++
-	if len(e.watches) > 0 {
+	e.noteCallbacks(current)
+	if len(e.watches.waits) > 0 {
 		e.watches.poll(func(*Thread) {})
 	}
 	self := &e.threads[current.id-1]
@@ -188,6 +190,22 @@ func (e *searcher) decide(current *Thread, kind search.Kind, operation string, o
 	return next.Thread
 }
 
+// noteCallbacks keeps track of the callbacks from C that the thread which has just run has entered or left. All threads
+// have one OS thread, on which those must return in the reverse of the order in which they began.
+func (e *searcher) noteCallbacks(current *Thread) {
+	open := gort.Callbacks() - e.floor
+	if open == len(e.callers) {
+		return
+	}
+	for len(e.callers) < open {
+		e.callers = append(e.callers, current)
+	}
+	e.callers = e.callers[:open]
+	for _, t := range e.callers {
+		e.threads[t.id-1].buried = t != e.callers[open-1]
+	}
+}
+
 // offer fills in the choices. Within the free ones, and within the rest, the runnable threads come in order of
 // number starting from the current one, and then the timed waiters.
 func (e *searcher) offer(p *search.Point, self *searched) {
@@ -218,7 +236,7 @@ func (e *searcher) offer(p *search.Point, self *searched) {
 	if timers := &e.rt.timers; timers.earliest() != wait.Never {
 		for i := range e.threads {
 			switch s := &e.threads[i]; {
-			case s.loadState() != Blocked || s.task.timer == 0:
+			case s.loadState() != Blocked || s.task.timer == 0 || s.buried:
 			case timePasses && timers.deadlineOf(s.task) == timers.earliest():
 				free = append(free, search.Choice{Thread: s.id, Timeout: true})
 			default:
@@ -242,4 +260,4 @@ func (e *searcher) survey() (oldest uint64, timePasses bool) {
 	return oldest, timePasses
 }
 
-func (s *searched) runnable() bool { return s.loadState() <= Running }
+func (s *searched) runnable() bool { return s.loadState() <= Running && !s.buried }

@@ -1,6 +1,7 @@
 package uthread
 
 import (
+	"errors"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -20,12 +21,14 @@ import (
 //  5. idle CPUs are filled, and running threads that are outranked are displaced.
 type simulation struct {
 	dispatcher
-	clock    atomic.Int64
-	pollAt   atomic.Int64 // in real time, when to look at contexts again; 0 for never
-	progress int64        // changes when time moves or a thread arrives
-	arrivals []arrival    // held back
-	picked   []*entry     // reused by fillAll
-	watches  contextWatches
+	clock      atomic.Int64
+	pollAt     atomic.Int64 // in real time, when to look at contexts again; 0 for never
+	progress   int64        // changes when time moves or a thread arrives
+	arrivals   []arrival    // held back
+	compared   int          // how many of those do not outrank comparedTo
+	comparedTo *entry
+	picked     []*entry // reused by fillAll
+	watches    contextWatches
 }
 
 type arrival struct {
@@ -92,20 +95,20 @@ func (e *simulation) reschedule(k *carrier, prev *Thread, why cause) *Thread {
 			e.requeue(cpu, policy.Expired)
 		}
 		if why == ticked {
-			e.release(func(held *entry) bool { return e.rt.ranked && held.Priority > current.Priority })
+			e.releaseAbove(current)
 			e.assign()
 			if current.slot >= 0 {
 				return e.resume(k, current)
 			}
 		}
 	}
-	for !e.rt.stopping.Load() {
+	for !e.rt.stopping.Load() && !e.rt.duties.pending.Load() {
 		for i := range e.slots {
 			if running := e.slots[i].entry; running != nil && running.workLeft == 0 {
 				return e.resume(k, running)
 			}
 		}
-		if !e.settle() && !e.jump() {
+		if !e.settle() && !e.rt.duties.pending.Load() && !e.jump() {
 			e.stall()
 			break
 		}
@@ -133,7 +136,7 @@ func (e *simulation) settle() bool {
 			e.requeue(cpu, policy.Displaced)
 		}
 	}
-	e.release(func(*entry) bool { return true })
+	e.release(0, func(arrival) bool { return true })
 	e.watches.poll(func(t *Thread) { e.arrive(t, policy.Woken, nil) })
 	for t := e.rt.timers.expire(e.at); t != nil; t = e.rt.timers.expire(e.at) {
 		e.arrive(t, policy.Woken, nil)
@@ -227,7 +230,9 @@ func (e *simulation) jump() bool {
 func (e *simulation) stall() {
 	r := e.rt
 	switch {
-	case len(e.watches) > 0:
+	case !e.noneRunning():
+		r.stop(errors.New("uthread: Work would go on past the end of simulated time, about 292 years from its start"))
+	case e.watches.any():
 		e.pollAt.Store(wait.Later(gort.Nanotime(), pass))
 	case r.closed.Load() && r.external.Load() == 0 && r.live.Load() > 0:
 		r.monitor.deadlocked.Store(true)
@@ -258,16 +263,38 @@ func (e *simulation) holdingBack() bool {
 	return len(e.arrivals) > 0
 }
 
-// release lets the chosen threads arrive, of those that were held back. One of a higher priority than the
-// thread whose code is running does not wait for step 4: it goes ahead anyway, and at once.
-func (e *simulation) release(chosen func(*entry) bool) {
-	e.arrivals = slices.DeleteFunc(e.arrivals, func(a arrival) bool {
-		if !chosen(a.thread.extra.entry) {
+// release lets the chosen threads arrive, of those that were held back after the first few.
+func (e *simulation) release(skip int, chosen func(arrival) bool) {
+	left := slices.DeleteFunc(e.arrivals[skip:], func(a arrival) bool {
+		if !chosen(a) {
 			return false
 		}
 		e.arrive(a.thread, a.why, a.by)
 		return true
 	})
+	e.arrivals, e.comparedTo = e.arrivals[:skip+len(left)], nil
+}
+
+// releaseAbove is for the thread whose code is running. One that outranks it does not wait for step 4: it goes ahead
+// anyway, and at once.
+func (e *simulation) releaseAbove(current *entry) {
+	if e.comparedTo != current {
+		e.compared = 0
+	}
+	if e.preempter != nil && len(e.arrivals) > 0 {
+		e.preempter.Peek(e.time()) // which tells the policy the time
+	}
+	e.release(e.compared, func(a arrival) bool {
+		switch held := a.thread.extra.entry; {
+		case e.rt.ranked:
+			return held.Priority > current.Priority
+		case e.preempter == nil, a.why == policy.Created && held.Data == nil: // the policy may not know what to make of it
+			return false
+		default:
+			return e.preempter.Outranks(&held.Task, &current.Task)
+		}
+	})
+	e.compared, e.comparedTo = len(e.arrivals), current
 }
 
 // prod has the simulation look at a change: as soon as the calling thread unmasks, if someone may be outranked.
@@ -289,6 +316,7 @@ func (e *simulation) blocking(_ *carrier, t *Thread, limit *wait.Limit) {
 func (e *simulation) changed(t *Thread, k *carrier) {
 	e.lock.Lock()
 	defer e.unlock()
+	e.comparedTo = nil
 	e.update(t)
 	e.prod(k)
 }
@@ -296,6 +324,7 @@ func (e *simulation) changed(t *Thread, k *carrier) {
 func (e *simulation) unlocked(q *wait.Queue, k *carrier) {
 	e.lock.Lock()
 	defer e.unlock()
+	e.comparedTo = nil
 	e.review(e.loans[q])
 	e.prod(k)
 }

@@ -351,3 +351,33 @@ func TestNextPeriodReportsAndCountsSoftMisses(t *testing.T) {
 	assert.Equal(t, []bool{true, false, false, true, true}, met)
 	assert.Equal(t, 2, soft.Stats().Misses)
 }
+
+// At 80 ms the waker's second slice ends, as does its eightieth under MLFQ.
+func TestHigherThreadRunsAtOnceEvenAsASliceEnds(t *testing.T) {
+	const ms = time.Millisecond
+	for name, c := range map[string]struct {
+		policy policy.Policy
+		high   uthread.Option
+	}{
+		"BSD":      {policy.BSD(), uthread.WithNice(-20)},
+		"MLFQ":     {policy.MLFQ([]time.Duration{ms, ms}, 0), uthread.Option{}},
+		"Priority": {policy.Priority(), uthread.WithPriority(1)},
+		"EDF":      {policy.EDF(), uthread.WithPeriod(policy.Periodic{Period: time.Hour, Budget: ms})},
+	} {
+		for _, work := range []time.Duration{79 * ms, 80 * ms, 81 * ms} {
+			rig.Run(t, uthread.Config{Virtual: true, CPUs: 1, Policy: c.policy}, func() {
+				var woken, created bool
+				high := uthread.Go(func() { uthread.Park(); woken = true }, c.high)
+				uthread.Yield()
+				uthread.Work(work)
+				high.Unpark()
+				assert.True(t, racyLoad(&woken), "woken under %s after %v", name, work)
+				assert.NoError(t, high.Join())
+
+				uthread.Work(work)
+				uthread.Go(func() { created = true }, c.high)
+				assert.True(t, racyLoad(&created), "created under %s after %v", name, work)
+			})
+		}
+	}
+}

@@ -37,15 +37,26 @@ var allCarriers atomic.Int32
 func (r *Runtime) reserveSpare() *carrier {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if last := len(r.spares) - 1; last >= 0 {
-		k := r.spares[last]
-		r.spares = r.spares[:last]
-		return k
-	}
-	if len(r.carriers) >= len(r.cpus)+r.cfg.MaxSpares || allCarriers.Load() >= maxCarriers {
+	if len(r.spares) == 0 && !r.mayHire(r.cfg.MaxSpares) {
 		return nil
 	}
-	return r.newCarrier(nil)
+	return r.takeSpare()
+}
+
+// mayHire reports whether another carrier would be within a limit on the spares. r.mu is held.
+func (r *Runtime) mayHire(limit int) bool {
+	return len(r.carriers)-len(r.cpus) < limit && allCarriers.Load() < maxCarriers
+}
+
+// takeSpare is reserveSpare with no limit. r.mu is held.
+func (r *Runtime) takeSpare() *carrier {
+	last := len(r.spares) - 1
+	if last < 0 {
+		return r.newCarrier(nil)
+	}
+	k := r.spares[last]
+	r.spares = r.spares[:last]
+	return k
 }
 
 // newCarrier starts a carrier that waits for post. r.mu is held.
@@ -162,13 +173,13 @@ func (k *carrier) giveUpCPU() *cpu {
 
 // passOn finds a carrier for the CPU of one that a thread has bound, waiting for one if it must.
 func (r *Runtime) passOn(h handover) {
-	deadline := wait.Later(gort.Nanotime(), carrierPatience)
+	var waited stopwatch
 	for b := (gort.Backoff{}); !r.stopping.Load(); b.Wait() {
 		if spare := r.reserveSpare(); spare != nil {
 			spare.post(h)
 			return
 		}
-		if gort.Nanotime() > deadline {
+		if waited.read(0) > carrierPatience {
 			r.stop(r.carrierLimitError())
 		}
 	}
@@ -186,22 +197,32 @@ func (r *Runtime) carrierLimitError() error {
 
 // handOff passes the CPU of k, which is locked or claimed, to spare. k becomes a stray.
 func (r *Runtime) handOff(k, spare *carrier) {
-	t := k.current
+	k.blockedInGo(k.current)
+	r.letStray(k, spare, handover{})
+}
+
+// blockedInGo takes t, which is not waiting in weft, off k's CPU.
+func (k *carrier) blockedInGo(t *task) {
 	t.Kind = wait.Go
 	t.thread.setState(Blocked)
-	r.engine.blocking(k, t.thread, nil)
+	k.rt.engine.blocking(k, t.thread, nil)
+}
+
+// letStray is handOff once the engine has been told.
+func (r *Runtime) letStray(k, spare *carrier, h handover) {
 	r.external.Add(1)
 	r.strays.Add(1)
 	r.handOffs.Add(1)
 	k.stray.Store(true)
-	spare.post(handover{cpu: k.giveUpCPU()})
+	h.cpu = k.giveUpCPU()
+	spare.post(h)
 }
 
 // strayCameHome queues the thread of a carrier that has no CPU. Unless the runtime is stopping, a thread
 // gets a CPU back before it blocks or ends.
-func (k *carrier) strayCameHome(t *Thread, why cause) {
+func (k *carrier) strayCameHome(t *Thread, rare *taskRare, why cause) {
 	r := k.rt
-	if why != blocked && why != ended && !r.stopping.Load() {
+	if why != blocked && why != ended && !r.stopping.Load() && (rare == nil || !rare.eviction.end()) {
 		t.setState(Runnable)
 		r.engine.ready(t, policy.Woken, nil)
 	}

@@ -10,8 +10,8 @@ import (
 type Stats struct {
 	Switches    uint64 // times that a thread was given a CPU
 	Preemptions uint64 // times that one lost it against its will
-	Steals      uint64 // threads that an idle CPU took from another
-	HandOffs    uint64 // times that a blocked carrier's CPU went to a spare
+	Steals      uint64 // threads taken from a CPU that kept them waiting
+	HandOffs    uint64 // times that a CPU went to a spare, as its thread was blocked or could not be interrupted
 	Signals     uint64 // ticks taken
 	Carriers    int    // OS threads in use now
 }

@@ -15,6 +15,10 @@ type stealer struct {
 	rt    *Runtime
 	inbox atomic.Pointer[Thread] // made runnable by someone who has no CPU; the latest first
 	turn  atomic.Uint32
+
+	// The monitor's.
+	sightings []progress // by CPU
+	inboxSeen bool
 }
 
 func (*stealer) now() int64          { return gort.Nanotime() }
@@ -36,10 +40,15 @@ func (e *stealer) reschedule(k *carrier, prev *Thread, why cause) *Thread {
 	r, c := e.rt, k.cpu
 	c.readClock()
 	c.stride, c.unread = 0, 0
-	e.collect(c)
+	stays := prev != nil && why != blocked && why != ended
+	if stays && why == ticked && c.sliceEnd() > e.offerAt(c) {
+		e.keepClear(k)
+	} else {
+		e.emptyInbox(c)
+	}
+	e.wakeSleepers(c)
 	c.queue.trim()
 
-	stays := prev != nil && why != blocked && why != ended
 	switch {
 	case !stays:
 	case c.queue.empty() || why == ticked && c.now < c.sliceEnd():
@@ -54,9 +63,12 @@ func (e *stealer) reschedule(k *carrier, prev *Thread, why cause) *Thread {
 		prev.setState(Runnable)
 		prev.readyAt = c.now
 		if why == steppedAside {
-			child := c.queue.pop()
+			mayPass, child := c.mayPass(), c.queue.pop()
 			c.queue.pushFront(prev)
 			c.queue.pushFront(child)
+			for n := c.passedOver - c.queue.head; !mayPass && n > 0; n-- { // they all go to the back, in order
+				c.queue.push(c.queue.pop())
+			}
 		} else {
 			c.queue.push(prev)
 		}
@@ -76,8 +88,7 @@ func (e *stealer) reschedule(k *carrier, prev *Thread, why cause) *Thread {
 	return next
 }
 
-// collect queues the threads in the inbox, and the sleepers that are due.
-func (e *stealer) collect(c *cpu) {
+func (e *stealer) emptyInbox(c *cpu) {
 	if e.inbox.Load() != nil {
 		var oldest *Thread
 		for t := e.inbox.Swap(nil); t != nil; {
@@ -90,11 +101,22 @@ func (e *stealer) collect(c *cpu) {
 			c.queue.push(t)
 		}
 	}
+}
+
+func (e *stealer) wakeSleepers(c *cpu) {
 	for t := e.rt.timers.expire(c.now); t != nil; t = e.rt.timers.expire(c.now) {
 		e.rt.trace(Woken, c.index, t, nil)
 		t.readyAt = c.now
 		c.queue.push(t)
 	}
+}
+
+// tickAt returns when a CPU that has threads waiting must next reschedule.
+func (e *stealer) tickAt(c *cpu) int64 {
+	if e.rt.cfg.Quantum == NoPreemption { // no signals, then, and the monitor makes the offers
+		return c.sliceEnd()
+	}
+	return min(c.sliceEnd(), e.offerAt(c))
 }
 
 // sliceEnd returns when the running thread's slice ends.
@@ -111,9 +133,9 @@ func (c *cpu) sliceEnd() int64 {
 // arm sets the timer for the next sleeper and, only if another thread could run, for the end of the slice.
 func (e *stealer) arm(k *carrier) {
 	c := k.cpu
-	due, competing := e.rt.timers.earliest(), !c.queue.empty()
+	due, competing := e.rt.timers.earliest(), !c.queue.empty() || k.Attention.Load()&fetch != 0
 	if competing {
-		due = min(due, c.sliceEnd())
+		due = min(due, e.tickAt(c))
 		e.rt.shareWork()
 	}
 	if c.competing.Load() != competing {
@@ -121,32 +143,6 @@ func (e *stealer) arm(k *carrier) {
 	}
 	k.armBy(due, c.now)
 }
-
-// balance sheds threads to the busy CPU with the shortest queue. A difference of one cannot be evened out,
-// but is passed on now and then, so that three spinners on two CPUs get equal shares.
-func (e *stealer) balance(c *cpu, sliceEnded bool) {
-	if c.queue.empty() || c.now < c.balanceAt {
-		return
-	}
-	c.balanceAt = c.now + balancePeriod
-	var lightest *cpu
-	shortest := c.queue.len()
-	for _, other := range e.rt.cpus {
-		if n := other.queue.peekLen(); n < shortest && other != c && other.sleep.Load() == busy {
-			lightest, shortest = other, max(n, 0)
-		}
-	}
-	surplus := (c.queue.len() - shortest) / 2
-	if surplus == 0 && sliceEnded {
-		surplus = 1
-	}
-	if lightest != nil && surplus > 0 {
-		c.queue.popBack(surplus, func(t *Thread) { e.push(t) })
-		lightest.interrupt(true)
-	}
-}
-
-const balancePeriod = 2e6 // ns
 
 func (e *stealer) push(t *Thread) (first bool) {
 	for {
@@ -184,7 +180,10 @@ func (e *stealer) ready(t *Thread, why policy.Reason, k *carrier) {
 	}
 }
 
-func (e *stealer) changed(t *Thread, _ *carrier) {
+func (e *stealer) changed(t *Thread, k *carrier) {
+	if t.special && t != k.runningThread() { // a CPU that is just choosing t sees its new slice, or else is seen here
+		e.rt.heavyFence()
+	}
 	for _, c := range e.rt.cpus {
 		if c.running == t {
 			c.interrupt(true)

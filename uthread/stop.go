@@ -131,10 +131,10 @@ func (r *Runtime) shutDown() {
 	r.down.Store(true)
 
 	// Run should not return while a daemon still runs, but cannot wait for one that is blocked.
-	patience := wait.Later(gort.Nanotime(), maskedPatience)
+	patience := wait.Later(r.monitor.now(), maskedPatience)
 	pause := 50 * time.Microsecond
 	for announced := false; ; pause = min(2*pause, strayPass) {
-		left, stoppable := r.dismissCarriers(gort.Nanotime() < patience)
+		left, stoppable := r.dismissCarriers(r.monitor.now() < patience)
 		if announced || stoppable == 0 {
 			r.sweep()
 		}
@@ -158,7 +158,7 @@ func (r *Runtime) dismissCarriers(patient bool) (left, stoppable int) {
 	for _, k := range carriers {
 		k.hasMail.Store(1) // with no CPU in it
 		wakeOne(&k.hasMail)
-		t := k.current
+		t := k.carried()
 		if t == nil {
 			stoppable++
 			continue
@@ -169,9 +169,9 @@ func (r *Runtime) dismissCarriers(patient bool) (left, stoppable int) {
 		}
 		if reason == "" {
 			k.Idle.Store(false)
-			k.Attention.Or(gort.Tick)
+			k.Attention.Or(gort.Tick | stopping)
 			k.Kick()
-			if patient || t.Masks == 0 && !r.cfg.Virtual && !k.aside.Load() {
+			if patient || t.Masks == 0 && !r.cfg.Virtual && !k.aside.Load() && !k.InLibrary() {
 				stoppable++
 			}
 		}
@@ -202,7 +202,7 @@ func (r *Runtime) sweep() {
 	// In this order: a task on no carrier now will never be on one, and its last carrier has done with it.
 	held := map[*task]bool{}
 	for _, k := range r.listCarriers() {
-		if t := k.current; t != nil {
+		if t := k.carried(); t != nil {
 			held[t] = true
 			if thread := t.thread; thread != nil && thread.loadState() != Dead { // its joiners need not wait for it
 				thread.markDead(gort.Section{}, ErrStopped)

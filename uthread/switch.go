@@ -89,18 +89,14 @@ func (t *task) goHome(k *carrier, why cause) {
 // another carrier can resume it.
 func (k *carrier) leaving(t *task, why cause) {
 	k.why = why
-	if k.Plain() && (t.rare == nil || t.rare.bound == nil) {
+	if k.Plain() && t.rare == nil {
 		return
 	}
 	rare := t.ownRare()
-	rare.pulls, rare.bound = k.AdoptPulls(rare.pulls), nil
-	if k.Bound() {
+	if rare.bound = nil; k.Bound() {
 		rare.bound = k
 	}
-	k.SwapPanicOnFault(&rare.panicOnFault)
-	if rare.bound != nil || len(rare.pulls) > 0 || rare.panicOnFault {
-		t.thread.special = true
-	}
+	k.Pack(&rare.baggage)
 }
 
 // park blocks the calling thread, which has put itself in q, until ready. q is nil for Sleep.
@@ -180,6 +176,7 @@ func (r *Runtime) carrierOf(caller *gort.Control) *carrier {
 // spawn starts a child of the calling thread.
 func (t *task) spawn(child *Thread) {
 	r, k := t.rt, t.carrier()
+	child.inherit(k.Heritage())
 	if k.lock() == 0 && (child.extra == nil || !child.daemon && child.extra.periodic == nil) {
 		c := t.cpu
 		child.id = c.nextID()
@@ -210,7 +207,7 @@ func (t *task) stepAside(child *Thread) {
 		return
 	}
 	c.queue.rotateBack()
-	if attention == 0 && k.Plain() {
+	if attention == 0 && k.Plain() && c.mayPass() {
 		if next := c.successor(k); next != nil {
 			c.markWaiting(t.thread)
 			c.queue.pushFront(t.thread)

@@ -23,11 +23,11 @@ type task struct {
 
 // taskRare is the part of a task that most threads never need. It is dropped when the thread ends.
 type taskRare struct {
-	registers    *gort.Registers // from the last preemption
-	bound        *carrier        // the only carrier that may run it
-	pulls        []gort.Pull
-	locals       []local
-	panicOnFault bool // while it is suspended
+	registers *gort.Registers // from the last preemption
+	bound     *carrier        // the only carrier that may run it
+	baggage   gort.Baggage
+	eviction  eviction
+	locals    locals
 }
 
 func (t *task) ownRare() *taskRare {
@@ -35,6 +35,15 @@ func (t *task) ownRare() *taskRare {
 		t.rare = new(taskRare)
 	}
 	return t.rare
+}
+
+// needsHome reports whether only k's home context can dispatch t, whose stack has been saved.
+func (t *task) needsHome(k *carrier) bool {
+	return t.thread.special || t.rare != nil && t.rare.needsHome(k)
+}
+
+func (r *taskRare) needsHome(k *carrier) bool {
+	return r.eviction.Load() != notEvicted || r.bound != nil || !r.baggage.Light(&k.Line)
 }
 
 // taskOf returns the task that c is the start of, or nil.
@@ -101,7 +110,7 @@ func (r *Runtime) newTask() *task {
 	t := &task{rt: r}
 	t.Context.Thread, t.Entry = true, threadMain
 	t.Extent = uint16(unsafe.Sizeof(*t))
-	t.Simulated, t.Ranked = r.cfg.Virtual, r.ranked
+	t.Simulated = r.cfg.Virtual
 	t.NewStack(&t.Control)
 	r.mu.Lock()
 	t.index = int32(len(r.tasks))
@@ -138,6 +147,7 @@ func (t *task) adopt(thread *Thread) {
 func (t *task) disown() {
 	t.thread, t.Token = nil, 0
 	if t.rare != nil {
+		t.rare.baggage.Drop()
 		t.rare = nil
 	}
 }
@@ -150,6 +160,9 @@ func threadMain() (from, to *gort.Context) {
 	t := (*task)(unsafe.Pointer(gort.Current()))
 	fn := t.thread.fn
 	t.carrier().unlock()
+	if s := t.thread.extra; s != nil && s.heritage != (gort.Heritage{}) {
+		s.heritage.Inherit()
+	}
 	t.leave()
 	t.call(fn)
 	return t.exit(nil)

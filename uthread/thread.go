@@ -77,6 +77,7 @@ func (t *Thread) State() State {
 
 func (t *Thread) loadState() State {
 	if t.flags&flagDead != 0 {
+		gort.LoadFence() // whoever sees it dead sees all that it did
 		return Dead
 	}
 	return State(atomic.LoadUint32(&t.state))
@@ -254,6 +255,7 @@ func (t *Thread) markDead(s gort.Section, err error) {
 	}
 	gort.Link(&t.task, nil)
 	t.fn = nil
+	gort.StoreFence()
 	t.flags |= flagDead
 	joiners := t.waiters.PopAll()
 	t.waiters.Unlock()

@@ -420,3 +420,19 @@ func TestZeroValuesNameTheirConstructors(t *testing.T) {
 		require.ErrorContains(t, err, "was not made by")
 	}
 }
+
+func TestThreadMayHaveManyLocals(t *testing.T) {
+	locals := make([]uthread.Local[int], 100)
+	rig.Run(t, oneCPU, func() {
+		rig.Team(t, 2, func(id int) {
+			for i := range locals {
+				require.Zero(t, locals[i].Get())
+				locals[i].Set(i + id)
+				uthread.Yield()
+			}
+			for i := range locals {
+				require.Equal(t, i+id, locals[i].Get())
+			}
+		})
+	})
+}

@@ -89,7 +89,7 @@ func NextPeriod() (met bool) {
 	if met = r.since(r.engine.now())-s.release <= s.periodic.Deadline; !met {
 		s.misses++
 	}
-	s.release += s.periodic.Period
+	s.release = time.Duration(wait.Later(int64(s.release), s.periodic.Period))
 	t.sleepUntil(wait.Later(r.epoch, s.release))
 	return met
 }

@@ -7,6 +7,16 @@ import "unsafe"
 //go:norace
 func StoreRelease(p *uint32, v uint32) { *p = v }
 
+// StoreFence orders every earlier access before the stores that follow. amd64 does that by itself.
+//
+//go:norace
+func StoreFence() {}
+
+// LoadFence orders the earlier loads before every access that follows. So does amd64.
+//
+//go:norace
+func LoadFence() {}
+
 // trampolineStack is the stack that the trampoline needs below the interrupted frame.
 const trampolineStack = 64
 
@@ -47,6 +57,11 @@ func (u *ucontext) fp() uintptr { return u.rbp }
 
 //go:norace
 func (u *ucontext) lr() uintptr { return 0 }
+
+// result is what a system call has returned, if the signal came at the end of one.
+//
+//go:norace
+func (u *ucontext) result() int { return int(u.rax) }
 
 // call makes the interrupted code call the trampoline, with r in AX.
 //

@@ -19,13 +19,19 @@ func StoreRelease(p *uint32, v uint32) {
 //go:noescape
 func storeRelease(p *uint32, v uint32)
 
+// StoreFence orders every earlier access before the stores that follow.
+func StoreFence()
+
+// LoadFence orders the earlier loads before every access that follows.
+func LoadFence()
+
 // trampolineStack is the stack that the trampoline needs below the interrupted frame.
 const trampolineStack = 64
 
 // Registers holds what an interrupt saves. It is kept off the stack, which may have no room for it.
 type Registers struct {
 	vector   [512]byte
-	general  [28]uintptr // R0-R17, R19-R26, NZCV and FPSR
+	general  [29]uintptr // R0-R17, R19-R26, NZCV, FPSR and FPCR
 	from, to uintptr     // *Context
 	control  uintptr     // *Control
 	resume   uintptr
@@ -50,6 +56,11 @@ func (u *ucontext) fp() uintptr { return u.regs[29] }
 
 //go:norace
 func (u *ucontext) lr() uintptr { return u.regs[30] }
+
+// result is what a system call has returned, if the signal came at the end of one.
+//
+//go:norace
+func (u *ucontext) result() int { return int(u.regs[0]) }
 
 // call makes the interrupted code jump to the trampoline, with r in R0. It leaves four words of stack:
 // the highest may hold the interrupted function's saved frame pointer.

@@ -78,3 +78,11 @@ TEXT ·setTimer(SB), NOSPLIT, $32-24
 	MOVL $223, AX               // timer_settime
 	SYSCALL
 	RET
+
+TEXT ·pendingSignals(SB), NOSPLIT, $0-8
+	MOVQ $0, ret+0(FP)
+	LEAQ ret+0(FP), DI
+	MOVL $8, SI
+	MOVL $127, AX      // rt_sigpending
+	SYSCALL
+	RET

@@ -83,3 +83,19 @@ TEXT ·storeRelease(SB), NOSPLIT, $0-12
 	MOVWU v+8(FP), R1
 	STLRW R1, (R0)
 	RET
+
+TEXT ·pendingSignals(SB), NOSPLIT, $0-8
+	MOVD ZR, ret+0(FP)
+	MOVD $ret+0(FP), R0
+	MOVD $8, R1
+	MOVD $136, R8       // rt_sigpending
+	SVC
+	RET
+
+TEXT ·StoreFence(SB), NOSPLIT, $0-0
+	DMB $0xb // ISH
+	RET
+
+TEXT ·LoadFence(SB), NOSPLIT, $0-0
+	DMB $0x9 // ISHLD
+	RET

@@ -235,7 +235,7 @@ func (c *Context) Host() { onSystemStack(c.host) }
 
 //go:norace
 func (c *Context) host() {
-	c.g = load(load(getg()+off.gM) + off.mCurG)
+	c.g = load(currentM() + off.mCurG)
 	c.clean = 0
 	registry.chunks[c.slot/chunkSlots].dirty[c.slot%chunkSlots] = 1
 	if writeBarrier.enabled && load8(c.g+off.gScanDone) == 0 {

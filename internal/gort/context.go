@@ -144,7 +144,7 @@ func (c *Context) free() {
 // currentP is only meaningful where the caller cannot lose its P.
 //
 //go:norace
-func currentP() uintptr { return load(load(getg()+off.gM) + off.mP) }
+func currentP() uintptr { return load(currentM() + off.mP) }
 
 // Saved reports whether the last g to run c has let go of it, so that another may take it.
 func (c *Context) Saved() bool { return atomic.LoadUintptr(&c.g) == 0 }

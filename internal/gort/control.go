@@ -9,6 +9,7 @@ type Control struct {
 	Line     *Line  // the line of the carrier that runs it, or ran it last
 	Identity uint64 // what a lock word holds while this context has the lock
 	Masks    int32  // ticks wait while this is not 0; only the running context and its tick handler touch it
+	floor    int32  // of a coroutine; see callbacks.go
 }
 
 // Current returns the Control of the calling stack, or nil on a goroutine's own stack.
@@ -82,6 +83,7 @@ func (c *Control) LeaveTo(masks int32) {
 func (c *Control) Poll() {
 	if c.Masks == 0 && c.Line.attention()&Tick != 0 {
 		c.SetMasks(1)
+		LoadFence() // Server was set before Tick
 		c.Line.Server.Ticked(c)
 		c.SetMasks(0)
 	}

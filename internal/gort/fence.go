@@ -1,7 +1,9 @@
 package gort
 
 import (
+	"runtime"
 	"sync"
+	"sync/atomic"
 
 	"golang.org/x/sys/unix"
 )
@@ -16,19 +18,28 @@ const (
 	membarrierRegisterPrivateExpedited = 1 << 4
 )
 
-// LightFenceSuffices reports whether that scheme works here. If not, the frequent side needs an atomic
-// read-modify-write of its own.
-var LightFenceSuffices = sync.OnceValue(func() bool {
-	_, _, errno := unix.Syscall(unix.SYS_MEMBARRIER, membarrierRegisterPrivateExpedited, 0, 0)
-	return errno == 0
-})
+var (
+	registered = sync.OnceValue(func() bool {
+		_, _, errno := unix.Syscall(unix.SYS_MEMBARRIER, membarrierRegisterPrivateExpedited, 0, 0)
+		return errno == 0
+	})
+	refused atomic.Bool // since then: the process may have entered a sandbox
+)
 
-// HeavyFence makes every running thread of the process execute a memory fence.
+// LightFenceSuffices reports whether that scheme works here. If not, the frequent side needs an atomic
+// read-modify-write of its own. It may turn false at any HeavyFence.
+func LightFenceSuffices() bool { return !refused.Load() && registered() }
+
+// RefuseMembarrier acts as a sandbox would. It is for tests under an emulator, which has no seccomp.
+func RefuseMembarrier() { refused.Store(true) }
+
+// HeavyFence makes every running goroutine execute a memory fence. Without membarrier it is very slow.
 func HeavyFence() {
-	if !LightFenceSuffices() {
-		return
+	if LightFenceSuffices() {
+		if _, _, errno := unix.RawSyscall(unix.SYS_MEMBARRIER, membarrierPrivateExpedited, 0, 0); errno == 0 {
+			return
+		}
+		refused.Store(true)
 	}
-	if _, _, errno := unix.RawSyscall(unix.SYS_MEMBARRIER, membarrierPrivateExpedited, 0, 0); errno != 0 {
-		fatal("membarrier: " + errno.Error())
-	}
+	runtime.ReadMemStats(new(runtime.MemStats)) // which stops the world
 }

@@ -20,6 +20,16 @@ var (
 	forEachGRace     func(visit func(g uintptr))
 	waitReasonString func(reason uint8) string
 	pcvalue          func(f funcInfo, table uint32, pc uintptr, strict bool) (int32, uintptr)
+	unwindm          func(restore *bool)
+	newproc1         func(fn, parent, pc uintptr, parked bool, reason uint8) (g uintptr)
+	ready            func(g uintptr, skip int, next bool)
+
+	// An m and a generation make a traceLocker.
+	traceAcquire  func() (m, generation uintptr)
+	traceRelease  func(m, generation uintptr)
+	traceGoUnpark func(m, generation, g uintptr, skip int)
+	traceGoPark   func(m, generation uintptr, reason uint8, skip int)
+	traceGoStart  func(m, generation uintptr)
 
 	systemstackPC uintptr // called with the assembly convention
 	corostartPC   uintptr // 0 in a program that does not use iter.Pull
@@ -92,6 +102,15 @@ func bindFunctions() error {
 		"runtime.waitReason.String": &waitReasonString,
 		"runtime.systemstack":       &systemstackPC,
 		"runtime.pcvalue":           &pcvalue,
+		"runtime.unwindm":           &unwindm,
+		"runtime.newproc1":          &newproc1,
+		"runtime.ready":             &ready,
+
+		"runtime.traceAcquireEnabled":  &traceAcquire,
+		"runtime.traceRelease":         &traceRelease,
+		"runtime.traceLocker.GoUnpark": &traceGoUnpark,
+		"runtime.traceLocker.GoPark":   &traceGoPark,
+		"runtime.traceLocker.GoStart":  &traceGoStart,
 	}, raceFunctions())
 }
 
@@ -103,6 +122,7 @@ func bindByName(sets ...map[string]any) error {
 		maps.Copy(wanted, set)
 	}
 	var locks lockingCode
+	var callbacks bool
 	eachFunction(func(name string, code addressRange) {
 		locks.add(name, code)
 		if !strings.HasPrefix(name, "runtime.") {
@@ -120,8 +140,13 @@ func bindByName(sets ...map[string]any) error {
 			delete(wanted, name)
 		case name == "runtime.corostart":
 			corostartPC = code.start
+		case name == "runtime.cgocallbackg1":
+			callbacks = true
 		}
 	})
+	if !callbacks { // the linker has left out all that they need
+		delete(wanted, "runtime.unwindm")
+	}
 	if len(wanted) > 0 {
 		return fmt.Errorf("function %s is missing", strings.Join(slices.Sorted(maps.Keys(wanted)), ", "))
 	}

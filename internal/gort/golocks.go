@@ -7,15 +7,15 @@ import (
 )
 
 // A thread preempted while it holds a Go lock blocks the carrier of every thread that wants the lock,
-// and each of those costs an OS thread. So a tick is put off, for a bounded time, where a lock is likely
-// to be held.
+// and each of those costs an OS thread. If it is then dropped, the lock stays held for good. So a tick
+// keeps out of the library's own locks, and is put off for a while where another is likely to be held.
 
 // lockingCode is the library code that holds locks, as sorted address ranges.
 type lockingCode struct {
-	leaves      []addressRange // holds a lock only while it runs itself: its callbacks are the program's
-	callers     []addressRange // holds one across whatever it calls
-	descriptors []addressRange // holds a file's lock across calls of the library's own
-	collector   []addressRange // may wait, but never for a thread
+	leaves    []addressRange // holds a lock only while it runs itself: its callbacks are the program's
+	holders   []addressRange // holds one across whatever it calls, which soon ends
+	callers   []addressRange // may hold one, and may call code of the program's that goes on for long
+	collector []addressRange // may wait, but never for a thread
 }
 
 var locking lockingCode
@@ -33,11 +33,11 @@ func (l *lockingCode) add(name string, code addressRange) {
 			}
 		}
 	}
-	note(&l.leaves, "sync.", "internal/sync.", "syscall.", "context.", "time.initLocal", "math/rand.(*lockedSource)")
-	note(&l.descriptors, "internal/poll.")
+	note(&l.leaves, "sync.", "internal/sync.", "syscall.", "context.", "os.")
+	note(&l.holders, "log.", "log/slog.(*commonHandler).", "log/slog.(*TextHandler).", "log/slog.(*JSONHandler).",
+		"internal/poll.", "syscall.forkExec", "time.initLocal", "math/rand.(*lockedSource).", "testing.(*common).log")
+	note(&l.callers, "log/slog.", "os.", "testing.(*common).", "iter.Pull", "github.com/weft/weft/futex.")
 	note(&l.collector, "runtime.gcStart", "runtime.gcAssistAlloc", "runtime.gcMarkDone", "runtime.gcMarkTermination")
-	note(&l.callers, "log.", "log/slog.", "os.", "internal/poll.", "syscall.forkExec", "testing.(*common).", "iter.Pull",
-		"github.com/weft/weft/futex.")
 }
 
 //go:norace
@@ -59,17 +59,12 @@ func within(ranges []addressRange, pc uintptr) bool {
 // contended holds the state words of the sync.Mutexes that have lately blocked a carrier.
 var contended [8]atomic.Pointer[int32]
 
-// inLibraryLock reports whether the interrupted code is the library's own logging or I/O, which soon ends. If a thread
-// were switched there and then dropped, standard output, say, would stay locked for good.
+// inLibraryLock reports whether the interrupted code may hold a lock of the library's: a logger's, say, or that of
+// standard output.
 //
 //go:norace
 func inLibraryLock(uc *ucontext, hi uintptr) bool {
-	const depth = 8
-	outer := locking.descriptors
-	if within(locking.leaves, uc.pc()) {
-		outer = locking.callers
-	}
-	return within(locking.callers, uc.pc()) || framesWithin(outer, uc.fp(), uc.sp()-2*wordSize, hi, depth)
+	return within(locking.leaves, uc.pc()) || uc.inside(locking.holders, hi)
 }
 
 // mayHoldGoLock guesses whether the interrupted code, which may be the program's, holds a Go lock.
@@ -82,8 +77,24 @@ func mayHoldGoLock(uc *ucontext, hi uintptr) bool {
 			return true
 		}
 	}
-	const depth = 24
-	return within(locking.leaves, uc.pc()) || framesWithin(locking.callers, uc.fp(), uc.sp()-2*wordSize, hi, depth)
+	return uc.inside(locking.callers, hi)
+}
+
+// inside reports whether the interrupted function, or one of its nearer callers, is in some code.
+//
+//go:norace
+func (u *ucontext) inside(code []addressRange, hi uintptr) bool {
+	const depth = 32
+	if within(code, u.pc()) || framesWithin(code, u.fp(), u.sp()-2*wordSize, hi, depth) {
+		return true
+	}
+	// Frame pointers skip the caller of a function that has no frame, or is making or leaving it.
+	size := frameSize(u.pc())
+	if size < 0 {
+		return false
+	}
+	caller, _ := callerOf(u.sp(), uintptr(size), u.lr())
+	return within(code, caller)
 }
 
 // framesWithin follows frame pointers, between lo and hi, in search of a return address in some code.

@@ -6,17 +6,23 @@ const (
 	gSyscall = 3
 	gWaiting = 4
 	gDead    = 6
+	gLeaked  = 10 // waiting, and a goroutine-leak profile has found that it always will be
 	gScan    = 0x1000
 )
 
 //go:norace
-func status(g uintptr) uint32 { return load32(g+off.gStatus) &^ gScan }
+func status(g uintptr) uint32 {
+	if s := load32(g+off.gStatus) &^ gScan; s != gLeaked {
+		return s
+	}
+	return gWaiting
+}
 
 //go:norace
 func (l *Line) status() uint32 { return status(l.g) }
 
-// GoroutineID returns the number that a traceback gives l's goroutine.
-func (l *Line) GoroutineID() uint64 { return uint64(l.id) }
+// GoroutineID returns the number that a traceback gives l's goroutine just now. See StandIn and pulls.go.
+func (l *Line) GoroutineID() uint64 { return uint64(load(l.g + off.gID)) }
 
 // SyscallID changes with nearly every system call that l's goroutine makes.
 func (l *Line) SyscallID() uint32 { return load32(l.m + off.mSyscallTick) }

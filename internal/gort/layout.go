@@ -9,14 +9,20 @@ import (
 	"unsafe"
 )
 
-// Offsets in g that the assembly uses as constants. bindLayout confirms each by name.
+// Offsets in g and m that fast paths use as constants. bindLayout confirms each by name.
 const (
-	GStackLo = 0
-	GStackHi = 8
-	GGuard   = 16
-	GPanic   = 32
-	GDefer   = 40
-	GTopSP   = 128
+	GStackLo      = 0
+	GStackHi      = 8
+	GGuard        = 16
+	GPanic        = 32
+	GDefer        = 40
+	GM            = 48
+	GTopSP        = 128
+	GPanicOnFault = 181
+	GRaceIgnore   = 188
+	GInherited    = 217
+	GSecret       = 228
+	MCgoCalls     = 328
 )
 
 // Offsets in g that differ between versions and that the switch needs.
@@ -24,14 +30,15 @@ var gLabels, gRace uintptr
 
 // Offsets of the other fields that weft uses.
 var off struct {
-	gM, gSchedSP, gSchedBP, gSchedCtxt, gSyscallSP, gStatus, gID, gParentID, gStartPC uintptr
-	gWaitReason, gWaiting, gScanDone, gRaceIgnore, gXRegs, gCoroArg, gPanicOnFault    uintptr
-	mG0, mSignalG, mCurG, mP, mLockedExt, mLockedInt, mRand, mSyscallTick             uintptr
-	pWork, pStackScan, pGoidCache, pSchedTick                                         uintptr
-	spanBase, spanDivMul, spanFreeIndex, spanAllocBits                                uintptr
-	sudogElem, coroG, coroM, moduleBSS, moduleBSSEnd                                  uintptr
-	deferLink                                                                         uintptr
-	xRegsSize                                                                         uintptr
+	gSchedSP, gSchedBP, gSchedCtxt, gSyscallSP, gStatus, gID, gParentID, gStartPC      uintptr
+	gWaitReason, gWaiting, gScanDone, gNoCallback, gXRegs, gCoroArg, gStops, gTraceSeq uintptr
+	mG0, mSignalG, mCurG, mP, mLockedExt, mLockedInt, mRand, mSyscallTick              uintptr
+	mExtra, mProfileHz, mLockedG                                                       uintptr
+	pWork, pStackScan, pGoidCache, pSchedTick                                          uintptr
+	spanBase, spanDivMul, spanFreeIndex, spanAllocBits                                 uintptr
+	sudogElem, coroG, coroM, moduleBSS, moduleBSSEnd                                   uintptr
+	deferLink                                                                          uintptr
+	xRegsSize                                                                          uintptr
 }
 
 //go:linkname typelinks reflect.typelinks
@@ -120,14 +127,20 @@ func bindLayout() error {
 	g.expect("_defer", GDefer)
 	g.expect("stktopsp", GTopSP)
 	gLabels, gRace = g.offset("labels", 8), g.offset("racectx", 8)
-	off.gM, off.gSyscallSP = g.offset("m", 8), g.offset("syscallsp", 8)
+	g.expect("m", GM)
+	g.expect("paniconfault", GPanicOnFault)
+	g.expect("raceignore", GRaceIgnore)
+	g.expect("fipsOnlyBypass", GInherited)
+	g.expect("ditWanted", GInherited+1)
+	g.expect("secret", GSecret)
+	off.gSyscallSP, off.gTraceSeq = g.offset("syscallsp", 8), g.offset("trace.traceSchedResourceState.seq", 16)
 	off.gSchedSP, off.gSchedCtxt = g.offset("sched.sp", 8), g.offset("sched.ctxt", 8)
 	off.gSchedBP = g.offset("sched.bp", 8)
 	off.gStatus, off.gWaitReason = g.offset("atomicstatus", 4), g.offset("waitreason", 1)
 	off.gID, off.gParentID, off.gStartPC = g.offset("goid", 8), g.offset("parentGoid", 8), g.offset("startpc", 8)
 	off.gWaiting, off.gCoroArg = g.offset("waiting", 8), g.offset("coroarg", 8)
-	off.gScanDone, off.gRaceIgnore = g.offset("gcscandone", 1), g.offset("raceignore", 1)
-	off.gXRegs, off.gPanicOnFault = g.offset("xRegs.state", 8), g.offset("paniconfault", 1)
+	off.gScanDone, off.gNoCallback = g.offset("gcscandone", 1), g.offset("nocgocallback", 1)
+	off.gXRegs, off.gStops = g.offset("xRegs.state", 8), g.offset("trackingSeq", 1)
 	if regs := g.follow("xRegs.state"); regs.typ != nil {
 		off.xRegsSize = regs.typ.Size()
 	}
@@ -142,6 +155,8 @@ func bindLayout() error {
 	off.mLockedExt, off.mSyscallTick = m.offset("lockedExt", 4), m.offset("syscalltick", 4)
 	off.mLockedInt = off.mLockedExt + 4
 	m.expect("lockedInt", off.mLockedInt)
+	m.expect("ncgo", MCgoCalls)
+	off.mExtra, off.mProfileHz, off.mLockedG = m.offset("isextra", 1), m.offset("profilehz", 4), m.offset("lockedg", 8)
 
 	p := named("p")
 	off.pWork, off.pStackScan = p.offset("gcw", 8), p.offset("maxStackScanDelta", 8)

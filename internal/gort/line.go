@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"runtime"
+	"slices"
 	"sync/atomic"
 	"time"
 	"unsafe"
@@ -25,25 +26,31 @@ type Line struct {
 	Spare  *Registers
 	loaded bool
 
-	Period time.Duration // how soon the handler looks again at a context that is masked or blocked
-	Idle   atomic.Bool   // nothing runs here, so a tick need not be repeated
-	Ticks  uint64        // signals taken
-	misses int           // signals in a row that could not interrupt
+	Period  time.Duration // how soon the handler looks again at a context that is masked or blocked
+	Idle    atomic.Bool   // nothing runs here, so a tick need not be repeated
+	Ticks   uint64        // signals taken
+	attempt attempt
+	noted   struct { // by Remind
+		pending bool
+		ticks   uint64
+	}
 
 	key     uint64 // travels with the signal
 	timer   int32  // -1 if there is none
 	tid     int
 	g, m    uintptr
-	id      uintptr // of the goroutine
+	keepM   unsafe.Pointer // Go lets go of an m when its OS thread ends
+	id      uintptr        // of the goroutine, when it attached
 	signalG uintptr
 }
 
 // Bits of Line.Attention. The owner of a line may use the higher ones.
 const (
-	Tick    = 1 << iota // a tick has not been served yet
-	Claimed             // another OS thread is using the carrier's CPU, or is about to
-	Lost                // the CPU has gone to another carrier
-	Fenced              // LightFenceSuffices is false
+	Tick     = 1 << iota // a tick has not been served yet
+	Claimed              // another OS thread is using the carrier's CPU, or is about to
+	Lost                 // the CPU has gone to another carrier
+	Fenced               // LightFenceSuffices is false
+	Stopping             // the runtime is stopping, and waits for this tick
 	FirstFreeAttention
 )
 
@@ -77,17 +84,42 @@ var (
 	lines      [maxLines]*Line
 	linesLock  Lock
 	lineSerial uint32
+
+	// kicked holds the OS thread of each line that has been kicked. When RLIMIT_SIGPENDING is used up the kernel still
+	// delivers a kick, but strips it of its key and sender. The handler takes such a signal to one of these for a tick.
+	kicked [maxLines]int32
 )
+
+// siTimer is the si_code of a tick.
+const siTimer = -2
 
 // Attach locks the calling goroutine to its OS thread and makes l that thread's line.
 //
 //go:norace
+//go:nocheckptr
 func (l *Line) Attach() {
 	runtime.LockOSThread()
 	l.g, l.tid, l.timer = getg(), unix.Gettid(), -1
-	l.m, l.id = load(l.g+off.gM), load(l.g+off.gID)
+	l.m, l.id = currentM(), load(l.g+off.gID)
+	l.keepM = pointer(l.m)
+	store32(l.m+off.mLockedExt, load32(l.m+off.mLockedExt)+baseLocks)
 	l.signalG = load(l.m + off.mSignalG)
 	quietRace(l.signalG)
+}
+
+// Detach undoes Attach. Only l's goroutine may call it.
+//
+//go:norace
+func (l *Line) Detach() {
+	store32(l.m+off.mLockedExt, max(load32(l.m+off.mLockedExt), baseLocks+1)-baseLocks)
+	runtime.UnlockOSThread()
+}
+
+// HasChildren reports whether the caller's OS thread may be the parent of a process. Linux tells such a child of its
+// parent's death, if it has asked, when that OS thread ends.
+func HasChildren() bool {
+	const options = unix.WEXITED | unix.WNOHANG | unix.WNOWAIT | unix.WNOTHREAD | unix.WALL
+	return !errors.Is(unix.Waitid(unix.P_ALL, 0, new(unix.Siginfo), options, nil), unix.ECHILD)
 }
 
 // Listen lets signals reach an attached line.
@@ -104,15 +136,17 @@ func (l *Line) Listen() error {
 	}
 	linesLock.Lock()
 	defer linesLock.Unlock()
-	for i := range lines {
-		if lines[i] == nil {
-			lineSerial++
-			l.key = keyMagic<<48 | uint64(lineSerial)<<16 | uint64(i)
-			lines[i] = l
-			return nil
-		}
+	i := slices.Index(lines[:], nil)
+	if i < 0 {
+		return errors.New("more than 16,384 carriers and tickers in one process")
 	}
-	return errors.New("more than 16,384 carriers and tickers in one process")
+	if earlier := slices.Index(kicked[:], int32(l.tid)); earlier >= 0 {
+		kicked[earlier] = 0
+	}
+	lineSerial++
+	l.key = keyMagic<<48 | uint64(lineSerial)<<16 | uint64(i)
+	lines[i] = l
+	return nil
 }
 
 // CreateTimer gives a listening line its timer. Without one, Arm does nothing and only Kick ticks.
@@ -165,26 +199,42 @@ func (l *Line) Arm(d time.Duration) {
 // setTimer is timer_settime(2) for one relative expiry. It is assembly so that the handler may call it.
 func setTimer(id int32, seconds, nanoseconds int64)
 
-// Kick sends l a tick now, from any thread. A line that has closed ignores it.
+// Kick sends l a tick now, from any thread, unless it has closed, or ticks are leaving its system call in peace.
+//
+// The signal says that it comes from a timer, because execve discards those. Any other would kill the new program.
 func (l *Line) Kick() {
-	if l.key == 0 {
+	i := uint16(l.key)
+	if lines[i] != l || l.attempt.cuts >= maxCuts && l.status() == gSyscall {
 		return
 	}
+	kicked[i] = int32(l.tid)
 	info := struct {
 		signal, errno, code, _ int32
-		pid, uid               int32
+		timer, overrun         int32
 		value                  uint64
 		_                      [96]byte
-	}{signal: int32(unix.SIGALRM), code: siQueue, value: l.key}
+	}{signal: int32(unix.SIGALRM), code: siTimer, value: l.key}
 	// It fails only if the thread has ended, and then there is nothing to interrupt.
 	_, _, _ = unix.RawSyscall6(unix.SYS_RT_TGSIGQUEUEINFO, uintptr(pid), uintptr(l.tid), uintptr(unix.SIGALRM), uintptr(unsafe.Pointer(&info)), 0, 0)
+}
+
+// Remind makes up for a timer that is missing, whose signal went astray, or that the handler has not set again. One
+// watcher calls it now and then, and says whether the timer is past due. It reports whether a tick has been waiting
+// since the last call.
+func (l *Line) Remind(due bool) (overdue bool) {
+	pending, ticks := due || l.Attention.Load()&Tick != 0, l.Ticks
+	if overdue = pending && l.noted.pending; overdue && ticks == l.noted.ticks && l.WaitReason() == "" {
+		l.Kick()
+	}
+	l.noted.pending, l.noted.ticks = pending, ticks
+	return overdue
 }
 
 var pid = unix.Getpid()
 
 // Served notes that the pending tick has been dealt with, and clears some other bits of Attention too.
 func (l *Line) Served(others uint32) {
-	l.misses = 0
+	l.attempt = attempt{}
 	l.Attention.And(^(Tick | others))
 }
 
@@ -205,12 +255,15 @@ func (l *Line) Fired() bool { return !l.loaded }
 // OnThread reports whether the caller is l's goroutine.
 //
 //go:norace
-func (l *Line) OnThread() bool { return l.g == getg() && !l.Orphaned() }
+func (l *Line) OnThread() bool { return l.g == getg() && l.m == currentM() }
 
-// Orphaned reports whether l's goroutine has ended. Go may have reused its g.
+// Orphaned reports whether l's goroutine has ended. Go may have reused its g. A StandIn changes the number too, but
+// leaves the OS thread locked.
 //
 //go:norace
-func (l *Line) Orphaned() bool { return load(l.g+off.gID) != l.id || status(l.g) == gDead }
+func (l *Line) Orphaned() bool {
+	return (load(l.g+off.gID) != l.id || status(l.g) == gDead) && load(l.m+off.mLockedG) == 0
+}
 
 // Interrupted reports whether c holds the registers of an interrupt that has yet to return.
 func (c *Context) Interrupted() bool { return atomic.LoadUintptr(&c.regs) != 0 }

@@ -4,6 +4,8 @@ import (
 	"runtime"
 	"sync/atomic"
 	"time"
+
+	"golang.org/x/sys/unix"
 )
 
 // A Lock guards a few instructions of weft's own. Its holder must not be interrupted by a tick.
@@ -40,6 +42,9 @@ func (b *Backoff) Wait() {
 	case b.round <= spins+yields:
 		runtime.Gosched()
 	default:
-		time.Sleep(min(time.Duration(b.round-spins)*5*time.Microsecond, time.Millisecond))
+		// Not time.Sleep, whose clock stands still in a synctest bubble.
+		const futexWaitPrivate = 128
+		pause := min(time.Duration(b.round-spins)*5*time.Microsecond, time.Millisecond)
+		_ = FutexSleep(new(uint32), futexWaitPrivate, 0, new(unix.NsecToTimespec(int64(pause))))
 	}
 }

@@ -38,11 +38,16 @@ func dropCoroutine(coroutine *Context) {
 }
 
 // Rejoin is for a masked handler that is about to return to the stack that it interrupted, which is in c.
-// If the handler was suspended, it may have been resumed under another Control, which that stack must obey too.
+// If the handler was suspended, it may have been resumed under another Control, which that stack must obey too, and
+// inside other callbacks. None of the interrupted coroutines is in one of its own.
 //
 //go:norace
+//go:nocheckptr
 func (c *Context) Rejoin(control *Control) {
 	obey := func(holder *Context) { store(holder.hi-(-TopControl), uintptr(unsafe.Pointer(control))) }
 	obey(c)
-	c.eachResumer(runningCoroutine(), obey)
+	c.eachResumer(runningCoroutine(), func(coroutine *Context) {
+		obey(coroutine)
+		(*Control)(unsafe.Pointer(coroutine)).floor = int32(liveCallbacks()) // a coroutine's Context starts its Control
+	})
 }

@@ -97,6 +97,11 @@ func RaceShow() {
 	}
 }
 
+// RaceHidden reports whether the caller is hidden, for tests.
+//
+//go:norace
+func RaceHidden() bool { return raceState().ignoreSync != 0 }
+
 // RaceRelease orders what the caller has done before a later RaceAcquire of key. It works while hidden.
 //
 //go:norace
@@ -169,7 +174,7 @@ func quietRace(g uintptr) { store(g+gRace, uintptr(unsafe.Pointer(&quietState)))
 func onSystemStack(fn func()) {
 	RaceHide()
 	procPin()
-	g0 := load(load(getg()+off.gM) + off.mG0)
+	g0 := load(currentM() + off.mG0)
 	old := load(g0 + gRace)
 	store(g0+gRace, load(getg()+gRace))
 	systemstack(fn)

@@ -1,27 +1,39 @@
 #include "go_asm.h"
 #include "textflag.h"
 
-// handler is what the kernel calls: DI is the signal, SI its siginfo and DX the ucontext.
-TEXT handler<>(SB), NOSPLIT|NOFRAME|TOPFRAME, $0-0
-	MOVL 8(SI), AX               // si_code
-	CMPL AX, $const_siTimer
-	JEQ  queued
-	CMPL AX, $const_siQueue
-	JNE  foreign
+// The kernel calls one of these, with the signal in DI, its siginfo in SI and the ucontext in DX. See handler.go.
+#define ENTRY(name, index) \
+	TEXT name<>(SB), NOSPLIT|NOFRAME|TOPFRAME, $0-0; \
+	MOVL $index, R9;                                 \
+	JMP  handler<>(SB);                              \
+	DATA ·entries+(8*index)(SB)/8, $name<>(SB)
 
-queued:
+ENTRY(entry0, 0)
+ENTRY(entry1, 1)
+ENTRY(entry2, 2)
+ENTRY(entry3, 3)
+ENTRY(entry4, 4)
+ENTRY(entry5, 5)
+ENTRY(entry6, 6)
+ENTRY(entry7, 7)
+GLOBL ·entries(SB), NOPTR, $(8*const_maxEntries)
+
+TEXT handler<>(SB), NOSPLIT|NOFRAME|TOPFRAME, $0-0
+	LEAQ    ·lines(SB), R8
+	CMPL    8(SI), $const_siTimer // si_code
+	JNE     keyless
 	CMPW    30(SI), $const_keyMagic
 	JNE     foreign
 	MOVQ    24(SI), CX            // si_value
 	MOVWLZX CX, AX
 	ANDL    $(const_maxLines-1), AX
-	LEAQ    ·lines(SB), R8
 	MOVQ    (R8)(AX*8), AX
 	TESTQ   AX, AX
 	JZ      done
 	CMPQ    CX, Line_key(AX)
 	JNE     done
 
+tick:
 	// Another handler may have passed the signal on, so keep the registers that C expects kept.
 	ADJSP $72
 	MOVQ  BX, 24(SP)
@@ -53,22 +65,90 @@ queued:
 done:
 	RET
 
+keyless:
+	MOVL 8(SI), AX // si_code, si_pid and si_uid are all 0 in a stripped signal
+	ORQ  16(SI), AX
+	JNZ  foreign
+	MOVL $186, AX  // gettid
+	SYSCALL
+	MOVL AX, R10
+	LEAQ ·kicked(SB), R11
+	MOVL $const_maxLines, CX
+
+search:
+	DECL  CX
+	JLT   foreign
+	CMPL  R10, (R11)(CX*4)
+	JNE   search
+	MOVQ  (R8)(CX*8), AX
+	TESTQ AX, AX
+	JZ    done
+	CMPQ  R10, Line_tid(AX)
+	JEQ   tick
+	RET
+
 foreign:
-	MOVQ ·foreignHandler(SB), AX
-	CMPQ AX, $1                  // SIG_DFL and SIG_IGN: Go ignores an unwanted SIGALRM too
-	JLS  done
+	MOVL 4(SI), R10 // si_errno
+	MOVL R10, CX
+
+passed:
+	BTSL R9, CX
+	JCC  pass
+	DECL R9
+	JGE  passed
+	RET
+
+pass:
+	MOVL CX, 4(SI)
+	LEAQ ·displaced(SB), AX
+	MOVQ (AX)(R9*8), AX
+	CMPQ AX, $1             // SIG_IGN
+	JEQ  done
+	JCS  default
 	JMP  AX
+
+default:
+	// The default action ends the process, unless another handler has had the signal first.
+	TESTL R10, R10
+	JNZ   done
+	ADJSP $32
+	XORL  SI, SI
+	MOVQ  SP, DX
+	MOVL  $8, R10
+	MOVL  $13, AX                // rt_sigaction
+	SYSCALL
+	MOVQ  0(SP), CX
+	ADJSP $-32
+	LEAQ  ·entries(SB), AX
+	CMPQ  CX, (AX)(R9*8)
+	JNE   done
+	LEAQ  ·defaultAction(SB), SI
+	XORL  DX, DX
+	MOVL  $13, AX
+	SYSCALL
+	MOVL  $186, AX               // gettid
+	SYSCALL
+	MOVL  DI, SI
+	MOVL  AX, DI
+	MOVL  $200, AX               // tkill
+	SYSCALL
+	RET
 
 TEXT restorer<>(SB), NOSPLIT|NOFRAME|TOPFRAME, $0-0
 	MOVQ $15, AX // rt_sigreturn
 	SYSCALL
 	UNDEF
 
+// The control words of SSE and the x87 as a program starts with them.
+DATA  defaultModes<>+0(SB)/4, $0x1f80
+DATA  defaultModes<>+4(SB)/4, $0x037f
+GLOBL defaultModes<>(SB), RODATA|NOPTR, $8
+
 // trampoline is called, in effect, by the interrupted instruction, with a *Registers in AX.
 // No Go code runs on top of the interrupted frame, which has no stack map, so the runtime never
 // walks or moves this stack while it is so. R14 is not restored: it holds g, and the context may
-// be resumed by another. BP is kept by the switch.
-TEXT trampoline<>(SB), NOSPLIT|NOFRAME|TOPFRAME, $0-0
+// be resumed by another. BP is kept by the switch. The profiler can unwind through it.
+TEXT trampoline<>(SB), NOSPLIT|NOFRAME, $0-0
 	PUSHFQ
 	POPQ  (Registers_general+104)(AX)
 	MOVQ  BX, (Registers_general+8)(AX)
@@ -100,6 +180,9 @@ saveSSE:
 	FXSAVE64 Registers_vector(SI)
 
 saved:
+	LDMXCSR defaultModes<>+0(SB) // a rounding mode that C has set goes with the registers
+	FLDCW   defaultModes<>+4(SB)
+
 	MOVQ  Registers_from(SI), AX
 	MOVQ  Registers_to(SI), BX
 	MOVQ  SI, Context_regs(AX)
@@ -149,11 +232,9 @@ restored:
 	POPFQ
 	RET
 
-TEXT ·signalCode(SB), NOSPLIT, $0-24
-	LEAQ handler<>(SB), AX
-	MOVQ AX, handler+0(FP)
+TEXT ·signalCode(SB), NOSPLIT, $0-16
 	LEAQ restorer<>(SB), AX
-	MOVQ AX, restorer+8(FP)
+	MOVQ AX, restorer+0(FP)
 	LEAQ trampoline<>(SB), AX
-	MOVQ AX, trampoline+16(FP)
+	MOVQ AX, trampoline+8(FP)
 	RET

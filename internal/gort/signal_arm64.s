@@ -1,30 +1,43 @@
 #include "go_asm.h"
 #include "textflag.h"
 
-// handler is what the kernel calls: R0 is the signal, R1 its siginfo and R2 the ucontext.
-// Another handler may have passed the signal on, so it keeps the registers that C expects kept,
+// The kernel calls one of these, with the signal in R0, its siginfo in R1 and the ucontext in R2. See handler.go.
+#define ENTRY(name, index) \
+	TEXT name<>(SB), NOSPLIT|NOFRAME|TOPFRAME, $0-0; \
+	MOVD $index, R9;                                 \
+	B    handler<>(SB);                              \
+	DATA ·entries+(8*index)(SB)/8, $name<>(SB)
+
+ENTRY(entry0, 0)
+ENTRY(entry1, 1)
+ENTRY(entry2, 2)
+ENTRY(entry3, 3)
+ENTRY(entry4, 4)
+ENTRY(entry5, 5)
+ENTRY(entry6, 6)
+ENTRY(entry7, 7)
+GLOBL ·entries(SB), NOPTR, $(8*const_maxEntries)
+
+// Another handler may have passed the signal on, so this keeps the registers that C expects kept,
 // R27 among them, which the assembler uses to reach a variable.
 TEXT handler<>(SB), NOSPLIT|NOFRAME|TOPFRAME, $0-0
-	MOVW 8(R1), R3          // si_code
+	MOVD $·lines(SB), R6
+	MOVW 8(R1), R3                 // si_code
 	CMP  $const_siTimer, R3
-	BEQ  queued
-	CMP  $const_siQueue, R3
-	BNE  foreign
-
-queued:
+	BNE  keyless
 	MOVD 24(R1), R3                // si_value
 	LSR  $48, R3, R4
 	MOVD $const_keyMagic, R5
 	CMP  R4, R5
 	BNE  foreign
 	AND  $(const_maxLines-1), R3, R4
-	MOVD $·lines(SB), R5
-	MOVD (R5)(R4<<3), R4
+	MOVD (R6)(R4<<3), R4
 	CBZ  R4, done
 	MOVD Line_key(R4), R5
 	CMP  R3, R5
 	BNE  done
 
+tick:
 	SUB   $192, RSP
 	STP   (R19, R20), 32(RSP)
 	STP   (R21, R22), 48(RSP)
@@ -36,12 +49,21 @@ queued:
 	FSTPD (F10, F11), 144(RSP)
 	FSTPD (F12, F13), 160(RSP)
 	FSTPD (F14, F15), 176(RSP)
+
+	// With cgo there is a second g, in TLS, from which the race detector's atomics reload R28. The two differ
+	// if C was interrupted. load_g and save_g clobber R0 and R27, and do nothing without cgo.
+	BL    runtime·load_g(SB)
+	MOVD  g, 24(RSP)
 	MOVD  Line_signalG(R4), g
+	BL    runtime·save_g(SB)
 	MOVD  R4, R0
 	MOVD  R2, R1
 	MOVD  ·tickHandler(SB), R26
 	MOVD  (R26), R2
 	BL    (R2)
+	MOVD  24(RSP), g
+	BL    runtime·save_g(SB)
+
 	LDP   32(RSP), (R19, R20)
 	LDP   48(RSP), (R21, R22)
 	LDP   64(RSP), (R23, R24)
@@ -57,12 +79,79 @@ queued:
 done:
 	RET
 
+keyless:
+	MOVD 16(R1), R4 // si_code, si_pid and si_uid are all 0 in a stripped signal
+	ORR  R3, R4
+	CBNZ R4, foreign
+	MOVD R0, R7
+	MOVD $178, R8   // gettid
+	SVC
+	MOVD R0, R10
+	MOVD R7, R0
+	MOVD $·kicked(SB), R11
+	MOVD $const_maxLines, R3
+
+search:
+	SUBS $1, R3
+	BLT  foreign
+	MOVW (R11)(R3<<2), R4
+	CMP  R4, R10
+	BNE  search
+	MOVD (R6)(R3<<3), R4
+	CBZ  R4, done
+	MOVD Line_tid(R4), R5
+	CMP  R5, R10
+	BEQ  tick
+	RET
+
 foreign:
-	MOVD $·foreignHandler(SB), R3
-	MOVD (R3), R3
-	CMP  $1, R3                   // SIG_DFL and SIG_IGN: Go ignores an unwanted SIGALRM too
-	BLS  done
+	MOVWU 4(R1), R10 // si_errno
+
+passed:
+	MOVD $1, R3
+	LSL  R9, R3
+	TST  R3, R10
+	BEQ  pass
+	SUBS $1, R9
+	BGE  passed
+	RET
+
+pass:
+	ORR  R10, R3
+	MOVW R3, 4(R1)
+	MOVD $·displaced(SB), R3
+	MOVD (R3)(R9<<3), R3
+	CMP  $1, R3              // SIG_IGN
+	BEQ  done
+	BLO  default
 	B    (R3)
+
+default:
+	// The default action ends the process, unless another handler has had the signal first.
+	CBNZ R10, done
+	MOVD R0, R7
+	SUB  $32, RSP
+	MOVD ZR, R1
+	MOVD RSP, R2
+	MOVD $8, R3
+	MOVD $134, R8                // rt_sigaction
+	SVC
+	MOVD 0(RSP), R4
+	ADD  $32, RSP
+	MOVD $·entries(SB), R5
+	MOVD (R5)(R9<<3), R5
+	CMP  R4, R5
+	BNE  done
+	MOVD R7, R0
+	MOVD $·defaultAction(SB), R1
+	MOVD ZR, R2
+	SVC
+	MOVD $178, R8                // gettid
+	SVC
+	MOVD R7, R1
+	MOVD $130, R8                // tkill
+	SVC
+	RET
 
 TEXT restorer<>(SB), NOSPLIT|NOFRAME|TOPFRAME, $0-0
 	MOVD $139, R8 // rt_sigreturn
@@ -92,6 +181,9 @@ TEXT trampoline<>(SB), NOSPLIT|NOFRAME|TOPFRAME, $0-0
 	MOVD NZCV, R2
 	MOVD FPSR, R3
 	STP  (R2, R3), 208(R1)
+	MOVD FPCR, R2          // a rounding mode that C has set goes with the registers
+	MOVD R2, 224(R1)
+	MOVD ZR, FPCR
 
 	ADD    $Registers_vector, R0, R2
 	VST1.P [V0.B16, V1.B16, V2.B16, V3.B16], 64(R2)
@@ -134,6 +226,8 @@ TEXT trampoline<>(SB), NOSPLIT|NOFRAME|TOPFRAME, $0-0
 	LDP  208(R1), (R2, R3)
 	MOVD R2, NZCV
 	MOVD R3, FPSR
+	MOVD 224(R1), R2
+	MOVD R2, FPCR
 	MOVD Registers_resume(R0), R2
 	MOVD R2, 8(RSP)
 	LDP  16(R1), (R2, R3)
@@ -157,11 +251,9 @@ TEXT trampoline<>(SB), NOSPLIT|NOFRAME|TOPFRAME, $0-0
 	ADD  $32, RSP
 	RET  (R27)
 
-TEXT ·signalCode(SB), NOSPLIT, $0-24
-	MOVD $handler<>(SB), R0
-	MOVD R0, handler+0(FP)
+TEXT ·signalCode(SB), NOSPLIT, $0-16
 	MOVD $restorer<>(SB), R0
-	MOVD R0, restorer+8(FP)
+	MOVD R0, restorer+0(FP)
 	MOVD $trampoline<>(SB), R0
-	MOVD R0, trampoline+16(FP)
+	MOVD R0, trampoline+8(FP)
 	RET

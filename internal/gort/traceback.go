@@ -18,19 +18,28 @@ func (c *Context) Callers(limit int) []uintptr {
 		pc, sp, lr = r.resume+1, r.sp, r.lr // +1 makes it look like a return address
 	}
 	for len(pcs) < limit && c.lo <= sp && sp < c.top {
-		f := findfunc(pc - 1)
-		if f.fn == nil {
+		size := frameSize(pc - 1)
+		if size < 0 {
 			break
 		}
 		pcs = append(pcs, pc)
-		frame, _ := pcvalue(f, load32(uintptr(unsafe.Pointer(f.fn))+funcPCSP), pc-1, false)
-		if frame < 0 {
-			break
-		}
-		pc, sp = callerOf(sp, uintptr(frame), lr)
+		pc, sp = callerOf(sp, uintptr(size), lr)
 		lr = 0
 	}
 	return pcs
+}
+
+// frameSize returns how far the function at pc has moved the stack pointer, or a negative number if that is not known.
+//
+//go:norace
+//go:nocheckptr
+func frameSize(pc uintptr) int32 {
+	f := findfunc(pc)
+	if f.fn == nil {
+		return -1
+	}
+	size, _ := pcvalue(f, load32(uintptr(unsafe.Pointer(f.fn))+funcPCSP), pc, false)
+	return size
 }
 
 // funcPCSP is the offset, in an entry of the function table, of the table of frame sizes.

@@ -41,6 +41,9 @@ func (q *Queue) PushFront(w *Waiter) {
 }
 
 func (q *Queue) remove(w *Waiter) {
+	if w.standing != nil {
+		w.standing.leave()
+	}
 	if w.next == w {
 		gort.Link(&q.front, nil)
 	} else {
@@ -63,20 +66,6 @@ func (w *Waiter) link(next *Waiter) {
 // Front returns the first waiter, or nil. Its limit may have passed, which Claim finds out.
 func (q *Queue) Front() *Waiter { return q.front }
 
-// Best is Front, except that among Ranked waiters it returns the first of the highest priority.
-func (q *Queue) Best() *Waiter {
-	best := q.front
-	if best == nil || !best.Ranked {
-		return best
-	}
-	for w := best.next; w != q.front; w = w.next {
-		if w.Ranked && w.Priority > best.Priority {
-			best = w
-		}
-	}
-	return best
-}
-
 // Claim takes w out of q and settles its wait as granted. It reports false if w's limit came first,
 // and then w is no longer the caller's concern.
 func (q *Queue) Claim(w *Waiter) bool {
@@ -88,16 +77,6 @@ func (q *Queue) Claim(w *Waiter) bool {
 func (q *Queue) Pop() *Waiter {
 	for w := q.front; w != nil; w = q.front {
 		if q.Claim(w) {
-			return w
-		}
-	}
-	return nil
-}
-
-// PopBest is Pop in the order of Best.
-func (q *Queue) PopBest() *Waiter {
-	for q.front != nil {
-		if w := q.Best(); q.Claim(w) {
 			return w
 		}
 	}

@@ -12,6 +12,7 @@ type Relay struct {
 	place Waiter
 	inner Queue
 	woken bool
+	outer *Relay // of the same thread
 	self  *Relay // see Cancel
 }
 
@@ -20,33 +21,40 @@ type Relay struct {
 //go:nocheckptr
 func (w *Waiter) asRelay() *Relay { return (*Relay)(unsafe.Pointer(w)) }
 
-// PushRelay locks q and takes a place at its back for the caller.
-func (q *Queue) PushRelay(s gort.Section) *Relay {
+// PushRelay takes a place in q for the caller, who must call Done in the end.
+func (q *RankedQueue) PushRelay(s gort.Section) *Relay {
 	r := &Relay{}
-	r.place.role = inRelay
+	r.place.role, r.place.Kind = inRelay, Cond
 	if t := ThreadOf(s.Control); t != nil {
-		r.place.Ranked, r.place.Priority = t.Ranked, t.Priority
+		if r.outer, t.relay = t.relay, r; t.Ranked() {
+			rank := t.standing.rank
+			r.place.standing = &standing{rank: rank, outer: rank.relayed.Load()}
+			rank.relayed.Store(r.place.standing)
+		}
 	}
-	q.Lock()
 	q.Push(&r.place)
-	q.Unlock()
 	return r
 }
 
+// Done follows Wait or Cancel.
+func (r *Relay) Done(s gort.Section) {
+	if t := ThreadOf(s.Control); t != nil && t.relay == r {
+		if t.relay = r.outer; t.Ranked() {
+			t.standing.rank.relayed.Store(r.place.standing.outer)
+		}
+	}
+}
+
 // Wait blocks until r's place in q is claimed, or limit passes, and reports which. q must be unlocked.
-func (r *Relay) Wait(s gort.Section, q *Queue, kind Kind, limit *Limit) bool {
+func (r *Relay) Wait(s gort.Section, q *Queue, limit *Limit) bool {
 	r.inner.Lock()
 	if r.woken {
 		r.inner.Unlock()
 		return true
 	}
-	w := Self(s, kind)
+	w := Self(s, r.place.Kind)
 	defer w.Done()
 	r.inner.Push(w)
-	if t := ThreadOf(s.Control); t != nil {
-		t.relay = r
-		defer func() { t.relay = nil }()
-	}
 	return r.inner.Wait(w, limit) || !r.Cancel(q)
 }
 
@@ -76,14 +84,14 @@ func (t *Thread) Abandon() {
 	if q := t.queue; q != nil {
 		q.Withdraw(&t.Waiter)
 	}
-	if t.relay != nil {
-		if q := t.relay.place.queue; q != nil {
-			t.relay.Cancel(q)
+	for r := t.relay; r != nil; r = r.outer {
+		if q := r.place.queue; q != nil {
+			r.Cancel(q)
 		}
 	}
 	if duty := t.Duty; duty != nil {
 		t.Duty = nil
-		duty.Abandoned()
+		duty.Discharge(gort.Section{})
 	}
 	t.relay, t.Holder, t.Bounded, t.Token, t.cells = nil, nil, false, 0, nil
 }

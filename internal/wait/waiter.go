@@ -17,18 +17,21 @@ type Waiter struct {
 	Bounded    bool // a limit may end this wait
 	role       role
 
-	// Ranked is set for a thread whose policy wants the highest Priority woken first.
-	Ranked bool
 	// Flag and N are for the primitive's own use.
 	Flag bool
 	N    int64
 
-	Priority int
+	standing *standing      // nil unless it has a Rank
 	Token    uint64         // stands for the waiter in a lock word
 	Holder   *atomic.Uint64 // for a wait that only a lock's holder can end, the lock word
-	// Duty is set while other waiters may depend on this one running once it is woken.
-	Duty  interface{ Abandoned() }
-	cells *cell
+	Duty     Duty           // set while other waiters depend on what this one does
+	cells    *cell
+}
+
+// A Duty is what a waiter owes to those queued with it: to look, when it leaves, whether any of them can go ahead.
+type Duty interface {
+	// Discharge does that for a waiter that has been dropped, or has changed its place. No lock may be held.
+	Discharge(s gort.Section)
 }
 
 // A role says what a Waiter is part of.
@@ -52,7 +55,7 @@ type Thread struct {
 	gort.Control
 	Waiter
 	Simulated bool
-	relay     *Relay // the one that it waits on, if any
+	relay     *Relay // the innermost of those that hold a place for it
 }
 
 // ThreadOf returns the thread that c belongs to, or nil.
@@ -87,7 +90,7 @@ var Scheduler struct {
 	Spin func(t *Thread)
 	// Step is a point at which a search may switch threads.
 	Step func(t *Thread, operation string, object any)
-	// Unlocked tells a Ranked thread's runtime that it no longer holds the Mutex whose queue is q.
+	// Unlocked tells a ranked thread's runtime that it no longer holds the Mutex whose queue is q.
 	Unlocked func(t *Thread, q *Queue)
 }
 

@@ -53,7 +53,16 @@ func newBSD(m Machine) *bsd { return &bsd{cpus: max(1, m.CPUs), nextTick: bsdSli
 
 func (*bsd) Start(m Machine) (Policy, error) { return newBSD(m), nil }
 
+// Admit lets Outranks rank a task that is arriving.
+func (p *bsd) Admit(t *Task, _ time.Duration) error {
+	p.charge(t)
+	return nil
+}
+
 func (p *bsd) Ready(t *Task, why Reason, _ time.Duration) {
+	if why == Created {
+		t.Data = nil // the seconds that a late Tick has made up for since Admit are not its own
+	}
 	n := p.charge(t)
 	p.tickets.requeue(&n.turn, t, why, quantum(t, bsdSlice))
 	p.insert(n)

@@ -69,8 +69,9 @@ func newEDF(m Machine) *edf {
 func (*edf) Start(m Machine) (Policy, error) { return newEDF(m), nil }
 
 func (p *edf) Admit(t *Task, now time.Duration) (err error) {
-	if classOf(t) == hard {
-		nodeOf[edfState](t).state.share, err = p.admission.admit(t.Periodic, now)
+	s := &nodeOf[edfState](t).state
+	if s.class = classOf(t); s.class == hard {
+		s.share, err = p.admission.admit(t.Periodic, now)
 	}
 	return err
 }

@@ -61,6 +61,14 @@ func (p *mlfq) Start(Machine) (Policy, error) {
 	return &mlfq{quanta: p.quanta, boost: p.boost}, nil
 }
 
+// Admit and Left put a task at the top ahead of Ready, so that Outranks is right about one that is arriving.
+func (p *mlfq) Admit(t *Task, _ time.Duration) error {
+	p.enter(nodeOf[mlfqState](t), 0)
+	return nil
+}
+
+func (p *mlfq) Left(t *Task, _ Reason, _ time.Duration) { p.enter(nodeOf[mlfqState](t), 0) }
+
 func (p *mlfq) Ready(t *Task, why Reason, now time.Duration) {
 	p.advance(now)
 	n := nodeOf[mlfqState](t)

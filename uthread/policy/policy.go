@@ -97,7 +97,8 @@ type Preempter interface {
 	// Peek returns the task that Next would, without removing it.
 	Peek(now time.Duration) *Task
 	// Outranks reports whether a should run in preference to b. Either may be running or waiting.
-	// It is false for equals.
+	// It is false for equals. In simulated time a may also be about to arrive, if it is not new or its Data has
+	// been set; a wrong answer then can only change the order of a tie.
 	Outranks(a, b *Task) bool
 }
 

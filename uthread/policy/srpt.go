@@ -30,6 +30,7 @@ type srptState struct {
 	remaining  time.Duration // as of the last Ready
 	burstBegan time.Duration // the task's CPUTime when it last woke
 	predicted  time.Duration // the length of this burst
+	blocked    bool          // and the prediction is for the next
 	measured   bool          // whether a burst has ended yet
 }
 
@@ -45,16 +46,32 @@ func remaining(t *Task) time.Duration {
 
 func (*srpt) Start(m Machine) (Policy, error) { return &srpt{quantum: m.Quantum}, nil }
 
+// Admit and Left are ahead of Ready, so that Outranks is right about a task that is arriving.
+func (*srpt) Admit(t *Task, _ time.Duration) error {
+	nodeOf[srptState](t)
+	return nil
+}
+
+func (*srpt) Left(t *Task, _ Reason, _ time.Duration) { nodeOf[srptState](t).state.endBurst(t) }
+
+func (s *srptState) endBurst(t *Task) {
+	if s.blocked {
+		return
+	}
+	burst := t.CPUTime - s.burstBegan
+	if !s.measured {
+		s.predicted, s.measured = burst, true
+	}
+	s.predicted += (burst - s.predicted) / 2
+	s.burstBegan, s.blocked = t.CPUTime, true
+}
+
 func (p *srpt) Ready(t *Task, why Reason, _ time.Duration) {
 	n := nodeOf[srptState](t)
 	s := &n.state
 	if why == Woken {
-		burst := t.CPUTime - s.burstBegan
-		if !s.measured {
-			s.predicted, s.measured = burst, true
-		}
-		s.predicted += (burst - s.predicted) / 2
-		s.burstBegan = t.CPUTime
+		s.endBurst(t)
+		s.blocked = false
 	}
 	if why != Displaced {
 		n.ticket = p.tickets.next()

@@ -1,0 +1,2 @@
+// Package ctest holds the C that weft's tests need, which a test file cannot, and the tests that use it.
+package ctest

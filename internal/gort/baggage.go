@@ -1,0 +1,95 @@
+package gort
+
+// Baggage is what a thread has in its carrier's g and m, other than what the switch carries. Few threads have any.
+type Baggage struct {
+	habits  Habits
+	standIn StandIn
+	traced  bool   // its carrier goes by its number
+	pulls   *pulls // nil if it can have none
+}
+
+// baseLocks is added to the LockOSThread count of a goroutine with a line. It is large so that an UnlockOSThread
+// without a LockOSThread, which Go allows, does not free the goroutine from the OS thread that its timer is aimed at.
+const baseLocks = 1 << 20
+
+// plainness tells in a few instructions whether the running thread may have baggage, or be bound.
+type plainness struct {
+	g     *gHabits
+	locks *[2]uint32 // m.lockedExt and m.lockedInt
+	rand  *uint32    // m.cheaprand, which creating a goroutine advances
+	seen  uint32
+
+	births births // as hasGivenBirth last found it
+}
+
+// Carry prepares an attached line to run threads. Its goroutine is weft's own.
+//
+//go:nocheckptr
+func (l *Line) Carry() {
+	Heritage{}.Inherit() // and not that of whichever thread happened to need a spare
+	l.CarryUnlocked()
+	store32(l.m+off.mLockedExt, baseLocks)
+	l.plain.locks = (*[2]uint32)(pointer(l.m + off.mLockedExt))
+	if corostartPC != 0 {
+		l.plain.rand = (*uint32)(pointer(l.m + off.mRand))
+	}
+}
+
+// CarryUnlocked prepares a line that is not attached to run threads on the calling goroutine. None of them will be bound.
+func (l *Line) CarryUnlocked() {
+	l.g = getg()
+	l.plain.g, l.plain.locks, l.plain.rand = habitsOf(l.g), &[2]uint32{baseLocks, 0}, &l.plain.seen
+}
+
+// Plain reports that the running thread has done nothing that needs Pack or Bound.
+func (l *Line) Plain() bool {
+	p := &l.plain
+	return *p.locks == [2]uint32{baseLocks, 0} && *p.rand == p.seen && !Tracing() &&
+		p.g.inherited == inheritedHabits{} && !p.g.panicOnFault && p.g.secret == 0 && (!Race || p.g.raceIgnore == 0)
+}
+
+// Bound reports whether the thread that just ran must go on running on this OS thread, and no other thread may:
+// it has called LockOSThread, or is inside a callback from C.
+func (l *Line) Bound() bool {
+	locks := l.plain.locks
+	locks[0] = max(locks[0], baseLocks)
+	return *locks != [2]uint32{baseLocks, 0}
+}
+
+// Pack moves into b whatever the thread that is leaving has on l.
+func (l *Line) Pack(b *Baggage) {
+	b.habits = TakeHabits()
+	parent := l.hasGivenBirth()
+	if parent {
+		l.expectPulls(b)
+	}
+	switch {
+	case b.traced || Tracing(): // if tracing has only just begun, it takes the carrier's number, and its regions, along
+		b.standIn.Swap()
+	case parent:
+		renumber()
+	}
+	if b.traced = false; !Tracing() {
+		b.standIn.Free()
+	}
+	l.hasGivenBirth() // a stand-in is no child of the next thread
+}
+
+// Unpack undoes Pack, perhaps on another line.
+func (l *Line) Unpack(b *Baggage) {
+	b.habits.Restore()
+	if b.pulls != nil && b.pulls.m != l.m && !l.movePulls(b.pulls) {
+		b.pulls = nil
+	}
+	if b.traced = Tracing(); b.traced {
+		b.standIn.Swap()
+	}
+}
+
+// Light reports whether the thread can run on l without Unpack, and leave without Pack if it is then Plain.
+func (b *Baggage) Light(l *Line) bool {
+	return b.habits == Habits{} && b.standIn == StandIn{} && (b.pulls == nil || b.pulls.m == l.m)
+}
+
+// Drop frees the packed baggage of a thread that has ended.
+func (b *Baggage) Drop() { b.standIn.Free() }

@@ -1,0 +1,80 @@
+package gort
+
+import (
+	"runtime/trace"
+	"unsafe"
+)
+
+// Tracing reports whether Go's execution tracer is on.
+//
+//go:norace
+func Tracing() bool { return trace.IsEnabled() }
+
+// A StandIn keeps a goroutine number for a thread or coroutine while Go's execution tracer is on. The tracer knows a
+// goroutine only by its number, and rejects a trace in which one goroutine's regions overlap.
+//
+// It is a parked g, so that the runtime reports the number as waiting for as long as it is not in use. The zero value
+// has none yet. Its methods need a Section.
+type StandIn struct{ g uintptr }
+
+// standInBody is all that a stand-in ever runs, once it is no longer one. The trace shows its name.
+func standInBody() {}
+
+// Swap exchanges the numbers of s and the calling goroutine, and tells the tracer that one has blocked and the other
+// has started.
+//
+//go:norace
+func (s *StandIn) Swap() { onSystemStack(s.swap) }
+
+//go:norace
+//go:nocheckptr
+func (s *StandIn) swap() {
+	if s.g == 0 {
+		body := standInBody
+		fn := *(*uintptr)(unsafe.Pointer(&body))
+		s.g = newproc1(fn, getg(), load(fn), true, 0) // as a child of the system stack's g, it inherits nothing
+	}
+	g := load(currentM() + off.mCurG)
+	exchange := func(field uintptr) {
+		mine := load(g + field)
+		store(g+field, load(s.g+field))
+		store(s.g+field, mine)
+	}
+	m, generation := traceAcquire()
+	if generation == 0 {
+		exchange(off.gID)
+		return
+	}
+	// After these two events both numbers have a status in this generation. So of all that the tracer keeps in a g,
+	// only the count of this generation's events has to go with the number.
+	traceGoUnpark(m, generation, s.g, 0)
+	traceGoPark(m, generation, 0, 0)
+	exchange(off.gID)
+	exchange(off.gTraceSeq + generation%2*wordSize)
+	traceGoStart(m, generation)
+	traceRelease(m, generation)
+}
+
+// Free ends the goroutine whose number s has, if it has one.
+//
+//go:norace
+func (s *StandIn) Free() {
+	if s.g != 0 {
+		onSystemStack(s.free)
+	}
+}
+
+//go:norace
+func (s *StandIn) free() {
+	ready(s.g, 0, false)
+	s.g = 0
+}
+
+// renumber gives the calling goroutine a number that none has had.
+//
+//go:norace
+func renumber() {
+	var s StandIn
+	s.Swap()
+	s.Free()
+}
