@@ -16,6 +16,9 @@ const (
 	stillWarning   = 5 * time.Second
 )
 
+const bubbleWarning = "uthread: a thread is in time.Sleep inside a synctest bubble, whose clock cannot move while the " +
+	"runtime runs; use uthread.Sleep, with Config.Virtual for simulated time"
+
 // watchMasked diagnoses a thread that keeps its CPU, because it is masked, while it is blocked in Go.
 func (m *monitor) watchMasked(k *carrier, t *task, reason string, d time.Duration) {
 	r, thread := m.rt, t.thread

@@ -162,6 +162,9 @@ func (m *monitor) watchCPUs(now int64) (suspicious bool) {
 		}
 		overdue := k.Remind(k.due < gort.Nanotime())
 		reason := k.WaitReason()
+		if strings.HasPrefix(reason, "sleep") && k.InBubble() {
+			m.rt.warnOnce(&m.rt.warnedOfBubble, bubbleWarning)
+		}
 		switches, syscall := c.switches, k.SyscallID()
 		switch {
 		case reason == "":

@@ -16,6 +16,7 @@ import (
 	"sync/atomic"
 	"syscall"
 	"testing"
+	"testing/synctest"
 	"time"
 	"unsafe"
 
@@ -203,5 +204,25 @@ func TestTimesSaturate(t *testing.T) {
 			assert.NoError(t, uthread.Go(func() { uthread.Sleep(time.Millisecond) }, uthread.Eager()).JoinTimeout(forEver))
 			assert.False(t, uthread.ParkTimeout(math.MinInt64))
 		})
+	})
+}
+
+func TestThreadMayRunASynctestBubble(t *testing.T) {
+	rig.Run(t, shortSlices, func() {
+		start, observed := time.Now(), make(chan time.Time)
+		synctest.Test(t, func(*testing.T) { time.Sleep(24 * time.Hour) })
+		uthread.Go(func() { observed <- time.Now() })
+		require.WithinDuration(t, start, <-observed, time.Hour, "the bubble's clock has not stayed with the carrier")
+	})
+}
+
+func TestSleepInABubbleIsNoSilentHang(t *testing.T) {
+	if !rig.InChild() {
+		out, _ := rig.Child(t)
+		require.Contains(t, out, "time.Sleep inside a synctest bubble")
+		return
+	}
+	synctest.Test(t, func(*testing.T) {
+		_ = uthread.Run(uthread.Config{Warn: func(err error) { log.Fatal(err) }}, func() { time.Sleep(time.Second) })
 	})
 }

@@ -47,11 +47,12 @@ type Runtime struct {
 	duties   duties
 	monitor  monitor
 
-	traceLock     gort.Lock
-	warnedOfTimer atomic.Bool
-	keys          [3]uint64 // addresses for the race detector
-	gate          gort.Lock // keeps Runtime.Go and the last sweep of threads apart
-	inspection    gort.Lock // held while suspended stacks are read or freed
+	traceLock      gort.Lock
+	warnedOfTimer  atomic.Bool
+	warnedOfBubble atomic.Bool
+	keys           [3]uint64 // addresses for the race detector
+	gate           gort.Lock // keeps Runtime.Go and the last sweep of threads apart
+	inspection     gort.Lock // held while suspended stacks are read or freed
 
 	mu        gort.Lock // guards the rest
 	tasks     []*task

@@ -27,6 +27,9 @@ func (l *Line) GoroutineID() uint64 { return uint64(load(l.g + off.gID)) }
 // SyscallID changes with nearly every system call that l's goroutine makes.
 func (l *Line) SyscallID() uint32 { return load32(l.m + off.mSyscallTick) }
 
+// InBubble reports whether l's goroutine is in a synctest bubble.
+func (l *Line) InBubble() bool { return load(l.g+off.gBubble) != 0 }
+
 // InSyscall is the WaitReason of a goroutine in the kernel or in C.
 const InSyscall = "syscall"
 

@@ -32,6 +32,7 @@ var gLabels, gRace uintptr
 var off struct {
 	gSchedSP, gSchedBP, gSchedCtxt, gSyscallSP, gStatus, gID, gParentID, gStartPC      uintptr
 	gWaitReason, gWaiting, gScanDone, gNoCallback, gXRegs, gCoroArg, gStops, gTraceSeq uintptr
+	gBubble                                                                            uintptr
 	mG0, mSignalG, mCurG, mP, mLockedExt, mLockedInt, mRand, mSyscallTick              uintptr
 	mExtra, mProfileHz, mLockedG                                                       uintptr
 	pWork, pStackScan, pGoidCache, pSchedTick                                          uintptr
@@ -135,7 +136,7 @@ func bindLayout() error {
 	g.expect("secret", GSecret)
 	off.gSyscallSP, off.gTraceSeq = g.offset("syscallsp", 8), g.offset("trace.traceSchedResourceState.seq", 16)
 	off.gSchedSP, off.gSchedCtxt = g.offset("sched.sp", 8), g.offset("sched.ctxt", 8)
-	off.gSchedBP = g.offset("sched.bp", 8)
+	off.gSchedBP, off.gBubble = g.offset("sched.bp", 8), g.offset("bubble", 8)
 	off.gStatus, off.gWaitReason = g.offset("atomicstatus", 4), g.offset("waitreason", 1)
 	off.gID, off.gParentID, off.gStartPC = g.offset("goid", 8), g.offset("parentGoid", 8), g.offset("startpc", 8)
 	off.gWaiting, off.gCoroArg = g.offset("waiting", 8), g.offset("coroarg", 8)
