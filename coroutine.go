@@ -115,16 +115,20 @@ func (c *Coroutine) mustBeSuspended(operation string) {
 //go:norace
 func (c *Coroutine) visit(operation string, switchTo func(*Coroutine) bool) bool {
 	s := gort.Enter()
+	parked := c.control.Parked()
 	if err := c.control.UnparkCallbacks(); err != nil {
 		s.Leave()
 		panic("weft: " + operation + " " + err.Error())
+	}
+	if parked && s.Control != nil {
+		s.Control.Enter() // until c has its C frames back: were the caller dropped before that, they would be nobody's
 	}
 	habits := gort.TakeHabits()
 	c.traced = gort.Tracing() && (s.Control == nil || !s.Control.Thread) // a thread's coroutines go by its number
 	if c.traced {
 		c.standIn.Swap()
 	}
-	s.Leave()
+	s.LeaveQuietly()
 	gort.RaceRelease(unsafe.Pointer(c))
 	defer c.visited(habits)
 
@@ -141,13 +145,10 @@ func (c *Coroutine) visit(operation string, switchTo func(*Coroutine) bool) bool
 func (c *Coroutine) visited(habits gort.Habits) {
 	gort.RaceAcquire(unsafe.Pointer(c))
 	defer gort.Enter().Leave()
-	if c.traced {
-		c.standIn.Swap()
-		c.traced = false
-	}
-	if c.Done() {
+	if c.traced && !c.standIn.Swap() || c.Done() {
 		c.standIn.Free()
 	}
+	c.traced = false
 	habits.Restore()
 }
 
@@ -174,7 +175,7 @@ func coroutineMain() {
 	var panicked any
 	defer func() { c.abort(panicked) }()
 	defer func() { panicked = recover() }()
-	putOn(c.habits) // a tick may come here, and then Close
+	putOn(c.habits)
 	fn()
 	finish()
 }
@@ -188,7 +189,7 @@ func (c *Coroutine) abort(panicked any) {
 }
 
 func putOn(habits gort.Habits) {
-	defer gort.Enter().Leave()
+	defer gort.Enter().LeaveQuietly()
 	habits.Restore()
 }
 
@@ -229,11 +230,16 @@ func suspendSlow() {
 		s.Leave()
 		panic("weft: Suspend " + err.Error())
 	}
-	habits := gort.TakeHabits()
-	s.Leave()
+	habits, parked := gort.TakeHabits(), c.control.Parked()
+	s.LeaveQuietly()
 	gort.RaceRelease(unsafe.Pointer(c))
-	defer gort.RaceAcquire(unsafe.Pointer(c))
-	defer putOn(habits) // for its deferred calls too, if it is closed
+	defer func() { // for its deferred calls too, if it is closed
+		gort.RaceAcquire(unsafe.Pointer(c))
+		if resumer := gort.Current(); parked && resumer != &c.control {
+			resumer.SetMasks(resumer.Masks - 1) // see visit
+		}
+		putOn(habits)
+	}()
 	leave()
 }
 

@@ -23,7 +23,7 @@ func TestProgramsInTheManualPrintWhatItSays(t *testing.T) {
 	require.NoError(t, err)
 	dir := t.TempDir()
 	inDir := func(args ...string) string {
-		cmd := exec.CommandContext(t.Context(), "go", args...)
+		cmd := rig.Go(t, args...)
 		cmd.Dir = dir
 		out, err := cmd.Output()
 		if exit, failed := err.(*exec.ExitError); failed { //nolint:errorlint // Output returns it unwrapped

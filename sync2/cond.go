@@ -19,24 +19,24 @@ type Cond struct {
 	// L is held while the condition is read or changed.
 	L     sync.Locker
 	queue wait.RankedQueue
-	self  *Cond // from the first use on
+	home  uintptr // its address at the first use; it is on no stack, so that does not change
 }
 
 // lock locks the queue, inside s. If c is a copy it leaves s and panics, without waiting for a lock that may have been
 // copied while held.
 func (c *Cond) lock(s gort.Section) {
-	if c.self != c {
-		c.claim(s)
+	if here := uintptr(unsafe.Pointer(c)); c.home != here {
+		c.settle(s, here)
 	}
 	c.queue.Lock()
 }
 
-func (c *Cond) claim(s gort.Section) {
-	if self := c.self; self != nil && self != c {
+func (c *Cond) settle(s gort.Section, here uintptr) {
+	if home := c.home; home != 0 && home != here {
 		s.Leave()
 		panic("sync2: a Cond was copied after its first use; pass a *Cond")
 	}
-	c.self = c
+	c.home = here
 }
 
 // NewCond returns a Cond whose lock is l, which may be any Locker.

@@ -2,7 +2,6 @@ package sync2_test
 
 import (
 	"math"
-	"os/exec"
 	"testing"
 	"time"
 
@@ -124,7 +123,7 @@ func TestThreadThatWouldWaitForItselfPanics(t *testing.T) {
 }
 
 func TestVetCatchesACopy(t *testing.T) {
-	out, err := exec.CommandContext(t.Context(), "go", "vet", "-copylocks", "./testdata/copied").CombinedOutput()
+	out, err := rig.Go(t, "vet", "-copylocks", "./testdata/copied").CombinedOutput()
 	require.Error(t, err)
 	names := []string{"Cond", "Semaphore", "WaitGroup", "Barrier", "Once", "Chan"}
 	for _, k := range lockKinds {

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 
 	"github.com/weft/weft/internal/rig"
 	"github.com/weft/weft/sync2"
@@ -162,6 +163,23 @@ func TestSemaphoreIsServedAtTheInstantThatALoanEnds(t *testing.T) {
 	})
 }
 
+// The monitor must not come between a loan and the clock.
+func TestLoanServesASemaphoreBeforeTimeMoves(t *testing.T) {
+	rig.Run(t, uthread.Config{CPUs: 1, Policy: policy.Priority(), Virtual: true}, func() {
+		uthread.Self().SetPriority(9)
+		for range rig.Scale(50_000) {
+			s := sync2.NewSemaphore(1)
+			var held sync2.Mutex
+			uthread.Go(func() { s.Acquire(2) }, uthread.WithPriority(5))
+			uthread.Go(func() { held.Lock(); defer held.Unlock(); s.Acquire(1) }, uthread.WithPriority(1))
+			uthread.Sleep(time.Second)
+			require.True(t, held.LockTimeout(1))
+			held.Unlock()
+			s.Release(2)
+		}
+	})
+}
+
 func TestNobodyBargesPastARankedWaiter(t *testing.T) {
 	rig.Run(t, uthread.Config{CPUs: 1, Policy: policy.Priority()}, func() {
 		var mu sync2.Mutex
@@ -187,9 +205,15 @@ func TestDroppedWaiterHoldsNobodyUp(t *testing.T) {
 		for line, c := range map[sync2.Line][2]func(){s: {func() { s.Acquire(2) }, func() { s.Acquire(1) }}, rw: {rw.Lock, rw.RLock}} {
 			uthread.Go(c[0], uthread.Daemon())
 			awaitQueued(t, line, 1)
-			behind.Go(c[1])
+			uthread.Go(c[1], uthread.Daemon()) // which must not be given anything on its way out
 			awaitQueued(t, line, 2)
+			behind.Go(c[1])
+			awaitQueued(t, line, 3)
 		}
 	})
-	assert.Zero(t, s.Queued()+rw.Queued())
+	require.Zero(t, s.Queued()+rw.Queued())
+	behind.Wait()
+	rw.RUnlock()
+	rw.RUnlock()
+	assert.True(t, rw.TryLock())
 }

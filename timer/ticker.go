@@ -22,13 +22,13 @@ type Ticker struct {
 	next    *frame       // where the next handler will run
 	due     atomic.Int64 // when the period ends
 	stopped bool
+	done    chan struct{} // closed by Stop
 }
 
 // tickers lists the tickers that are running. It is replaced, never changed.
 var (
 	tickers     atomic.Pointer[[]*Ticker]
 	tickersLock gort.Lock
-	stopWatch   chan struct{} // nil while the list is empty
 )
 
 // Start locks the calling goroutine to its OS thread, and has handler called every period inside
@@ -54,7 +54,7 @@ func Start(period time.Duration, handler func()) (*Ticker, error) {
 	if ownTicker() != nil {
 		return nil, errors.New("timer: this goroutine already has a Ticker")
 	}
-	t := &Ticker{handler: handler}
+	t := &Ticker{handler: handler, done: make(chan struct{})}
 	t.line.Period = period
 	t.line.Attach()
 	err := t.line.Listen()
@@ -69,6 +69,7 @@ func Start(period time.Duration, handler func()) (*Ticker, error) {
 	t.reload()
 	changeTickers(t)
 	t.restart()
+	gort.Go(t.watch)
 	return t, nil
 }
 
@@ -88,6 +89,7 @@ func (t *Ticker) Stop() {
 	}
 	t.line.Close() // a signal in flight must find this thread, not whichever frees t
 	t.stopped = true
+	close(t.done)
 	changeTickers(nil)
 	t.line.Detach()
 }
@@ -101,50 +103,45 @@ func changeTickers(added *Ticker) {
 		all = slices.Clone(*old)
 	}
 	all = slices.DeleteFunc(all, func(t *Ticker) bool {
-		if t.stopped = t.stopped || t.line.Orphaned(); t.stopped {
-			t.line.Close()
-			t.next.retire()
+		if !t.stopped && !t.line.Orphaned() {
+			return false
 		}
-		return t.stopped
+		t.stopped = true
+		t.line.Close()
+		t.next.retire()
+		return true
 	})
 	freeFrames()
 	if added != nil {
 		all = append(all, added)
 	}
 	tickers.Store(&all)
-	switch {
-	case len(all) > 0 && stopWatch == nil:
+	if len(all) > 0 {
 		gort.ServeCoroutines(server{})
-		stop := make(chan struct{})
-		stopWatch = stop
-		gort.Go(func() { watch(stop) })
-	case len(all) == 0 && stopWatch != nil:
+	} else {
 		gort.ServeCoroutines(nil)
-		close(stopWatch)
-		stopWatch = nil
 	}
 }
 
 // watchPeriod bounds how long ticks stay lost.
 const watchPeriod = 5 * time.Millisecond
 
-// watch does for the tickers what a runtime's monitor does for its carriers: it takes back the signal and the
-// collector's hook, and makes up for lost ticks.
-func watch(stop <-chan struct{}) {
+// watch does for t what a runtime's monitor does for its carriers: it takes back the signal and the collector's hook,
+// and makes up for lost ticks.
+func (t *Ticker) watch() {
 	gort.RaceHide()
 	defer gort.RaceShow()
-	for !wait.Closed(stop) {
-		time.Sleep(watchPeriod)
+	for pass := time.Tick(watchPeriod); !t.line.Orphaned(); {
+		select {
+		case <-t.done:
+			return
+		case <-pass:
+		}
 		gort.KeepHook()
 		_ = gort.KeepHandler() // if a sandbox has come to refuse that, it refuses whoever would replace the handler too
-		for _, t := range *tickers.Load() {
-			if t.line.Orphaned() {
-				changeTickers(nil)
-			} else {
-				t.line.Remind(t.due.Load() < gort.Nanotime())
-			}
-		}
+		t.line.Remind(t.due.Load() < gort.Nanotime())
 	}
+	changeTickers(nil)
 }
 
 // ownTicker returns the calling goroutine's ticker, or nil.
@@ -186,7 +183,11 @@ func (server) Ticked(c *gort.Control) {
 	gort.RaceHide()
 	var handler func()
 	if t := ownTicker(); t != nil && t.line.Attention.Load()&gort.Tick != 0 {
-		handler = t.take(c)
+		if c.InInnerCoroutine() { // where Suspend would stop the wrong one; a signal runs the handler as part of c
+			t.line.Arm(MinPeriod)
+		} else {
+			handler = t.take(c)
+		}
 	}
 	gort.RaceShow()
 	if handler != nil {

@@ -2,12 +2,17 @@ package timer_test
 
 import (
 	"fmt"
+	"io"
+	"iter"
 	"os"
 	"os/signal"
 	"runtime"
+	"runtime/trace"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/require"
@@ -18,6 +23,7 @@ import (
 	"github.com/weft/weft/internal/rig"
 	"github.com/weft/weft/timer"
 	"github.com/weft/weft/uthread"
+	"github.com/weft/weft/uthread/explore"
 )
 
 const period = 200 * time.Microsecond
@@ -249,13 +255,51 @@ func TestTickerSurvivesWhatARuntimeDoes(t *testing.T) {
 
 func TestCloseEndsACoroutineThatWasTickedAtItsStart(t *testing.T) {
 	contexts := gort.Registered()
-	ticker := start(t, weft.Suspend)
-	c := create(t, func() { t.Error("it ran") })
-	spinFor(20 * period) // a tick is now pending, and comes when the coroutine first unmasks
-	time.Sleep(20 * period)
-	require.True(t, c.Resume())
-	c.Close()
-	require.True(t, c.Done())
+	ticker, err := timer.Start(timer.MinPeriod, weft.Suspend)
+	require.NoError(t, err)
+	for early := 0; early < rig.Scale(40); {
+		var begun atomic.Bool
+		c := create(t, func() { begun.Store(true) })
+		if c.Resume(); !begun.Load() {
+			early++
+		}
+		c.Close()
+		require.True(t, c.Done())
+	}
 	ticker.Stop()
 	require.Equal(t, contexts, gort.Registered())
+}
+
+func TestTickSuspendsTheOutermostCoroutine(t *testing.T) {
+	defer start(t, weft.Suspend).Stop()
+	outer := create(t, func() {
+		for range 20 {
+			inner := create(t, func() {
+				defer timer.Mask().Restore()
+				spinFor(2 * period)
+			})
+			require.False(t, inner.Resume())
+			require.False(t, timer.Masked())
+		}
+	})
+	for outer.Resume() {
+	}
+}
+
+func TestTickerLivesWithGosTools(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) { start(t, func() {}).Stop() })
+
+	var ticks atomic.Int64
+	defer start(t, func() { ticks.Add(1) }).Stop()
+	require.Nil(t, explore.Search(explore.Options{Runs: 1}, func() { spinFor(20 * period) }))
+	require.Zero(t, ticks.Load(), "a searched thread is no coroutine")
+
+	require.NoError(t, trace.Start(io.Discard)) // which changes the goroutine's number
+	defer trace.Stop()
+	create(t, func() {
+		for ticks.Load() < int64(rig.Scale(60)) {
+			_, stop := iter.Pull(strings.Lines(""))
+			stop()
+		}
+	}).Resume()
 }

@@ -248,3 +248,21 @@ func TestCreatingGoroutinesCostsNoSearchForIterators(t *testing.T) {
 		require.Equal(t, "line", line)
 	})
 }
+
+func TestIteratorsAreFoundWhileOthersComeAndGo(t *testing.T) {
+	rig.Run(t, uthread.Config{CPUs: 2}, func() {
+		goal := gort.PullSearches() + rig.Scale(4000)
+		rig.Team(t, 8, func(id int) {
+			for gort.PullSearches() < goal {
+				next, stop := iter.Pull(strings.Lines("a\nb"))
+				next()
+				if uthread.Sleep(20 * time.Microsecond); id == 0 {
+					uthread.Blocking(func() {})
+				}
+				line, _ := next()
+				require.Equal(t, "b", line)
+				stop()
+			}
+		})
+	})
+}

@@ -3,13 +3,16 @@ package uthread
 import (
 	"time"
 
-	"github.com/weft/weft/internal/gort"
 	"github.com/weft/weft/internal/wait"
 )
 
-// How the stealer moves threads between CPUs that are all busy. CPUs that take turns even out their queues. Threads
-// that are stuck behind one which keeps its CPU are offered to the others: they go to the inbox, for the next CPU that
-// switches, yields or ends a slice.
+// How the stealer moves threads between CPUs that are all busy. CPUs that take turns even out their queues. A CPU
+// whose thread keeps it for long is stuck, and the others take its waiting threads when their turn would have come.
+
+const (
+	balancePeriod = 2e6  // ns
+	maxMoved      = 1024 // threads at a time, so that moving them never crowds out running them
+)
 
 // balance sheds threads to the busy CPU with the shortest queue. A difference of one cannot be evened out,
 // but is passed on now and then, so that three spinners on two CPUs get equal shares.
@@ -21,11 +24,11 @@ func (e *stealer) balance(c *cpu, sliceEnded bool) {
 	var lightest *cpu
 	shortest := c.queue.len()
 	for _, other := range e.rt.cpus {
-		if n := other.queue.peekLen(); n < shortest && other != c && other.sleep.Load() == busy {
+		if n := other.queue.peekLen(); n < shortest && other != c && other.sleep.Load() == busy && !other.stuck.Load() {
 			lightest, shortest = other, max(n, 0)
 		}
 	}
-	surplus := (c.queue.len() - shortest) / 2
+	surplus := min((c.queue.len()-shortest)/2, maxMoved)
 	if surplus == 0 && sliceEnded {
 		surplus = 1
 	}
@@ -35,49 +38,67 @@ func (e *stealer) balance(c *cpu, sliceEnded bool) {
 	}
 }
 
-const balancePeriod = 2e6 // ns
-
-// patience is how long threads wait behind one that keeps its CPU before they are offered.
+// patience is how long a thread may keep its CPU, with others waiting, before that is stuck.
 func (e *stealer) patience() time.Duration {
 	return time.Duration(wait.Later(balancePeriod, e.rt.cfg.Quantum))
 }
 
-// offerAt returns when that would be, counting from now. With one CPU it is never.
-func (e *stealer) offerAt(c *cpu) int64 {
+// stuckAt returns when that would be, counting from now. With one CPU it is never.
+func (e *stealer) stuckAt(c *cpu) int64 {
 	if len(e.rt.cpus) == 1 {
 		return wait.Never
 	}
 	return wait.Later(c.now, e.patience())
 }
 
-// keepClear takes the place of emptyInbox at a tick of a thread whose slice has long to go.
-func (e *stealer) keepClear(k *carrier) {
-	if c := k.cpu; time.Duration(c.now-c.sliceStart) >= e.patience() {
-		e.offer(c)
+// share is a CPU's part in all this when it reschedules. keeps says that its thread goes on, with long to go.
+func (e *stealer) share(k *carrier, keeps bool) {
+	c := k.cpu
+	if keeps {
+		if !c.queue.empty() && time.Duration(c.now-c.sliceStart) >= e.patience() {
+			c.stuck.Store(true)
+			e.advertise()
+		}
+		return
 	}
-	if e.inbox.Load() != nil {
-		k.Attention.Or(fetch)
-		e.advertise()
+	if c.stuck.Load() {
+		c.stuck.Store(false)
 	}
-}
-
-// maxOffered bounds the work of one offer, since the CPU that takes the threads may be the next to be stuck.
-const maxOffered = 64
-
-// offer moves the first threads of c, which is locked or claimed, to the inbox.
-func (e *stealer) offer(c *cpu) {
-	if e.inbox.Load() == nil {
-		for range min(c.queue.len(), maxOffered) {
-			e.push(c.queue.pop())
-			c.steals++
+	if k.Attention.Load()&fetch == 0 {
+		return
+	}
+	k.Attention.And(^uint32(fetch))
+	for _, other := range e.rt.cpus {
+		if other.stuck.Load() && other.queue.peekLen() > 0 {
+			c.relieve(other)
 		}
 	}
 }
 
-// advertise makes every CPU look in the inbox, unless it is going to.
+// relieve takes the threads of a stuck CPU that have waited longer than c's own next, and puts them ahead of it.
+func (c *cpu) relieve(stuck *cpu) {
+	owner := stuck.tryClaim()
+	if owner == nil {
+		return
+	}
+	defer owner.unclaim()
+	from, n := &stuck.queue, 0
+	for n < min(from.len(), maxMoved) && (c.queue.empty() || from.at(n).readyAt < c.queue.front().readyAt) {
+		n++
+	}
+	for i := n - 1; i >= 0; i-- {
+		c.queue.pushFront(from.at(i))
+	}
+	for range n {
+		from.pop()
+	}
+	c.steals += uint64(n)
+}
+
+// advertise makes every CPU look at the inbox and at the stuck ones, when it next switches, yields or ends a slice.
 func (e *stealer) advertise() {
 	for _, c := range e.rt.cpus {
-		if k := c.owner.Load(); k != nil && (k.Attention.Load()&(fetch|gort.Tick) == 0 || c.sleep.Load() != busy) {
+		if k := c.owner.Load(); k != nil && k.Attention.Or(fetch)&fetch == 0 && !c.stuck.Load() {
 			c.interrupt(false)
 		}
 	}
@@ -89,25 +110,23 @@ type progress struct {
 	since    int64
 }
 
-// rescue is the monitor making the offers of CPUs that take no ticks, and seeing that the inbox is not left to one of those.
-func (e *stealer) rescue(now int64) {
+// watch is the monitor doing that for CPUs that take no ticks. One of those may also have been left to empty the inbox.
+func (e *stealer) watch(now int64) {
 	if len(e.rt.cpus) == 1 {
 		return
 	}
+	waiting := e.inbox.Load() != nil
+	needed := waiting && e.inboxSeen
+	e.inboxSeen = waiting
 	for i, c := range e.rt.cpus {
 		if seen, switches := &e.sightings[i], c.switches; switches != seen.switches || c.queue.peekLen() <= 0 {
 			*seen = progress{switches, now}
-		} else if time.Duration(now-seen.since) > e.patience() && e.inbox.Load() == nil {
-			if owner := c.tryClaim(); owner != nil {
-				e.offer(c)
-				owner.unclaim()
-				e.inboxSeen = true
-			}
+		} else if time.Duration(now-seen.since) > e.patience() {
+			c.stuck.Store(true)
+			needed = true
 		}
 	}
-	waiting := e.inbox.Load() != nil
-	if waiting && e.inboxSeen {
+	if needed {
 		e.advertise()
 	}
-	e.inboxSeen = waiting
 }

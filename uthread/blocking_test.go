@@ -19,6 +19,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sys/unix"
 
@@ -145,8 +146,8 @@ func TestSharedGoLockMakesNoConvoy(t *testing.T) {
 				})
 				t.Logf("at most %d carriers; %+v", peak.Load(), stats())
 			})
-			require.Equal(t, threads*rounds, counter+lines.Len()/2)
-			require.LessOrEqual(t, peak.Load(), int64(48))
+			assert.Equal(t, threads*rounds, counter+lines.Len()/2)
+			assert.LessOrEqual(t, peak.Load(), int64(48))
 			counter = 0
 			lines.Reset()
 		})

@@ -42,7 +42,7 @@ type carrier struct {
 const (
 	detour = gort.FirstFreeAttention << iota // the engine, a tracer or the thread wants every switch to come home
 	sample                                   // the monitor wants the clock read
-	fetch                                    // there are threads in the inbox, for the first CPU that is free to take them
+	fetch                                    // threads are waiting for any CPU that will run them; see balance.go
 
 	stopping = gort.Stopping
 )
@@ -313,8 +313,8 @@ func (k *carrier) choose(prev *Thread, why cause) *Thread {
 			k.lock()
 			continue
 		}
-		if k.Attention.Load()&(gort.Tick|sample|fetch) != 0 {
-			k.Served(sample | fetch)
+		if k.Attention.Load()&(gort.Tick|sample) != 0 {
+			k.Served(sample)
 		}
 		stale := k.Ticks != k.ticksSeen // the timer has fired, and the handler may have set it again
 		if stale {
@@ -366,7 +366,7 @@ func (k *carrier) dispatch(t *task) *task {
 	if attention&gort.Tick != 0 && t.Interrupted() && k.Ticks == k.ticksSeen {
 		k.armSoon()
 	}
-	if t.rare != nil || gort.Tracing() {
+	if t.rare != nil || k.Traced() {
 		k.Unpack(&t.ownRare().baggage)
 	}
 	if wanted := r.detour || t.needsHome(k); wanted && attention&detour == 0 {

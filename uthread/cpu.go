@@ -38,6 +38,7 @@ type cpu struct {
 	owner atomic.Pointer[carrier] // nil while the CPU is on its way to a carrier
 	sleep atomic.Uint32           // see idle.go; also the futex word of an idle CPU
 	rung  atomic.Bool             // there may be work for it
+	stuck atomic.Bool             // see balance.go
 	down  atomic.Bool             // it will have no more carriers
 	_     [64]byte
 }

@@ -251,7 +251,6 @@ func (m *monitor) watchStrays() {
 func (m *monitor) upkeep(now int64) {
 	r := m.rt
 	gort.KeepHook()
-	r.duties.discharge(gort.Section{})
 	if m.contendedAt != 0 && now-m.contendedAt > int64(time.Second) {
 		m.contendedAt = 0
 		gort.ForgetContention()
@@ -270,8 +269,9 @@ func (m *monitor) upkeep(now int64) {
 	if err := gort.KeepHandler(); err != nil {
 		r.stop(err)
 	}
+	r.duties.discharge(gort.Section{}) // a simulation sees to its own, before its clock moves
 	if r.stealer != nil {
-		r.stealer.rescue(now)
+		r.stealer.watch(now)
 	}
 	// The CPU that should wake the next sleeper may be masked, while another could run it.
 	if now := gort.Nanotime(); r.timers.earliest() < now-int64(pass) && len(r.cpus) > 1 {

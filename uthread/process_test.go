@@ -26,6 +26,7 @@ import (
 
 	"github.com/weft/weft/internal/gort"
 	"github.com/weft/weft/internal/rig"
+	"github.com/weft/weft/sync2"
 	"github.com/weft/weft/uthread"
 	"github.com/weft/weft/uthread/policy"
 )
@@ -195,6 +196,13 @@ func TestTimesSaturate(t *testing.T) {
 		})
 		require.Equal(t, 2, jobs, "the third is due after the end of time")
 	}
+	simulated.CPUs = 2
+	rig.Run(t, simulated, func() {
+		uthread.Go(func() { uthread.Work(forEver) }, uthread.Daemon())
+		ctx, cancel := context.WithTimeout(context.Background(), 5*time.Millisecond)
+		defer cancel()
+		assert.Error(t, sync2.NewSemaphore(0).AcquireContext(ctx, 1))
+	})
 	require.ErrorContains(t, rig.Try(t, simulated, func() { uthread.Work(forEver) }), "past the end of simulated time")
 
 	rig.Run(t, uthread.Config{CPUs: 2, Quantum: forEver}, func() {

@@ -35,6 +35,8 @@ func (q *runQueue) slot(i uint32) **Thread {
 
 func (q *runQueue) front() *Thread { return *q.slot(q.head) }
 
+func (q *runQueue) at(i int) *Thread { return *q.slot(q.head + uint32(i)) }
+
 func (q *runQueue) back() *Thread { return *q.slot(q.tail - 1) }
 
 // rotateBack moves the last thread to the front.

@@ -139,7 +139,11 @@ func (e *searcher) Run(program func(), choose func(*search.Point) int) (err erro
 
 	for next != nil {
 		next.setState(Running)
-		t := k.dispatch(k.prepare(next))
+		t := k.prepare(next)
+		if !slices.Contains(e.callers, next) {
+			t.RebaseCoroutines()
+		}
+		t = k.dispatch(t)
 		prev := t.thread
 		if k.why == ended {
 			k.bury(t)
@@ -242,6 +246,7 @@ func (e *searcher) Fail(err error) {
 func (e *searcher) cleanUp(failed bool) {
 	r := e.rt
 	gort.AbandonCallbacks(e.floor)
+	var started []*task
 	for _, s := range e.threads {
 		if s.loadState() == Dead {
 			continue
@@ -249,12 +254,12 @@ func (e *searcher) cleanUp(failed bool) {
 		failed = true
 		e.dropping.Store(true)
 		if t := s.task; t != nil {
-			r.dropTask(t)
-			r.freeTask(t)
+			started = append(started, t)
 		} else {
 			r.drop(s.Thread, ErrStopped)
 		}
 	}
+	r.dropTasks(started)
 	if failed {
 		for _, object := range e.touched {
 			unjam(object)

@@ -230,11 +230,12 @@ func (e *simulation) jump() bool {
 func (e *simulation) stall() {
 	r := e.rt
 	switch {
-	case !e.noneRunning():
-		r.stop(errors.New("uthread: Work would go on past the end of simulated time, about 292 years from its start"))
 	case e.watches.any():
 		e.pollAt.Store(wait.Later(gort.Nanotime(), pass))
-	case r.closed.Load() && r.external.Load() == 0 && r.live.Load() > 0:
+	case !r.closed.Load() || r.external.Load() != 0 || r.live.Load() == 0:
+	case !e.noneRunning():
+		r.stop(errors.New("uthread: Work would go on past the end of simulated time, about 292 years from its start"))
+	default:
 		r.monitor.deadlocked.Store(true)
 		r.monitor.wake()
 	}

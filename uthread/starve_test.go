@@ -191,7 +191,7 @@ func TestNoThreadIsStrandedBehindOneThatKeepsItsCPU(t *testing.T) {
 	}
 }
 
-func TestOfferedThreadRunsWhenALongSliceEnds(t *testing.T) {
+func TestThreadRunsWhenEveryCPUHasALongSlice(t *testing.T) {
 	r := start(t, uthread.Config{CPUs: 2})
 	var spinning atomic.Int32
 	for range 2 {
@@ -202,4 +202,29 @@ func TestOfferedThreadRunsWhenALongSliceEnds(t *testing.T) {
 		require.NoError(t, r.Go(func() {}).JoinTimeout(time.Minute))
 	}
 	require.NoError(t, r.Stop(context.Background()))
+}
+
+func TestStuckThreadGetsATurnAmongAnotherCPUsOwn(t *testing.T) {
+	r := start(t, uthread.Config{CPUs: 2, Quantum: 5 * time.Millisecond})
+	var kept, crowded, ran atomic.Bool
+	var waited uint64
+	r.Go(func() {
+		defer timer.Mask().Restore()
+		for kept.Store(true); !crowded.Load(); {
+		}
+		before := r.Stats().Switches
+		uthread.Go(func() { waited = r.Stats().Switches - before; ran.Store(true) })
+		for !ran.Load() {
+		}
+	})
+	rig.Await(t, "a CPU is kept", kept.Load)
+	r.Go(func() {
+		for range 4 {
+			uthread.Go(spinForEver, uthread.Daemon())
+		}
+		uthread.Yield()
+		crowded.Store(true)
+	})
+	require.NoError(t, r.Stop(context.Background()))
+	require.Less(t, waited, uint64(100), "slices went by")
 }

@@ -41,12 +41,10 @@ func (e *stealer) reschedule(k *carrier, prev *Thread, why cause) *Thread {
 	c.readClock()
 	c.stride, c.unread = 0, 0
 	stays := prev != nil && why != blocked && why != ended
-	if stays && why == ticked && c.sliceEnd() > e.offerAt(c) {
-		e.keepClear(k)
-	} else {
-		e.emptyInbox(c)
+	e.collect(c)
+	if why != steppedAside || !stays { // or the Eager thread would not be at the front
+		e.share(k, stays && why == ticked && c.sliceEnd() > e.stuckAt(c))
 	}
-	e.wakeSleepers(c)
 	c.queue.trim()
 
 	switch {
@@ -88,7 +86,8 @@ func (e *stealer) reschedule(k *carrier, prev *Thread, why cause) *Thread {
 	return next
 }
 
-func (e *stealer) emptyInbox(c *cpu) {
+// collect queues the threads in the inbox, and the sleepers that are due.
+func (e *stealer) collect(c *cpu) {
 	if e.inbox.Load() != nil {
 		var oldest *Thread
 		for t := e.inbox.Swap(nil); t != nil; {
@@ -101,9 +100,6 @@ func (e *stealer) emptyInbox(c *cpu) {
 			c.queue.push(t)
 		}
 	}
-}
-
-func (e *stealer) wakeSleepers(c *cpu) {
 	for t := e.rt.timers.expire(c.now); t != nil; t = e.rt.timers.expire(c.now) {
 		e.rt.trace(Woken, c.index, t, nil)
 		t.readyAt = c.now
@@ -113,10 +109,10 @@ func (e *stealer) wakeSleepers(c *cpu) {
 
 // tickAt returns when a CPU that has threads waiting must next reschedule.
 func (e *stealer) tickAt(c *cpu) int64 {
-	if e.rt.cfg.Quantum == NoPreemption { // no signals, then, and the monitor makes the offers
+	if e.rt.cfg.Quantum == NoPreemption { // no signals, then, and only the monitor sees that it is stuck
 		return c.sliceEnd()
 	}
-	return min(c.sliceEnd(), e.offerAt(c))
+	return min(c.sliceEnd(), e.stuckAt(c))
 }
 
 // sliceEnd returns when the running thread's slice ends.
@@ -133,10 +129,12 @@ func (c *cpu) sliceEnd() int64 {
 // arm sets the timer for the next sleeper and, only if another thread could run, for the end of the slice.
 func (e *stealer) arm(k *carrier) {
 	c := k.cpu
-	due, competing := e.rt.timers.earliest(), !c.queue.empty() || k.Attention.Load()&fetch != 0
+	due, competing := e.rt.timers.earliest(), !c.queue.empty()
 	if competing {
 		due = min(due, e.tickAt(c))
 		e.rt.shareWork()
+	} else if k.Attention.Load()&fetch != 0 {
+		due = min(due, c.sliceEnd())
 	}
 	if c.competing.Load() != competing {
 		c.competing.Store(competing)
@@ -182,7 +180,7 @@ func (e *stealer) ready(t *Thread, why policy.Reason, k *carrier) {
 
 func (e *stealer) changed(t *Thread, k *carrier) {
 	if t.special && t != k.runningThread() { // a CPU that is just choosing t sees its new slice, or else is seen here
-		e.rt.heavyFence()
+		gort.HeavyFence()
 	}
 	for _, c := range e.rt.cpus {
 		if c.running == t {

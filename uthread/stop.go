@@ -171,7 +171,7 @@ func (r *Runtime) dismissCarriers(patient bool) (left, stoppable int) {
 			k.Idle.Store(false)
 			k.Attention.Or(gort.Tick | stopping)
 			k.Kick()
-			if patient || t.Masks == 0 && !r.cfg.Virtual && !k.aside.Load() && !k.InLibrary() {
+			if patient || t.Masks == 0 && !r.cfg.Virtual && !k.aside.Load() && !k.Evasive() {
 				stoppable++
 			}
 		}
@@ -209,26 +209,29 @@ func (r *Runtime) sweep() {
 			}
 		}
 	}
-	for _, t := range r.listTasks() {
-		if !held[t] {
-			r.dropTask(t)
-			r.freeTask(t)
-		}
-	}
+	r.dropTasks(slices.DeleteFunc(r.listTasks(), func(t *task) bool { return held[t] }))
 	for _, c := range r.cpus {
 		c.queue, c.free, c.running = runQueue{}, nil, nil
 	}
 }
 
-// dropTask ends the thread that is suspended in t, if there is one, without running it.
-func (r *Runtime) dropTask(t *task) {
-	if thread := t.thread; thread != nil {
-		t.awaitSaved()
-		t.DropCoroutines()
-		t.Abandon()
-		r.timers.remove(t)
-		r.drop(thread, ErrStopped)
-		t.disown()
+// dropTasks frees tasks, and ends the threads that are suspended in them without running those.
+func (r *Runtime) dropTasks(tasks []*task) {
+	for _, t := range tasks { // first, or one that leaves a queue might pass a lock to another
+		if t.thread != nil {
+			t.awaitSaved()
+			t.Withdraw()
+		}
+	}
+	for _, t := range tasks {
+		if thread := t.thread; thread != nil {
+			t.DropCoroutines()
+			t.Abandon()
+			r.timers.remove(t)
+			r.drop(thread, ErrStopped)
+			t.disown()
+		}
+		r.freeTask(t)
 	}
 }
 

@@ -10,9 +10,10 @@ import (
 // fixed points, so that its result does not depend on the speed of another goroutine. Package context tells nobody of
 // a cancellation except through a goroutine, so a look costs a little for each context, though not for each wait.
 type contextWatches struct {
-	waits    []watchedWait     // some may be over
-	live     int               // how many were not, at the last sweep
-	contexts []<-chan struct{} // theirs, with few repeats
+	waits    []watchedWait            // some may be over
+	live     int                      // how many were not, at the last sweep
+	contexts []<-chan struct{}        // theirs
+	listed   map[<-chan struct{}]bool // in contexts
 }
 
 type watchedWait struct {
@@ -33,10 +34,12 @@ func (ws *contextWatches) add(t *task, limit *wait.Limit) {
 	}
 }
 
-// list adds a context, unless it is one of the last few.
 func (ws *contextWatches) list(done <-chan struct{}) {
-	if !slices.Contains(ws.contexts[max(len(ws.contexts)-8, 0):], done) {
-		ws.contexts = append(ws.contexts, done)
+	if ws.listed == nil {
+		ws.listed = map[<-chan struct{}]bool{}
+	}
+	if !ws.listed[done] {
+		ws.listed[done], ws.contexts = true, append(ws.contexts, done)
 	}
 }
 
@@ -50,19 +53,29 @@ func (ws *contextWatches) poll(wake func(*Thread)) {
 	if len(ws.waits) <= 2*ws.live && !slices.ContainsFunc(ws.contexts, wait.Closed) {
 		return
 	}
-	clear(ws.contexts)
-	ws.contexts = ws.contexts[:0]
+	// The contexts come first, so that one which is cancelled meanwhile is still listed.
+	ws.contexts = slices.DeleteFunc(ws.contexts, func(done <-chan struct{}) bool {
+		closed := wait.Closed(done)
+		if closed {
+			delete(ws.listed, done)
+		}
+		return closed
+	})
 	ws.waits = slices.DeleteFunc(ws.waits, func(w watchedWait) bool {
-		switch {
-		case w.over():
-		case wait.Closed(w.done) && w.task.Expire():
-			w.task.thread.setState(Runnable)
-			wake(w.task.thread)
-		default:
-			ws.list(w.done)
+		if w.over() {
+			return true
+		}
+		if !wait.Closed(w.done) || !w.task.Expire() {
 			return false
 		}
+		w.task.thread.setState(Runnable)
+		wake(w.task.thread)
 		return true
 	})
-	ws.live = len(ws.waits)
+	if ws.live = len(ws.waits); len(ws.contexts) > 2*ws.live { // most have no waits left
+		ws.contexts, ws.listed = nil, nil
+		for _, w := range ws.waits {
+			ws.list(w.done)
+		}
+	}
 }

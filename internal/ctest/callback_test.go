@@ -164,6 +164,27 @@ func TestThreadsEndInsideCallbacks(t *testing.T) {
 	require.True(t, left.Done())
 }
 
+func TestThreadIsDroppedAsItsCoroutineLeavesACallback(t *testing.T) {
+	contexts := gort.Registered()
+	for range rig.Scale(300) {
+		c, err := weft.New(func() { ctest.Sum(1, 1<<30, weft.Suspend) })
+		require.NoError(t, err)
+		rig.Run(t, shortSlices, func() {
+			var inside atomic.Bool
+			uthread.Go(func() {
+				for c.Resume() {
+					inside.Store(true)
+				}
+			}, uthread.Daemon())
+			for !inside.Load() {
+				uthread.Yield()
+			}
+		})
+		require.True(t, c.Done())
+	}
+	require.Equal(t, contexts, gort.Registered())
+}
+
 func TestSearchRespectsCallbacks(t *testing.T) {
 	result := explore.Check(t, explore.Options{}, func(t testing.TB) {
 		var steps explore.Cell[int]
@@ -172,6 +193,15 @@ func TestSearchRespectsCallbacks(t *testing.T) {
 		}
 	})
 	require.Greater(t, result.Runs, 10)
+
+	explore.Check(t, explore.Options{}, func(t testing.TB) { // one thread's callback is not another's coroutine's
+		var steps explore.Cell[int]
+		caller := uthread.Go(func() { ctest.Sum(1, 1, func() { explore.Add(&steps, 1) }) })
+		c, _ := weft.New(func() { explore.Add(&steps, 1); weft.Suspend() })
+		c.Resume()
+		require.NoError(t, caller.Join())
+		c.Close()
+	})
 
 	failure := explore.Search(explore.Options{}, func() {
 		first, second := sync2.NewChan[int](0), sync2.NewChan[int](0)

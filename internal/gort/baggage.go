@@ -14,10 +14,11 @@ const baseLocks = 1 << 20
 
 // plainness tells in a few instructions whether the running thread may have baggage, or be bound.
 type plainness struct {
-	g     *gHabits
-	locks *[2]uint32 // m.lockedExt and m.lockedInt
-	rand  *uint32    // m.cheaprand, which creating a goroutine advances
-	seen  uint32
+	g      *gHabits
+	locks  *[2]uint32 // m.lockedExt and m.lockedInt
+	rand   *uint32    // m.cheaprand, which creating a goroutine advances
+	seen   uint32
+	events *[2][2]uintptr // m.trace.buf, by generation and experiment
 
 	births births // as hasGivenBirth last found it
 }
@@ -30,6 +31,7 @@ func (l *Line) Carry() {
 	l.CarryUnlocked()
 	store32(l.m+off.mLockedExt, baseLocks)
 	l.plain.locks = (*[2]uint32)(pointer(l.m + off.mLockedExt))
+	l.plain.events = (*[2][2]uintptr)(pointer(l.m + off.mTraceBuffers))
 	if corostartPC != 0 {
 		l.plain.rand = (*uint32)(pointer(l.m + off.mRand))
 	}
@@ -39,14 +41,18 @@ func (l *Line) Carry() {
 func (l *Line) CarryUnlocked() {
 	l.g = getg()
 	l.plain.g, l.plain.locks, l.plain.rand = habitsOf(l.g), &[2]uint32{baseLocks, 0}, &l.plain.seen
+	l.plain.events = new([2][2]uintptr)
 }
 
 // Plain reports that the running thread has done nothing that needs Pack or Bound.
 func (l *Line) Plain() bool {
 	p := &l.plain
-	return *p.locks == [2]uint32{baseLocks, 0} && *p.rand == p.seen && !Tracing() &&
+	return *p.locks == [2]uint32{baseLocks, 0} && *p.rand == p.seen && !l.Traced() &&
 		p.g.inherited == inheritedHabits{} && !p.g.panicOnFault && p.g.secret == 0 && (!Race || p.g.raceIgnore == 0)
 }
+
+// Traced is Tracing, and is also true as soon as l's OS thread has written an event.
+func (l *Line) Traced() bool { return Tracing() || l.plain.events[0][0]|l.plain.events[1][0] != 0 }
 
 // Bound reports whether the thread that just ran must go on running on this OS thread, and no other thread may:
 // it has called LockOSThread, or is inside a callback from C.
@@ -64,13 +70,12 @@ func (l *Line) Pack(b *Baggage) {
 		l.expectPulls(b)
 	}
 	switch {
-	case b.traced || Tracing(): // if tracing has only just begun, it takes the carrier's number, and its regions, along
-		b.standIn.Swap()
+	case b.traced || l.Traced(): // if tracing has only just begun, it takes the carrier's number, and its regions, along
+		if b.traced = false; !b.standIn.Swap() {
+			b.standIn.Free()
+		}
 	case parent:
 		renumber()
-	}
-	if b.traced = false; !Tracing() {
-		b.standIn.Free()
 	}
 	l.hasGivenBirth() // a stand-in is no child of the next thread
 }
@@ -81,7 +86,7 @@ func (l *Line) Unpack(b *Baggage) {
 	if b.pulls != nil && b.pulls.m != l.m && !l.movePulls(b.pulls) {
 		b.pulls = nil
 	}
-	if b.traced = Tracing(); b.traced {
+	if b.traced = b.standIn != (StandIn{}) || l.Traced(); b.traced {
 		b.standIn.Swap()
 	}
 }

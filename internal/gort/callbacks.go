@@ -108,7 +108,9 @@ func AbandonCallbacks(keep int) {
 	parked.lock.Lock()
 	if owners := parked.on[m]; len(owners) > keep {
 		for _, c := range slices.Compact(owners[keep:]) {
-			dropCoroutine(&c.Context)
+			if c.Phase == Suspended { // or else its thread was stopped just short of that, and takes it along
+				dropCoroutine(&c.Context)
+			}
 		}
 		keepParked(m, keep)
 	}
@@ -117,3 +119,6 @@ func AbandonCallbacks(keep int) {
 		unwindm(new(true))
 	}
 }
+
+// Parked reports whether c has parked C frames.
+func (c *Control) Parked() bool { return c.floor == isParked }

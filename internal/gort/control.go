@@ -117,6 +117,16 @@ func (s Section) Leave() {
 	}
 }
 
+// LeaveQuietly ends s, and leaves any pending tick to its next signal.
+//
+//go:norace
+func (s Section) LeaveQuietly() {
+	RaceShow()
+	if c := s.Control; c != nil {
+		c.SetMasks(c.Masks - 1)
+	}
+}
+
 // SetMasks sets the mask count, in order with the accesses around it.
 //
 //go:norace

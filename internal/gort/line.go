@@ -187,7 +187,7 @@ func (l *Line) Close() {
 }
 
 // Arm asks for one tick after d, in place of any earlier request. Zero cancels it.
-// Only l's own OS thread may call it.
+// From another OS thread it may replace, or be replaced by, a retry of the handler's.
 //
 //go:norace
 func (l *Line) Arm(d time.Duration) {
@@ -224,7 +224,11 @@ func (l *Line) Kick() {
 func (l *Line) Remind(due bool) (overdue bool) {
 	pending, ticks := due || l.Attention.Load()&Tick != 0, l.Ticks
 	if overdue = pending && l.noted.pending; overdue && ticks == l.noted.ticks && l.WaitReason() == "" {
-		l.Kick()
+		if l.timer >= 0 { // whose signal needs no quota
+			l.Arm(1)
+		} else {
+			l.Kick()
+		}
 	}
 	l.noted.pending, l.noted.ticks = pending, ticks
 	return overdue
@@ -258,11 +262,11 @@ func (l *Line) Fired() bool { return !l.loaded }
 func (l *Line) OnThread() bool { return l.g == getg() && l.m == currentM() }
 
 // Orphaned reports whether l's goroutine has ended. Go may have reused its g. A StandIn changes the number too, but
-// leaves the OS thread locked.
+// leaves the OS thread locked or, for a moment as an iter.Pull ends, running.
 //
 //go:norace
 func (l *Line) Orphaned() bool {
-	return (load(l.g+off.gID) != l.id || status(l.g) == gDead) && load(l.m+off.mLockedG) == 0
+	return (load(l.g+off.gID) != l.id || status(l.g) == gDead) && load(l.m+off.mLockedG) == 0 && load(l.m+off.mP) == 0
 }
 
 // Interrupted reports whether c holds the registers of an interrupt that has yet to return.

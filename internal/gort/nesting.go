@@ -42,12 +42,26 @@ func dropCoroutine(coroutine *Context) {
 // inside other callbacks. None of the interrupted coroutines is in one of its own.
 //
 //go:norace
-//go:nocheckptr
 func (c *Context) Rejoin(control *Control) {
 	obey := func(holder *Context) { store(holder.hi-(-TopControl), uintptr(unsafe.Pointer(control))) }
 	obey(c)
-	c.eachResumer(runningCoroutine(), func(coroutine *Context) {
-		obey(coroutine)
-		(*Control)(unsafe.Pointer(coroutine)).floor = int32(liveCallbacks()) // a coroutine's Context starts its Control
-	})
+	c.eachResumer(runningCoroutine(), obey)
+	c.eachResumer(runningCoroutine(), rebase)
 }
+
+// RebaseCoroutines is for a thread, suspended in c and in no callback of its own, that is about to go on among other
+// threads' callbacks.
+//
+//go:norace
+func (c *Context) RebaseCoroutines() { c.eachResumer(0, rebase) }
+
+//go:norace
+//go:nocheckptr
+func rebase(coroutine *Context) {
+	(*Control)(unsafe.Pointer(coroutine)).floor = int32(liveCallbacks()) // a coroutine's Context starts its Control
+}
+
+// InInnerCoroutine reports whether the caller, which c masks, is in a coroutine that c has resumed.
+//
+//go:norace
+func (c *Control) InInnerCoroutine() bool { return runningCoroutine() != uintptr(unsafe.Pointer(c)) }

@@ -1,6 +1,6 @@
 package gort
 
-import "slices"
+import "maps"
 
 // The runtime ends the program if an iterator that iter.Pull made on a locked OS thread is used on another. So its
 // record of that OS thread has to move with the thread that made it.
@@ -12,14 +12,22 @@ import "slices"
 // pulls is the iterators of one thread. All but m is guarded by parents.lock.
 type pulls struct {
 	m        uintptr // that of the OS thread on which they can be used
-	known    []pull
+	known    map[pull]bool
 	expected bool // there may be more
 }
 
 type pull struct{ g, id uintptr }
 
 // ended is true even if Go has reused the g.
-func (p pull) ended() bool { return status(p.g) == gDead || load(p.g+off.gID) != p.id }
+func (p pull) ended() bool {
+	dead := status(p.g) == gDead // as is a g that is being made, until its other fields are right
+	LoadFence()
+	return dead || load(p.g+off.gID) != p.id
+}
+
+func (ps *pulls) forgetEnded() {
+	maps.DeleteFunc(ps.known, func(p pull, _ bool) bool { return p.ended() })
+}
 
 // parents maps a goroutine number to the thread that had it, until the next search.
 var parents struct {
@@ -61,7 +69,7 @@ func (l *Line) hasGivenBirth() bool {
 // expectPulls notes that the children of l's present number belong to the thread with baggage b.
 func (l *Line) expectPulls(b *Baggage) {
 	if b.pulls == nil {
-		b.pulls = &pulls{m: l.m}
+		b.pulls = &pulls{m: l.m, known: map[pull]bool{}}
 	}
 	parents.lock.Lock()
 	defer parents.lock.Unlock()
@@ -81,16 +89,13 @@ func findPulls() {
 	children := map[uintptr][]pull{}
 	forEachGRace(func(g uintptr) {
 		parents.total++
-		if load(g+off.gStartPC) != corostartPC {
+		if load(g+off.gStartPC) != corostartPC || status(g) == gDead {
 			return
 		}
-		// A g that is being made is dead until its other fields are right.
-		alive := status(g) != gDead
+		// Other threads are running, so it may end and be reused while it is being read.
 		LoadFence()
-		if child, parent := (pull{g, load(g + off.gID)}), load(g+off.gParentID); load(g+off.gStartPC) == corostartPC {
-			if !alive {
-				child.g = 0 // it still links its children to its parent
-			}
+		child, parent, start := pull{g, load(g + off.gID)}, load(g+off.gParentID), load(g+off.gStartPC)
+		if LoadFence(); start == corostartPC && !child.ended() {
 			children[parent] = append(children[parent], child)
 		}
 	})
@@ -99,20 +104,17 @@ func findPulls() {
 		brood := children[parent]
 		delete(children, parent)
 		for _, child := range brood {
-			if child.g != 0 {
-				store(child.g+off.gParentID, 0) // so that it is adopted once
-				owner.known = append(owner.known, child)
-			}
+			owner.known[child] = true
 			adopt(owner, child.id) // an iterator may pull from another
 		}
 	}
 	for parent, owner := range owners {
 		if owner.expected {
 			owner.expected = false
-			for _, p := range owner.known {
+			for p := range owner.known {
 				adopt(owner, p.id)
 			}
-			owner.known = slices.DeleteFunc(owner.known, pull.ended)
+			owner.forgetEnded()
 		}
 		adopt(owner, parent)
 	}
@@ -125,8 +127,8 @@ func (l *Line) movePulls(ps *pulls) bool {
 	if ps.expected {
 		findPulls()
 	}
-	ps.known = slices.DeleteFunc(ps.known, pull.ended)
-	for _, p := range ps.known {
+	ps.forgetEnded()
+	for p := range ps.known {
 		p.move(ps.m, l.m)
 	}
 	ps.m = l.m

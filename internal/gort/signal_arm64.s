@@ -1,6 +1,9 @@
 #include "go_asm.h"
 #include "textflag.h"
 
+// The runtime defines this. Declaring it again tells the assembler that it is an offset in TLS.
+GLOBL runtime·tls_g(SB), TLSBSS|DUPOK, $8
+
 // The kernel calls one of these, with the signal in R0, its siginfo in R1 and the ucontext in R2. See handler.go.
 #define ENTRY(name, index) \
 	TEXT name<>(SB), NOSPLIT|NOFRAME|TOPFRAME, $0-0; \
@@ -38,7 +41,7 @@ TEXT handler<>(SB), NOSPLIT|NOFRAME|TOPFRAME, $0-0
 	BNE  done
 
 tick:
-	SUB   $192, RSP
+	SUB   $208, RSP
 	STP   (R19, R20), 32(RSP)
 	STP   (R21, R22), 48(RSP)
 	STP   (R23, R24), 64(RSP)
@@ -49,20 +52,28 @@ tick:
 	FSTPD (F10, F11), 144(RSP)
 	FSTPD (F12, F13), 160(RSP)
 	FSTPD (F14, F15), 176(RSP)
+	MOVD  Line_signalG(R4), g
 
 	// With cgo there is a second g, in TLS, from which the race detector's atomics reload R28. The two differ
-	// if C was interrupted. load_g and save_g clobber R0 and R27, and do nothing without cgo.
-	BL    runtime·load_g(SB)
-	MOVD  g, 24(RSP)
-	MOVD  Line_signalG(R4), g
-	BL    runtime·save_g(SB)
-	MOVD  R4, R0
-	MOVD  R2, R1
-	MOVD  ·tickHandler(SB), R26
-	MOVD  (R26), R2
-	BL    (R2)
-	MOVD  24(RSP), g
-	BL    runtime·save_g(SB)
+	// if C was interrupted. Without cgo there is no TLS, and a spare word of the frame stands in for it.
+	ADD   $24, RSP, R3
+	MOVBU runtime·iscgo(SB), R5
+	CBZ   R5, swap
+	MRS   TPIDR_EL0, R3
+	MOVD  runtime·tls_g(SB), R5
+	ADD   R5, R3
+
+swap:
+	MOVD (R3), R5
+	STP  (R3, R5), 192(RSP)
+	MOVD g, (R3)
+	MOVD R4, R0
+	MOVD R2, R1
+	MOVD ·tickHandler(SB), R26
+	MOVD (R26), R2
+	BL   (R2)
+	LDP  192(RSP), (R3, R5)
+	MOVD R5, (R3)
 
 	LDP   32(RSP), (R19, R20)
 	LDP   48(RSP), (R21, R22)
@@ -74,7 +85,7 @@ tick:
 	FLDPD 144(RSP), (F10, F11)
 	FLDPD 160(RSP), (F12, F13)
 	FLDPD 176(RSP), (F14, F15)
-	ADD   $192, RSP
+	ADD   $208, RSP
 
 done:
 	RET

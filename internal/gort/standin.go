@@ -5,7 +5,7 @@ import (
 	"unsafe"
 )
 
-// Tracing reports whether Go's execution tracer is on.
+// Tracing reports whether Go's execution tracer is on, but for a moment as that starts.
 //
 //go:norace
 func Tracing() bool { return trace.IsEnabled() }
@@ -21,14 +21,17 @@ type StandIn struct{ g uintptr }
 func standInBody() {}
 
 // Swap exchanges the numbers of s and the calling goroutine, and tells the tracer that one has blocked and the other
-// has started.
+// has started. It reports whether the tracer is on.
 //
 //go:norace
-func (s *StandIn) Swap() { onSystemStack(s.swap) }
+func (s *StandIn) Swap() (tracing bool) {
+	onSystemStack(func() { tracing = s.swap() })
+	return tracing
+}
 
 //go:norace
 //go:nocheckptr
-func (s *StandIn) swap() {
+func (s *StandIn) swap() (tracing bool) {
 	if s.g == 0 {
 		body := standInBody
 		fn := *(*uintptr)(unsafe.Pointer(&body))
@@ -43,7 +46,7 @@ func (s *StandIn) swap() {
 	m, generation := traceAcquire()
 	if generation == 0 {
 		exchange(off.gID)
-		return
+		return false
 	}
 	// After these two events both numbers have a status in this generation. So of all that the tracer keeps in a g,
 	// only the count of this generation's events has to go with the number.
@@ -53,6 +56,7 @@ func (s *StandIn) swap() {
 	exchange(off.gTraceSeq + generation%2*wordSize)
 	traceGoStart(m, generation)
 	traceRelease(m, generation)
+	return true
 }
 
 // Free ends the goroutine whose number s has, if it has one.

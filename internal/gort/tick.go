@@ -30,11 +30,10 @@ const (
 
 // An attempt is the history of the tick that is pending.
 type attempt struct {
-	misses    int   // signals that could not interrupt
-	dodges    int   // of those, how many the thread has run through since it was last seen masked
-	cuts      int   // and how many made a system call fail with EINTR
-	stops     uint8 // how often Go had stopped the goroutine, at the last signal
-	inLibrary bool  // some were put off because the library held a lock
+	misses int   // signals that could not interrupt
+	dodges int   // of those, how many the thread has run through since it was last seen masked
+	cuts   int   // and how many made a system call fail with EINTR
+	stops  uint8 // how often Go had stopped the goroutine, at the last signal
 }
 
 // Evasive reports whether the thread goes on running where no tick can interrupt it: in the runtime, in assembly, or
@@ -42,9 +41,6 @@ type attempt struct {
 func (l *Line) Evasive() bool {
 	return l.attempt.dodges >= maxRaceDodges || !Race && l.attempt.dodges >= maxDodges
 }
-
-// InLibrary reports whether the thread has lately been holding one of the library's locks.
-func (l *Line) InLibrary() bool { return l.attempt.inLibrary }
 
 // tickHandler is how the assembly reaches onTick. A call by name would go through a wrapper that the race
 // detector instruments.
@@ -121,13 +117,15 @@ func (l *Line) interrupt(c *Control, uc *ucontext, lo, hi uintptr) bool {
 	if !l.loaded || uc.sp()-lo < trampolineStack || load8(l.g+GRaceIgnore) != 0 || load8(l.g+off.gNoCallback) != 0 {
 		return false
 	}
+	if c.Thread && c.Line != l { // a search, on a goroutine that has a ticker
+		return false
+	}
 	safe, resume := isAsyncSafePoint(l.g, uc.pc(), uc.sp(), uc.lr())
 	if !safe {
 		return false
 	}
 	a := &l.attempt
 	if (c.Thread || a.misses < libraryPatience) && inLibraryLock(uc, hi) {
-		a.inLibrary = true
 		return false
 	}
 	if a.misses < patience && mayHoldGoLock(uc, hi) || l.sampleIsPending() {

@@ -51,3 +51,12 @@ func Isolate(t *testing.T, env ...string) (inChild bool) {
 	require.Contains(t, out, "--- PASS: "+t.Name())
 	return false
 }
+
+// Go returns a run of the go command. It skips the test on a bare test machine, which has none.
+func Go(t *testing.T, args ...string) *exec.Cmd {
+	t.Helper()
+	if _, err := exec.LookPath("go"); err != nil {
+		t.Skip(err)
+	}
+	return exec.CommandContext(t.Context(), "go", args...)
+}

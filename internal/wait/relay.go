@@ -79,8 +79,8 @@ func (r *Relay) wake(s gort.Section) {
 	w.Wake(s)
 }
 
-// Abandon takes a thread that will never run again out of whatever it waits in.
-func (t *Thread) Abandon() {
+// Withdraw takes a thread that will never run again out of whatever it waits in.
+func (t *Thread) Withdraw() {
 	if q := t.queue; q != nil {
 		q.Withdraw(&t.Waiter)
 	}
@@ -89,6 +89,10 @@ func (t *Thread) Abandon() {
 			r.Cancel(q)
 		}
 	}
+}
+
+// Abandon follows Withdraw, and sees to the waiters that depended on t.
+func (t *Thread) Abandon() {
 	if duty := t.Duty; duty != nil {
 		t.Duty = nil
 		duty.Discharge(gort.Section{})
