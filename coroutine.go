@@ -18,6 +18,7 @@ type Coroutine struct {
 	fn       func()
 	habits   gort.Habits // that it starts with
 	standIn  gort.StandIn
+	tracing  bool
 	traced   bool // its resumer goes by the number of its stand-in
 	started  bool
 	closing  bool
@@ -45,14 +46,14 @@ func New(fn func()) (*Coroutine, error) {
 // Resume runs c until it suspends or ends, and reports whether it can be resumed again.
 // If c panics or calls [runtime.Goexit], so does Resume. It panics if c is running or has ended, or if [Suspend]
 // has left it inside a callback from C that cannot return yet.
-func (c *Coroutine) Resume() bool { return c.resumeBy(gort.Tracing, resume, resumeSlow) }
-
-// resumeBy takes its functions as parameters for the inliner's sake; see gort.Rarely.
-func (c *Coroutine) resumeBy(tracing func() bool, fast, slow func(*Coroutine) bool) bool {
-	if gort.Race || tracing() {
-		return slow(c)
+//
+//go:norace
+func (c *Coroutine) Resume() bool {
+	if gort.Race {
+		return resumeSlow(c)
 	}
-	return fast(c)
+	c.tracing = gort.Tracing() // for resume to test, which leaves room to inline this
+	return resume(c)
 }
 
 // Suspend returns from the Resume that is running the calling coroutine. It returns in turn at the next

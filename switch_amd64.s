@@ -198,6 +198,8 @@ controlled:                                    \
 TEXT ·resume(SB), NOSPLIT|NOFRAME, $0-9
 	MOVQ (TLS), R14
 	MOVQ c+0(FP), AX
+	CMPB Coroutine_tracing(AX), $0
+	JNE  refused
 	IF_LADEN(refused)
 	ENTER
 	CONTINUE

@@ -201,7 +201,9 @@ controlled:                         \
 	CONTINUE
 
 TEXT ·resume(SB), NOSPLIT|NOFRAME, $0-9
-	MOVD c+0(FP), R0
+	MOVD  c+0(FP), R0
+	MOVBU Coroutine_tracing(R0), R2
+	CBNZ  R2, refused
 	IF_LADEN(refused)
 	ENTER
 	CONTINUE

@@ -22,18 +22,19 @@ type Cond struct {
 	home  uintptr // its address at the first use; it is on no stack, so that does not change
 }
 
-// lock locks the queue, inside s. If c is a copy it leaves s and panics, without waiting for a lock that may have been
-// copied while held.
-func (c *Cond) lock(s gort.Section) {
-	if here := uintptr(unsafe.Pointer(c)); c.home != here {
-		c.settle(s, here)
+// checkCopy panics if c is a copy. It comes before the queue's lock, which may have been copied while it was held.
+//
+//go:norace
+func (c *Cond) checkCopy() {
+	if c.home != uintptr(unsafe.Pointer(c)) {
+		gort.Rarely((*Cond).settle, c)
 	}
-	c.queue.Lock()
 }
 
-func (c *Cond) settle(s gort.Section, here uintptr) {
+//go:norace
+func (c *Cond) settle() {
+	here := uintptr(unsafe.Pointer(c))
 	if home := c.home; home != 0 && home != here {
-		s.Leave()
 		panic("sync2: a Cond was copied after its first use; pass a *Cond")
 	}
 	c.home = here
@@ -60,6 +61,7 @@ func (c *Cond) WaitContext(ctx context.Context) error { return withContext(ctx, 
 
 func (c *Cond) wait(limit *wait.Limit) (signalled bool) {
 	wait.Step("Cond.Wait", c)
+	c.checkCopy()
 	m, ok := c.L.(*Mutex)
 	if !ok {
 		return c.waitWithLocker(limit)
@@ -72,7 +74,7 @@ func (c *Cond) wait(limit *wait.Limit) (signalled bool) {
 	s := gort.Enter()
 
 	// m is released with the queue locked, so a Signal that follows a change under m finds w in it.
-	c.lock(s)
+	c.queue.Lock()
 	w := wait.Self(s, wait.Cond)
 	if !m.word.CompareAndSwap(self, 0) {
 		m.release(s)
@@ -94,7 +96,7 @@ func (c *Cond) waitWithLocker(limit *wait.Limit) (signalled bool) {
 		panic("sync2: Wait on a Cond that has no Locker; use NewCond")
 	}
 	s := gort.Enter()
-	c.lock(s)
+	c.queue.Lock()
 	place := c.queue.PushRelay(s)
 	c.queue.Unlock()
 	s.Leave()
@@ -128,9 +130,10 @@ func (c *Cond) waitWithLocker(limit *wait.Limit) (signalled bool) {
 // Signal wakes one waiter, if there is one. It never blocks, and the caller need not hold c.L.
 func (c *Cond) Signal() {
 	wait.Step("Cond.Signal", c)
+	c.checkCopy()
 	gort.RaceRelease(unsafe.Pointer(c))
 	s := gort.Enter()
-	c.lock(s)
+	c.queue.Lock()
 	w := c.queue.PopBest()
 	c.queue.Unlock()
 	w.Wake(s)
@@ -140,9 +143,10 @@ func (c *Cond) Signal() {
 // Broadcast wakes every waiter. It never blocks, and the caller need not hold c.L.
 func (c *Cond) Broadcast() {
 	wait.Step("Cond.Broadcast", c)
+	c.checkCopy()
 	gort.RaceRelease(unsafe.Pointer(c))
 	s := gort.Enter()
-	c.lock(s)
+	c.queue.Lock()
 	all := c.queue.PopAll()
 	c.queue.Unlock()
 	all.Wake(s)

@@ -41,7 +41,7 @@ type carrier struct {
 // Bits of Attention beyond those of package gort. Any bit at all keeps a thread off the fast paths.
 const (
 	detour = gort.FirstFreeAttention << iota // the engine, a tracer or the thread wants every switch to come home
-	sample                                   // the monitor wants the clock read
+	sample                                   // the monitor wants the next switch to come home, to read the clock or be traced
 	fetch                                    // threads are waiting for any CPU that will run them; see balance.go
 
 	stopping = gort.Stopping
@@ -366,10 +366,12 @@ func (k *carrier) dispatch(t *task) *task {
 	if attention&gort.Tick != 0 && t.Interrupted() && k.Ticks == k.ticksSeen {
 		k.armSoon()
 	}
+	wanted := r.detour || t.thread.special
 	if t.rare != nil || k.Traced() {
 		k.Unpack(&t.ownRare().baggage)
+		wanted = !t.rare.review(k) || wanted
 	}
-	if wanted := r.detour || t.needsHome(k); wanted && attention&detour == 0 {
+	if wanted && attention&detour == 0 {
 		k.Attention.Or(detour)
 	} else if !wanted && attention&detour != 0 {
 		k.Attention.And(^uint32(detour))

@@ -61,7 +61,7 @@ func (c *cpu) successor(k *carrier) *task {
 			return nil
 		}
 		c.unpool().adopt(thread)
-	} else if !t.Saved() || t.needsHome(k) {
+	} else if !t.Saved() || thread.special || t.rare != nil && t.rare.directOn != k {
 		return nil
 	}
 	c.queue.dropStarted()

@@ -43,6 +43,7 @@ func (m *monitor) evict(c *cpu, k *carrier) {
 	// Another CPU may choose it as soon as it is queued. It cannot come home, as that needs the carrier's lock.
 	state := &t.ownRare().eviction
 	state.Store(stillQueued)
+	t.rare.directOn = nil
 	k.Served(0)
 	k.due = wait.Never
 	next := r.engine.reschedule(k, t.thread, ticked)

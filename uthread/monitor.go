@@ -157,7 +157,7 @@ func (m *monitor) watchCPUs(now int64) (suspicious bool) {
 			*seen = observation{}
 			continue
 		}
-		if c.stride > 0 {
+		if c.stride > 0 || gort.Tracing() {
 			k.Attention.Or(sample)
 		}
 		overdue := k.Remind(k.due < gort.Nanotime())

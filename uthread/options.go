@@ -99,9 +99,9 @@ func (t *Thread) ownSettings() *settings {
 	return t.extra
 }
 
-// inherit sets up a thread that has not been started.
-func (t *Thread) inherit(h gort.Heritage) {
-	if h != (gort.Heritage{}) {
+// inherit gives the caller's heritage to a thread that has not been started.
+func (t *Thread) inherit() {
+	if h := gort.OwnHeritage(); h != (gort.Heritage{}) {
 		t.ownSettings().heritage = h
 	}
 }

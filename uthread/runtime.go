@@ -190,7 +190,7 @@ func (r *Runtime) Go(fn func(), opts ...Option) *Thread {
 	s := gort.Enter()
 	defer s.Leave()
 	t.id = r.ids.Add(1)
-	t.inherit(gort.OwnHeritage())
+	t.inherit()
 	r.gate.Lock()
 	defer r.gate.Unlock()
 	if r.closed.Load() || r.stopping.Load() {

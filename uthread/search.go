@@ -133,7 +133,7 @@ func (e *searcher) Run(program func(), choose func(*search.Point) int) (err erro
 	r.ids.Store(1)
 	r.live.Store(2) // the runtime itself never ends
 	e.ready(next, policy.Created, k)
-	next.inherit(gort.OwnHeritage())
+	next.inherit()
 	habits := gort.TakeHabits()
 	e.floor = gort.Callbacks()
 

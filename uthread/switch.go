@@ -89,7 +89,7 @@ func (t *task) goHome(k *carrier, why cause) {
 // another carrier can resume it.
 func (k *carrier) leaving(t *task, why cause) {
 	k.why = why
-	if k.Plain() && t.rare == nil {
+	if k.Plain() && t.rare == nil && !gort.Tracing() {
 		return
 	}
 	rare := t.ownRare()
@@ -97,6 +97,7 @@ func (k *carrier) leaving(t *task, why cause) {
 		rare.bound = k
 	}
 	k.Pack(&rare.baggage)
+	rare.review(k)
 }
 
 // park blocks the calling thread, which has put itself in q, until ready. q is nil for Sleep.
@@ -176,7 +177,9 @@ func (r *Runtime) carrierOf(caller *gort.Control) *carrier {
 // spawn starts a child of the calling thread.
 func (t *task) spawn(child *Thread) {
 	r, k := t.rt, t.carrier()
-	child.inherit(k.Heritage())
+	if k.HasHeritage() {
+		child.inherit()
+	}
 	if k.lock() == 0 && (child.extra == nil || !child.daemon && child.extra.periodic == nil) {
 		c := t.cpu
 		child.id = c.nextID()

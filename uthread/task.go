@@ -25,6 +25,7 @@ type task struct {
 type taskRare struct {
 	registers *gort.Registers // from the last preemption
 	bound     *carrier        // the only carrier that may run it
+	directOn  *carrier        // the only one that may switch to it without going home; may be nil
 	baggage   gort.Baggage
 	eviction  eviction
 	locals    locals
@@ -37,13 +38,13 @@ func (t *task) ownRare() *taskRare {
 	return t.rare
 }
 
-// needsHome reports whether only k's home context can dispatch t, whose stack has been saved.
-func (t *task) needsHome(k *carrier) bool {
-	return t.thread.special || t.rare != nil && t.rare.needsHome(k)
-}
-
-func (r *taskRare) needsHome(k *carrier) bool {
-	return r.eviction.Load() != notEvicted || r.bound != nil || !r.baggage.Light(&k.Line)
+// review works out directOn for a thread that is coming to k or leaving it, and reports whether it is k.
+func (r *taskRare) review(k *carrier) (direct bool) {
+	if direct = r.eviction.Load() == notEvicted && r.bound == nil && r.baggage.Light(&k.Line); !direct {
+		k = nil
+	}
+	r.directOn = k
+	return direct
 }
 
 // taskOf returns the task that c is the start of, or nil.
@@ -147,9 +148,13 @@ func (t *task) adopt(thread *Thread) {
 func (t *task) disown() {
 	t.thread, t.Token = nil, 0
 	if t.rare != nil {
-		t.rare.baggage.Drop()
-		t.rare = nil
+		gort.Rarely((*task).dropRare, t)
 	}
+}
+
+func (t *task) dropRare() {
+	t.rare.baggage.Drop()
+	t.rare = nil
 }
 
 // threadMain is at the bottom of every thread's stack. It returns the contexts of its last switch.

@@ -14,14 +14,26 @@ const baseLocks = 1 << 20
 
 // plainness tells in a few instructions whether the running thread may have baggage, or be bound.
 type plainness struct {
-	g      *gHabits
-	locks  *[2]uint32 // m.lockedExt and m.lockedInt
-	rand   *uint32    // m.cheaprand, which creating a goroutine advances
+	g      *gWords
+	locks  *uint64 // m.lockedExt and, above it, m.lockedInt
+	rand   *uint32 // m.cheaprand, which creating a goroutine advances
 	seen   uint32
 	events *[2][2]uintptr // m.trace.buf, by generation and experiment
 
 	births births // as hasGivenBirth last found it
 }
+
+// gWords is a g, as the words that hold its habits.
+type gWords struct {
+	_            [GPanicOnFault]byte
+	panicOnFault uint8
+	_            [GInherited - 1 - GPanicOnFault - 1]byte
+	inherited    uint32 // in inheritedBytes
+	_            [GSecret - GInherited - 3]byte
+	secret       uint32
+}
+
+const inheritedBytes = 0xffff00
 
 // Carry prepares an attached line to run threads. Its goroutine is weft's own.
 //
@@ -30,7 +42,7 @@ func (l *Line) Carry() {
 	Heritage{}.Inherit() // and not that of whichever thread happened to need a spare
 	l.CarryUnlocked()
 	store32(l.m+off.mLockedExt, baseLocks)
-	l.plain.locks = (*[2]uint32)(pointer(l.m + off.mLockedExt))
+	l.plain.locks = (*uint64)(pointer(l.m + off.mLockedExt))
 	l.plain.events = (*[2][2]uintptr)(pointer(l.m + off.mTraceBuffers))
 	if corostartPC != 0 {
 		l.plain.rand = (*uint32)(pointer(l.m + off.mRand))
@@ -38,17 +50,20 @@ func (l *Line) Carry() {
 }
 
 // CarryUnlocked prepares a line that is not attached to run threads on the calling goroutine. None of them will be bound.
+//
+//go:nocheckptr
 func (l *Line) CarryUnlocked() {
 	l.g = getg()
-	l.plain.g, l.plain.locks, l.plain.rand = habitsOf(l.g), &[2]uint32{baseLocks, 0}, &l.plain.seen
+	l.plain.g, l.plain.locks, l.plain.rand = (*gWords)(pointer(l.g)), new(uint64(baseLocks)), &l.plain.seen
 	l.plain.events = new([2][2]uintptr)
 }
 
-// Plain reports that the running thread has done nothing that needs Pack or Bound.
+// Plain reports that the running thread has done nothing that needs Pack or Bound. It does not see trace events
+// of an earlier generation, so while Tracing the caller must also be kept off its fast paths.
 func (l *Line) Plain() bool {
 	p := &l.plain
-	return *p.locks == [2]uint32{baseLocks, 0} && *p.rand == p.seen && !l.Traced() &&
-		p.g.inherited == inheritedHabits{} && !p.g.panicOnFault && p.g.secret == 0 && (!Race || p.g.raceIgnore == 0)
+	return *p.locks == baseLocks && *p.rand == p.seen && p.events[0][0]|p.events[1][0] == 0 &&
+		p.g.inherited&inheritedBytes|uint32(p.g.panicOnFault)|p.g.secret == 0 && (!Race || habitsOf(l.g).raceIgnore == 0)
 }
 
 // Traced is Tracing, and is also true as soon as l's OS thread has written an event.
@@ -58,8 +73,10 @@ func (l *Line) Traced() bool { return Tracing() || l.plain.events[0][0]|l.plain.
 // it has called LockOSThread, or is inside a callback from C.
 func (l *Line) Bound() bool {
 	locks := l.plain.locks
-	locks[0] = max(locks[0], baseLocks)
-	return *locks != [2]uint32{baseLocks, 0}
+	if external := uint32(*locks); external < baseLocks {
+		*locks += uint64(baseLocks - external)
+	}
+	return *locks != baseLocks
 }
 
 // Pack moves into b whatever the thread that is leaving has on l.

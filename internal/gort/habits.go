@@ -84,15 +84,12 @@ func labelsOf(g uintptr) *unsafe.Pointer { return (*unsafe.Pointer)(pointer(g + 
 // OwnHeritage returns what the caller passes on.
 //
 //go:norace
-func OwnHeritage() Heritage { return heritageOf(getg()) }
+func OwnHeritage() Heritage { return Heritage{*labelsOf(getg()), habitsOf(getg()).inherited} }
 
-// Heritage is a quicker OwnHeritage for the thread that runs on l.
-//
-//go:norace
-func (l *Line) Heritage() Heritage { return heritageOf(l.g) }
-
-//go:norace
-func heritageOf(g uintptr) Heritage { return Heritage{*labelsOf(g), habitsOf(g).inherited} }
+// HasHeritage tells quickly whether that is anything, for the thread that runs on l.
+func (l *Line) HasHeritage() bool {
+	return load(l.g+gLabels)|uintptr(l.plain.g.inherited&inheritedBytes) != 0
+}
 
 // Inherit gives h to the caller, and takes away any other habits.
 //

@@ -125,8 +125,11 @@ func (q *RankedQueue) Best() *Waiter {
 
 // PopBest is Pop in the order of Best.
 func (q *RankedQueue) PopBest() *Waiter {
-	for q.front != nil {
-		if w := q.Best(); q.Claim(w) {
+	for w := q.front; w != nil; w = q.front {
+		if w.standing != nil {
+			w = q.highest()
+		}
+		if q.Claim(w) {
 			return w
 		}
 	}
