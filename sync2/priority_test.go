@@ -1,6 +1,7 @@
 package sync2_test
 
 import (
+	"runtime"
 	"sync"
 	"testing"
 	"time"
@@ -149,38 +150,32 @@ func TestSemaphoreServesAWaiterThatComesToTheFront(t *testing.T) {
 	}
 }
 
+// wakeTimes notes when each named thread was last woken.
+type wakeTimes map[string]time.Duration
+
+func (w wakeTimes) Record(e uthread.Event) {
+	if e.Kind == uthread.Woken {
+		w[e.Name] = e.Time
+	}
+}
+
 func TestSemaphoreIsServedAtTheInstantThatALoanEnds(t *testing.T) {
-	rig.Run(t, uthread.Config{CPUs: 1, Policy: policy.Priority(), Virtual: true}, func() {
+	woken := wakeTimes{}
+	rig.Run(t, uthread.Config{CPUs: 1, Policy: policy.Priority(), Virtual: true, Quantum: uthread.NoPreemption, Tracer: woken}, func() {
 		s := sync2.NewSemaphore(1)
 		var held sync2.Mutex
 		uthread.Go(func() { held.Lock(); defer held.Unlock(); s.Acquire(2) }, uthread.WithPriority(1))
 		uthread.Go(func() { held.LockTimeout(time.Second) }, uthread.WithPriority(9))
-		uthread.Go(func() { s.Acquire(1) }, uthread.WithPriority(5))
+		uthread.Go(func() { s.Acquire(1) }, uthread.WithPriority(5), uthread.WithName("small"))
 		uthread.Self().SetPriority(10)
 		uthread.Work(2 * time.Second) // none of them can run meanwhile
-		assert.Zero(t, s.Available())
 		s.Release(2)
 	})
-}
-
-// The monitor must not come between a loan and the clock.
-func TestLoanServesASemaphoreBeforeTimeMoves(t *testing.T) {
-	rig.Run(t, uthread.Config{CPUs: 1, Policy: policy.Priority(), Virtual: true}, func() {
-		uthread.Self().SetPriority(9)
-		for range rig.Scale(50_000) {
-			s := sync2.NewSemaphore(1)
-			var held sync2.Mutex
-			uthread.Go(func() { s.Acquire(2) }, uthread.WithPriority(5))
-			uthread.Go(func() { held.Lock(); defer held.Unlock(); s.Acquire(1) }, uthread.WithPriority(1))
-			uthread.Sleep(time.Second)
-			require.True(t, held.LockTimeout(1))
-			held.Unlock()
-			s.Release(2)
-		}
-	})
+	assert.Equal(t, time.Second, woken["small"])
 }
 
 func TestNobodyBargesPastARankedWaiter(t *testing.T) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1)) // so that the goroutine is slow to take its turn
 	rig.Run(t, uthread.Config{CPUs: 1, Policy: policy.Priority()}, func() {
 		var mu sync2.Mutex
 		release := make(chan struct{})

@@ -129,9 +129,10 @@ const watchPeriod = 5 * time.Millisecond
 // watch does for t what a runtime's monitor does for its carriers: it takes back the signal and the collector's hook,
 // and makes up for lost ticks.
 func (t *Ticker) watch() {
+	pass := time.Tick(watchPeriod)
 	gort.RaceHide()
 	defer gort.RaceShow()
-	for pass := time.Tick(watchPeriod); !t.line.Orphaned(); {
+	for !t.line.Orphaned() {
 		select {
 		case <-t.done:
 			return

@@ -134,6 +134,9 @@ func TestSharedGoLockMakesNoConvoy(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			threads, rounds := rig.Scale(10_000), 200
+			if rig.Emulated() { // a turn at the lock then takes so long that those behind it are rightly handed off
+				rounds = 10
+			}
 			var peak atomic.Int64
 			rig.Run(t, uthread.Config{CPUs: 2, Quantum: 100 * time.Microsecond}, func() {
 				rig.Team(t, threads, func(int) {

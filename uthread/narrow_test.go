@@ -4,6 +4,8 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/weft/weft/internal/gort"
 )
 
 // These guard windows that are a few instructions wide, and so are set up by hand.
@@ -34,4 +36,17 @@ func TestEdgeFromAnEarlierWaitIsNotTrusted(t *testing.T) {
 		require.True(t, ok)
 		require.False(t, unchanged([]edge{e}))
 	}))
+}
+
+type idleDuty struct{}
+
+func (idleDuty) Discharge(gort.Section) {}
+
+// With a duty in the monitor's hands, a simulation would find nothing to do, and move its clock or report a deadlock.
+func TestMonitorLeavesASimulationItsDuties(t *testing.T) {
+	r, err := newRuntime(Config{Virtual: true})
+	require.NoError(t, err)
+	r.duties.add(idleDuty{})
+	r.monitor.upkeep(1)
+	require.True(t, r.duties.pending.Load())
 }

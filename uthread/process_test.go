@@ -79,7 +79,7 @@ func TestFreezeIsNoShortageOfCarriers(t *testing.T) {
 
 // denyMembarrier makes every OS thread enter a sandbox that refuses it.
 func denyMembarrier(t *testing.T) {
-	if rig.Emulated() {
+	if !rig.RealKernel() {
 		gort.RefuseMembarrier()
 		return
 	}
@@ -233,4 +233,12 @@ func TestSleepInABubbleIsNoSilentHang(t *testing.T) {
 	synctest.Test(t, func(*testing.T) {
 		_ = uthread.Run(uthread.Config{Warn: func(err error) { log.Fatal(err) }}, func() { time.Sleep(time.Second) })
 	})
+}
+
+// A writerFunc runs with its logger's lock held.
+type writerFunc func()
+
+func (w writerFunc) Write(p []byte) (int, error) {
+	w()
+	return len(p), nil
 }

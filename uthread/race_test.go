@@ -89,17 +89,15 @@ func TestRaceContextIsReadInOneStep(t *testing.T) {
 }
 
 func TestRaceDisableBelongsToTheThread(t *testing.T) {
-	rig.Run(t, shortSlices, func() {
-		var preempted bool
+	rig.Run(t, oneCPU, func() {
 		disabler := uthread.Go(func() {
 			runtime.RaceDisable()
 			uthread.Park()
 			runtime.RaceEnable()
 		})
+		defer disabler.Unpark()
 		uthread.Yield()
-		awaitPreemptions(t) // ticks keep away from a g that has it set
-		preempted = stats().HandOffs < stats().Preemptions
-		disabler.Unpark()
-		require.True(t, preempted)
+		defer gort.Enter().Leave()
+		require.Zero(t, gort.TakeHabits())
 	})
 }

@@ -6,7 +6,6 @@ import (
 	"os/exec"
 	"os/signal"
 	"runtime/pprof"
-	"slices"
 	"strings"
 	"sync/atomic"
 	"syscall"
@@ -79,38 +78,32 @@ func TestTimerCreateFailingIsReported(t *testing.T) {
 	require.Zero(t, gort.Registered())
 }
 
+// A signal that comes during execve is pending when the new program starts, as are these blocked ones.
 func TestNoTickSurvivesExec(t *testing.T) {
-	if rig.Emulated() {
+	if !rig.RealKernel() {
 		t.Skip("the emulator keeps signals in a queue of its own")
 	}
-	path, err := exec.LookPath("true")
-	require.NoError(t, err)
 	if !rig.InChild() {
-		for range rig.Scale(20) {
-			out, err := rig.Child(t)
-			require.NoError(t, err, out)
-		}
+		out, err := rig.Child(t)
+		require.NoError(t, err, out)
+		require.Regexp(t, `SigPnd:\s0+\n`, out)
 		return
 	}
-	rig.Run(t, uthread.Config{CPUs: 2, Quantum: timer.MinPeriod}, func() {
-		for range 2 {
-			uthread.Go(spinForEver, uthread.Daemon())
-		}
-		arguments := slices.Repeat([]string{"true"}, 20_000) // which take a while to copy
+	grep, err := exec.LookPath("grep")
+	require.NoError(t, err)
+	rig.Run(t, oneCPU, func() {
 		defer timer.Mask().Restore()
-		own := gort.Current().Line
-		go func() {
-			for {
-				own.Kick()
-				time.Sleep(50 * time.Microsecond)
-			}
-		}()
-		t.Error(syscall.Exec(path, arguments, nil))
+		var alarm unix.Sigset_t
+		alarm.Val[0] = 1 << (unix.SIGALRM - 1)
+		require.NoError(t, unix.PthreadSigmask(unix.SIG_BLOCK, &alarm, nil))
+		gort.Current().Line.Kick()
+		gort.Current().Line.Arm(1)
+		t.Error(syscall.Exec(grep, []string{"grep", "SigPnd", "/proc/self/status"}, nil))
 	})
 }
 
 func TestTicksGoOnWhenTheSignalQuotaIsUsedUp(t *testing.T) {
-	if rig.Emulated() {
+	if !rig.RealKernel() {
 		t.Skip("the emulator keeps signals in a queue of its own")
 	}
 	if !rig.Isolate(t) {

@@ -19,21 +19,17 @@ import (
 	"github.com/weft/weft/uthread/policy"
 )
 
-// A writerFunc runs with its logger's lock held.
-type writerFunc func()
+// A spinningWriter's Write has no frame, so frame pointers do not show that a logger called it.
+type spinningWriter atomic.Bool
 
-func (w writerFunc) Write(p []byte) (int, error) {
-	w()
+func (done *spinningWriter) Write(p []byte) (int, error) {
+	for !(*atomic.Bool)(done).Load() {
+	}
 	return len(p), nil
 }
 
 // uninterruptibly spins until done where no tick ever interrupts it.
-func uninterruptibly(done *atomic.Bool) {
-	log.New(writerFunc(func() {
-		for !done.Load() {
-		}
-	}), "", 0).Print()
-}
+func uninterruptibly(done *atomic.Bool) { log.New((*spinningWriter)(done), "", 0).Println() }
 
 func slicingPolicies() map[string]policy.Policy {
 	return map[string]policy.Policy{

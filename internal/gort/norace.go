@@ -10,6 +10,7 @@ const Race = false
 type RaceContext struct{}
 
 func Go(fn func())                     { go fn() }
+func RaceOrdered(start func())         { start() }
 func RaceHide()                        {}
 func RaceShow()                        {}
 func RaceRelease(unsafe.Pointer)       {}

@@ -183,18 +183,21 @@ func onSystemStack(fn func()) {
 	RaceShow()
 }
 
-// Go starts a goroutine of weft's own. Even if the caller is hidden it is ordered after the caller, and so after
-// the initialisation of packages.
+// RaceOrdered calls start, which starts a goroutine or a timer. Even if the caller is hidden, that is ordered after the
+// caller, and so after the initialisation of packages.
 //
 //go:norace
-func Go(fn func()) {
+func RaceOrdered(start func()) {
 	if !raceReady {
-		go fn()
+		start()
 		return
 	}
 	s := raceState()
 	hidden := s.ignoreSync
 	s.ignoreSync = 0
-	go fn()
+	start()
 	s.ignoreSync = hidden
 }
+
+// Go starts a goroutine of weft's own.
+func Go(fn func()) { RaceOrdered(func() { go fn() }) }

@@ -113,6 +113,9 @@ func Team(t testing.TB, n int, fn func(id int), opts ...uthread.Option) {
 // Emulated reports whether the test binary runs under the emulator named by WEFT_TEST_EXEC.
 func Emulated() bool { return os.Getenv("WEFT_TEST_EXEC") != "" }
 
+// RealKernel reports whether the test's signals and system calls are Linux's own, and not imitated by qemu-user.
+func RealKernel() bool { return !strings.HasPrefix(os.Getenv("WEFT_TEST_EXEC"), "qemu") }
+
 // Scale shrinks an iteration count where everything is many times slower.
 func Scale(n int) int {
 	if gort.Race || Emulated() || testing.Short() {

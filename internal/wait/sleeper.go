@@ -110,7 +110,8 @@ func (s *sleeper) sleepInKernel(deadline int64) (wasWoken bool) {
 func (s *sleeper) sleepOnChannel(deadline int64) (wasWoken bool) {
 	var timeout <-chan time.Time
 	if deadline != Never {
-		timer := time.NewTimer(time.Duration(deadline - gort.Nanotime()))
+		var timer *time.Timer
+		gort.RaceOrdered(func() { timer = time.NewTimer(time.Duration(deadline - gort.Nanotime())) })
 		defer timer.Stop()
 		timeout = timer.C
 	}
