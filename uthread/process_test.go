@@ -140,7 +140,10 @@ func TestDroppedDaemonLeavesNoLibraryLockHeld(t *testing.T) {
 	defer file.Close()
 	plain, buffered := log.New(file, "", 0), log.New(bufio.NewWriter(file), "", log.LstdFlags)
 	structured := slog.New(slog.NewTextHandler(bufio.NewWriter(file), nil))
+	var table sync.Map
+	type key struct{ words [40]string } // its hash is a function outside package sync
 	for name, use := range map[string]func(){
+		"sync.Map": func() { table.Store(key{}, 1) },
 		"file":     func() { plain.Print("tick"); _, _ = file.WriteString("tock") },
 		"buffered": func() { buffered.Println("tick", 1) },
 		"slog":     func() { structured.Info("tick") },
