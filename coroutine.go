@@ -18,7 +18,7 @@ type Coroutine struct {
 	fn       func()
 	habits   gort.Habits // that it starts with
 	standIn  gort.StandIn
-	tracing  bool
+	tracing  bool // Go's tracer was on at the last Resume
 	traced   bool // its resumer goes by the number of its stand-in
 	started  bool
 	closing  bool
