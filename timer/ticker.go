@@ -165,13 +165,11 @@ func (t *Ticker) restart() {
 }
 
 // take serves the pending tick for the running coroutine c, and returns the handler to call. Inside a callback from C
-// it returns nil and tries again later, since a dispatcher could not resume such coroutines in any order that it liked.
+// it returns nil and the tick waits for another period, since a dispatcher could not resume such coroutines in any order that it liked.
 func (t *Ticker) take(c *gort.Control) func() {
-	if c.InCallback() {
-		t.line.Arm(t.line.Period)
+	if t.restart(); c.InCallback() {
 		return nil
 	}
-	t.restart()
 	return t.handler
 }
 

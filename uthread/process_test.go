@@ -143,7 +143,7 @@ func TestDroppedDaemonLeavesNoLibraryLockHeld(t *testing.T) {
 	var table sync.Map
 	type key struct{ words [40]string } // its hash is a function outside package sync
 	for name, use := range map[string]func(){
-		"sync.Map": func() { table.Store(key{}, 1) },
+		"sync.Map": func() { table.Store(key{words: [40]string{}}, 1) },
 		"file":     func() { plain.Print("tick"); _, _ = file.WriteString("tock") },
 		"buffered": func() { buffered.Println("tick", 1) },
 		"slog":     func() { structured.Info("tick") },

@@ -186,7 +186,7 @@ func TestThreadIsDroppedAsItsCoroutineLeavesACallback(t *testing.T) {
 }
 
 func TestSearchRespectsCallbacks(t *testing.T) {
-	result := explore.Check(t, explore.Options{}, func(t testing.TB) {
+	result := explore.Check(t, explore.Options{Runs: 300}, func(t testing.TB) {
 		var steps explore.Cell[int]
 		for term := range 3 {
 			uthread.Go(func() { require.Equal(t, 2*term, ctest.Sum(term, 2, func() { explore.Add(&steps, 1) })) })
@@ -194,7 +194,7 @@ func TestSearchRespectsCallbacks(t *testing.T) {
 	})
 	require.Greater(t, result.Runs, 10)
 
-	explore.Check(t, explore.Options{}, func(t testing.TB) { // one thread's callback is not another's coroutine's
+	explore.Check(t, explore.Options{Runs: 300}, func(t testing.TB) { // one thread's callback is not another's coroutine's
 		var steps explore.Cell[int]
 		caller := uthread.Go(func() { ctest.Sum(1, 1, func() { explore.Add(&steps, 1) }) })
 		c, _ := weft.New(func() { explore.Add(&steps, 1); weft.Suspend() })
@@ -203,7 +203,7 @@ func TestSearchRespectsCallbacks(t *testing.T) {
 		c.Close()
 	})
 
-	failure := explore.Search(explore.Options{}, func() {
+	failure := explore.Search(explore.Options{Runs: 300}, func() {
 		first, second := sync2.NewChan[int](0), sync2.NewChan[int](0)
 		uthread.Go(func() {
 			ctest.Sum(1, 1, func() { first.Recv() })

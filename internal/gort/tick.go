@@ -12,12 +12,12 @@ const (
 	firstRetry = 20 * time.Microsecond
 	lastRetry  = 200 * time.Microsecond
 
-	// After this many misses, about 10 ms, a thread is interrupted even though it may hold a Go lock.
+	// When it has run through this many, about 10 ms, a thread is interrupted even though it may hold a Go lock.
 	patience = 56
 	// After this many, about half a second, a coroutine is interrupted even in the library's own locks. A thread never
 	// is: it loses its CPU instead. See Evasive.
 	libraryPatience = 2500
-	// After this many, a goroutine that is waiting in the kernel or the Go runtime is taken to be blocked.
+	// After this many misses, a goroutine that is waiting in the kernel or the Go runtime is taken to be blocked.
 	syscallPatience = 16
 	// After this many system calls have been cut short the tick is not repeated, or a call that is retried with its
 	// whole timeout would never end.
@@ -125,10 +125,10 @@ func (l *Line) interrupt(c *Control, uc *ucontext, lo, hi uintptr) bool {
 		return false
 	}
 	a := &l.attempt
-	if (c.Thread || a.misses < libraryPatience) && inLibraryLock(uc, hi) {
+	if (c.Thread || a.dodges < libraryPatience) && inLibraryLock(uc, hi) {
 		return false
 	}
-	if a.misses < patience && mayHoldGoLock(uc, hi) || l.sampleIsPending() {
+	if a.dodges < patience && mayHoldGoLock(uc, hi) || l.sampleIsPending() {
 		return false
 	}
 	r := l.Spare
