@@ -165,7 +165,7 @@ func (t *Ticker) restart() {
 }
 
 // take serves the pending tick for the running coroutine c, and returns the handler to call. Inside a callback from C
-// it returns nil and the tick waits for another period, since a dispatcher could not resume such coroutines in any order that it liked.
+// it returns nil, and the tick waits for another period: a dispatcher could not resume such coroutines in any order.
 func (t *Ticker) take(c *gort.Control) func() {
 	if t.restart(); c.InCallback() {
 		return nil

@@ -10,9 +10,9 @@ import (
 	"github.com/weft/weft/uthread/policy"
 )
 
-// The monitor is a goroutine that does what the carriers cannot do for themselves. It hands off the CPU of
-// one that is blocked or cannot be interrupted, stops a stray that has come unblocked, makes up for lost ticks and looks for deadlock.
-// While the runtime is idle it sleeps.
+// The monitor is a goroutine that does what the carriers cannot do for themselves. It hands off the CPU of one that is
+// blocked or cannot be interrupted, stops a stray that has come unblocked, makes up for lost ticks and looks for
+// deadlock. While the runtime is idle it sleeps.
 type monitor struct {
 	rt          *Runtime
 	state       atomic.Uint32 // a futex word

@@ -33,11 +33,13 @@ func (l *lockingCode) add(name string, code addressRange) {
 			}
 		}
 	}
-	note(&l.leaves, "sync.", "internal/sync.", "syscall.", "context.", "os.")
-	note(&l.holders, "log.", "log/syslog.", "log/slog.(*commonHandler).", "log/slog.(*TextHandler).", "log/slog.(*JSONHandler).",
-		"internal/poll.", "syscall.forkExec", "time.initLocal", "math/rand.(*lockedSource).", "testing.(*common).log", "testing.(*common).Helper")
 	const syncMap = "internal/sync.(*HashTrieMap[...])."
-	note(&l.holders, syncMap+"Swap", syncMap+"LoadOr", syncMap+"LoadAnd", syncMap+"CompareAnd", "context.(*cancelCtx).")
+	note(&l.leaves, "sync.", "internal/sync.", "syscall.", "context.", "os.")
+	note(&l.holders,
+		"log.", "log/syslog.", "log/slog.(*commonHandler).", "log/slog.(*TextHandler).", "log/slog.(*JSONHandler).",
+		syncMap+"Swap", syncMap+"LoadOr", syncMap+"LoadAnd", syncMap+"CompareAnd", "context.(*cancelCtx).",
+		"internal/poll.", "syscall.forkExec", "time.initLocal", "math/rand.(*lockedSource).",
+		"testing.(*common).log", "testing.(*common).Helper")
 	note(&l.callers, "log/slog.", "os.", "testing.(*common).", "iter.Pull", "github.com/weft/weft/futex.")
 	note(&l.collector, "runtime.gcStart", "runtime.gcAssistAlloc", "runtime.gcMarkDone", "runtime.gcMarkTermination")
 }
