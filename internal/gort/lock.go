@@ -42,9 +42,18 @@ func (b *Backoff) Wait() {
 	case b.round <= spins+yields:
 		runtime.Gosched()
 	default:
-		// Not time.Sleep, whose clock stands still in a synctest bubble.
-		const futexWaitPrivate = 128
-		pause := min(time.Duration(b.round-spins)*5*time.Microsecond, time.Millisecond)
-		_ = FutexSleep(new(uint32), futexWaitPrivate, 0, new(unix.NsecToTimespec(int64(pause))))
+		sleep(min(time.Duration(b.round-spins)*5*time.Microsecond, time.Millisecond))
+	}
+}
+
+// sleep is time.Sleep, which needs no OS thread, except in a synctest bubble, whose clock may never move.
+//
+//go:norace
+func sleep(d time.Duration) {
+	const futexWaitPrivate = 128
+	if off.gBubble == 0 || load(getg()+off.gBubble) == 0 { // the offset is not known before Bind
+		time.Sleep(d)
+	} else {
+		_ = FutexSleep(new(uint32), futexWaitPrivate, 0, new(unix.NsecToTimespec(int64(d))))
 	}
 }
