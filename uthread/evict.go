@@ -44,11 +44,12 @@ func (m *monitor) evict(c *cpu, k *carrier) {
 	state := &t.ownRare().eviction
 	state.Store(stillQueued)
 	t.rare.directOn = nil
-	k.Served(0)
+	k.Attention.And(^uint32(gort.Tick))
 	k.due = wait.Never
 	next := r.engine.reschedule(k, t.thread, ticked)
 	if next == t.thread {
 		state.Store(notEvicted)
+		k.Forgive()
 		return
 	}
 	r.mu.Lock()
@@ -56,7 +57,6 @@ func (m *monitor) evict(c *cpu, k *carrier) {
 	r.mu.Unlock()
 	r.letStray(k, spare, handover{next: next, due: k.due})
 	k.Attention.Or(gort.Tick)
-	k.Kick()
 }
 
 // passOver is for a thread that k's CPU has been given. If that is still astray, it tells the engine so and reports true.

@@ -140,6 +140,7 @@ func (k *carrier) takeMail() handover {
 	k.mail = handover{}
 	k.hasMail.Store(0)
 	k.cpu = h.cpu
+	k.Forgive() // its last thread may have been evicted
 	k.Idle.Store(false)
 	k.Attention.And(^uint32(gort.Lost))
 	h.cpu.owner.Store(k)

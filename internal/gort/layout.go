@@ -34,7 +34,7 @@ var off struct {
 	gWaitReason, gWaiting, gScanDone, gNoCallback, gXRegs, gCoroArg, gStops, gTraceSeq uintptr
 	gBubble                                                                            uintptr
 	mG0, mSignalG, mCurG, mP, mLockedExt, mLockedInt, mRand, mSyscallTick              uintptr
-	mExtra, mProfileHz, mLockedG, mTraceBuffers                                        uintptr
+	mExtra, mProfileHz, mLockedG, mTraceBuffers, mVDSO                                 uintptr
 	pWork, pStackScan, pGoidCache, pSchedTick                                          uintptr
 	spanBase, spanDivMul, spanFreeIndex, spanAllocBits                                 uintptr
 	sudogElem, coroG, coroM, moduleBSS, moduleBSSEnd                                   uintptr
@@ -156,7 +156,7 @@ func bindLayout() error {
 	off.mLockedExt, off.mSyscallTick = m.offset("lockedExt", 4), m.offset("syscalltick", 4)
 	off.mLockedInt = off.mLockedExt + 4
 	m.expect("lockedInt", off.mLockedInt)
-	off.mTraceBuffers = m.offset("trace.buf", 32)
+	off.mTraceBuffers, off.mVDSO = m.offset("trace.buf", 32), m.offset("vdsoSP", 8)
 	m.expect("trace.link", off.mTraceBuffers+32)
 	m.expect("ncgo", MCgoCalls)
 	off.mExtra, off.mProfileHz, off.mLockedG = m.offset("isextra", 1), m.offset("profilehz", 4), m.offset("lockedg", 8)

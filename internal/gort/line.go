@@ -238,7 +238,7 @@ var pid = unix.Getpid()
 
 // Served notes that the pending tick has been dealt with, and clears some other bits of Attention too.
 func (l *Line) Served(others uint32) {
-	l.attempt = attempt{}
+	l.Forgive()
 	l.Attention.And(^(Tick | others))
 }
 

@@ -10,13 +10,14 @@ import (
 // A tick that lands where the thread cannot be switched is repeated, sooner at first.
 const (
 	firstRetry = 20 * time.Microsecond
-	lastRetry  = 200 * time.Microsecond
+	lastRetry  = 100 * time.Microsecond
+	strayRetry = 400 * time.Microsecond // for a thread that is Evasive, and so holds nobody up for long
 
 	// When it has run through this many, about 10 ms, a thread is interrupted even though it may hold a Go lock.
-	patience = 56
+	patience = 90
 	// After this many, about half a second, a coroutine is interrupted even in the library's own locks. A thread never
 	// is: it loses its CPU instead. See Evasive.
-	libraryPatience = 2500
+	libraryPatience = 5000
 	// After this many misses, a goroutine that is waiting in the kernel or the Go runtime is taken to be blocked.
 	syscallPatience = 16
 	// After this many system calls have been cut short the tick is not repeated, or a call that is retried with its
@@ -24,8 +25,8 @@ const (
 	maxCuts = 2
 	// A thread that has run through this many, about 12 ms, is Evasive. The race detector's own code cannot be
 	// interrupted, and any loop spends most of its time there, so it gets about 100 ms.
-	maxDodges     = 64
-	maxRaceDodges = 512
+	maxDodges     = 100
+	maxRaceDodges = 1000
 )
 
 // An attempt is the history of the tick that is pending.
@@ -38,9 +39,14 @@ type attempt struct {
 
 // Evasive reports whether the thread goes on running where no tick can interrupt it: in the runtime, in assembly, or
 // in the library's locks.
+//
+//go:norace
 func (l *Line) Evasive() bool {
 	return l.attempt.dodges >= maxRaceDodges || !Race && l.attempt.dodges >= maxDodges
 }
+
+// Forgive starts the history of l's ticks afresh.
+func (l *Line) Forgive() { l.attempt = attempt{} }
 
 // tickHandler is how the assembly reaches onTick. A call by name would go through a wrapper that the race
 // detector instruments.
@@ -66,6 +72,8 @@ func onTick(l *Line, uc *ucontext) {
 	retry := min(firstRetry<<min(a.misses/4, 4), lastRetry)
 	if attention&Stopping != 0 {
 		retry = firstRetry
+	} else if l.Server != nil && l.Evasive() {
+		retry = strayRetry
 	}
 	a.misses++
 	stops := load8(l.g + off.gStops)
@@ -74,13 +82,14 @@ func onTick(l *Line, uc *ucontext) {
 
 	sp, state := uc.sp(), l.status()
 	lo, hi := load(l.g+GStackLo), load(l.g+GStackHi)
+	inWeft := hi-load(l.g+GTopSP) == TopSize
 	switch {
 	case l.Busy != 0:
 	case state == gSyscall && uc.result() == -int(unix.EINTR):
 		if a.cuts++; a.cuts >= maxCuts {
 			return
 		}
-	case state != gRunning && hasRun: // between two signals, as in a loop on runtime.Gosched
+	case state != gRunning && hasRun && inWeft: // between two signals, as in a loop on runtime.Gosched
 		a.dodges++
 	case state != gRunning:
 		if a.misses > syscallPatience {
@@ -89,9 +98,10 @@ func onTick(l *Line, uc *ucontext) {
 			}
 			retry = l.Period
 		}
+	case load(l.m+off.mVDSO) != 0: // reading the clock: a loop may do little else, but is soon caught
 	case sp < lo || sp >= hi: // on the system stack
 		a.dodges++
-	case hi-load(l.g+GTopSP) != TopSize: // on the goroutine's own stack
+	case !inWeft: // on the goroutine's own stack
 		if a.misses > syscallPatience {
 			retry = l.Period
 		}
