@@ -79,7 +79,9 @@ func TestLargeRequestHoldsUpOnlyThoseItOutranksOrEquals(t *testing.T) {
 func underPriority(t *testing.T, body func(t *testing.T)) {
 	for name, virtual := range map[string]bool{"real": false, "virtual": true} {
 		t.Run(name, func(t *testing.T) {
-			rig.Run(t, uthread.Config{CPUs: 1, Policy: policy.Priority(), Virtual: virtual, Isolated: true}, func() { body(t) })
+			// With no slices, equals report in the order in which they were woken.
+			cfg := uthread.Config{CPUs: 1, Policy: policy.Priority(), Quantum: uthread.NoPreemption, Virtual: virtual, Isolated: true}
+			rig.Run(t, cfg, func() { body(t) })
 		})
 	}
 }
