@@ -12,10 +12,10 @@ import (
 
 // lockingCode is the library code that holds locks, as sorted address ranges.
 type lockingCode struct {
-	leaves    []addressRange // holds a lock only while it runs itself: its callbacks are the program's
-	holders   []addressRange // holds one across whatever it calls, which soon ends
-	callers   []addressRange // may hold one, and may call code of the program's that goes on for long
-	collector []addressRange // may wait, but never for a thread
+	leaves  []addressRange // holds a lock only while it runs itself: its callbacks are the program's
+	holders []addressRange // holds one across whatever it calls, which soon ends
+	callers []addressRange // may hold one, and may call code of the program's that goes on for long
+	brief   []addressRange // may wait, but never for a thread that has no CPU
 }
 
 var locking lockingCode
@@ -41,7 +41,8 @@ func (l *lockingCode) add(name string, code addressRange) {
 		"internal/poll.", "syscall.forkExec", "time.initLocal", "math/rand.(*lockedSource).",
 		"testing.(*common).log", "testing.(*common).Helper")
 	note(&l.callers, "log/slog.", "os.", "testing.(*common).", "iter.Pull", "github.com/weft/weft/futex.")
-	note(&l.collector, "runtime.gcStart", "runtime.gcAssistAlloc", "runtime.gcMarkDone", "runtime.gcMarkTermination")
+	note(&l.brief, "runtime.gcStart", "runtime.gcAssistAlloc", "runtime.gcMarkDone", "runtime.gcMarkTermination",
+		"github.com/weft/weft/internal/gort.(*Backoff).")
 }
 
 //go:norace

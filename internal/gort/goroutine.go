@@ -34,7 +34,7 @@ func (l *Line) InBubble() bool { return load(l.g+off.gBubble) != 0 }
 const InSyscall = "syscall"
 
 // WaitReason says, in the words of a traceback, what l's goroutine is blocked on. It is empty if the
-// goroutine is running, or only waits for the Go scheduler or the collector.
+// goroutine is running, or only waits for the Go scheduler, the collector or one of weft's own short locks.
 func (l *Line) WaitReason() string {
 	switch l.status() {
 	case gSyscall:
@@ -43,7 +43,7 @@ func (l *Line) WaitReason() string {
 		switch reason := waitReasonString(load8(l.g + off.gWaitReason)); reason {
 		case "preempted", "stopping the world", "GC weak to strong wait":
 		default:
-			if !l.calledBy(locking.collector) {
+			if !l.calledBy(locking.brief) {
 				return reason
 			}
 		}
