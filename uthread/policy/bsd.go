@@ -60,8 +60,8 @@ func (p *bsd) Admit(t *Task, _ time.Duration) error {
 }
 
 func (p *bsd) Ready(t *Task, why Reason, _ time.Duration) {
-	if why == Created {
-		t.Data = nil // the seconds that a late Tick has made up for since Admit are not its own
+	if why == Created { // the seconds that a late Tick has made up for since Admit are not its own
+		p.node(t).state = bsdState{asOf: p.decay}
 	}
 	n := p.charge(t)
 	p.tickets.requeue(&n.turn, t, why, quantum(t, bsdSlice))
