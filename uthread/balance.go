@@ -70,13 +70,13 @@ func (e *stealer) share(k *carrier, keeps bool) {
 	k.Attention.And(^uint32(fetch))
 	for _, other := range e.rt.cpus {
 		if other.stuck.Load() && other.queue.peekLen() > 0 {
-			c.relieve(other)
+			c.takeOver(other)
 		}
 	}
 }
 
-// relieve takes the threads of a stuck CPU that have waited longer than c's own next, and puts them ahead of it.
-func (c *cpu) relieve(stuck *cpu) {
+// takeOver takes the threads of a stuck CPU that have waited longer than c's own next, and puts them ahead of it.
+func (c *cpu) takeOver(stuck *cpu) {
 	owner := stuck.tryClaim()
 	if owner == nil {
 		return
@@ -110,7 +110,8 @@ type progress struct {
 	since    int64
 }
 
-// watch is the monitor doing that for CPUs that take no ticks. One of those may also have been left to empty the inbox.
+// watch is the monitor's part: it marks as stuck the CPUs that take no ticks, and so cannot mark themselves. One of
+// those may also have been left to empty the inbox.
 func (e *stealer) watch(now int64) {
 	if len(e.rt.cpus) == 1 {
 		return

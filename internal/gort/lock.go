@@ -50,10 +50,9 @@ func (b *Backoff) Wait() {
 //
 //go:norace
 func sleep(d time.Duration) {
-	const futexWaitPrivate = 128
 	if off.gBubble == 0 || load(getg()+off.gBubble) == 0 { // the offset is not known before Bind
 		time.Sleep(d)
 	} else {
-		_ = FutexSleep(new(uint32), futexWaitPrivate, 0, new(unix.NsecToTimespec(int64(d))))
+		_ = FutexSleep(new(uint32), FutexWaitPrivate, 0, new(unix.NsecToTimespec(int64(d))))
 	}
 }

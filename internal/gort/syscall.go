@@ -14,6 +14,9 @@ func entersyscallblock()
 //go:linkname exitsyscall runtime.exitsyscall
 func exitsyscall()
 
+// FutexWaitPrivate is the futex operation that sleeps on a word of this process alone.
+const FutexWaitPrivate = 128
+
 // FutexSleep makes a futex(2) call that is expected to sleep. The caller's P goes to other
 // goroutines at once; after an ordinary system call they would wait up to 10 ms for it.
 //

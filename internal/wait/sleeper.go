@@ -32,7 +32,6 @@ const (
 	maxInKernel = 16
 	maxPooled   = 256
 
-	futexWaitPrivate = 128
 	futexWakePrivate = 129
 )
 
@@ -102,7 +101,7 @@ func (s *sleeper) sleepInKernel(deadline int64) (wasWoken bool) {
 			}
 			timeout = new(unix.NsecToTimespec(left))
 		}
-		_ = gort.FutexSleep(&s.state, futexWaitPrivate, inKernel, timeout) // whatever it says, look again
+		_ = gort.FutexSleep(&s.state, gort.FutexWaitPrivate, inKernel, timeout) // whatever it says, look again
 	}
 	return true
 }
