@@ -3,9 +3,10 @@ package weft
 import (
 	"errors"
 	"runtime"
-	"unsafe"
 
 	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/race"
+	"github.com/weft/weft/internal/tick"
 )
 
 // A Coroutine is a function with a stack of its own, which runs only while it is resumed.
@@ -13,13 +14,13 @@ import (
 // Any goroutine, thread or coroutine may resume it, one at a time. Like a goroutine that never ends,
 // one that is neither run to its end nor closed is never collected.
 type Coroutine struct {
-	control  gort.Control // first: the assembly and the tick handler take one for the other
-	race     gort.RaceContext
+	control  tick.Control // first, so that the address at the top of its stack is that of both
+	race     race.Context
 	fn       func()
 	habits   gort.Habits // that it starts with
 	standIn  gort.StandIn
 	tracing  bool // Go's tracer was on at the last Resume
-	traced   bool // its resumer goes by the number of its stand-in
+	traced   bool // it is running, and its resumer's g has the goroutine number of standIn
 	started  bool
 	closing  bool
 	exited   bool // it called runtime.Goexit
@@ -32,12 +33,12 @@ func New(fn func()) (*Coroutine, error) {
 	if fn == nil {
 		return nil, errors.New("weft: New with a nil function")
 	}
-	if err := gort.Bind(); err != nil {
+	if err := tick.Bind(); err != nil {
 		return nil, err
 	}
-	c := &Coroutine{fn: fn, race: gort.RaceStart(fn)}
+	c := &Coroutine{fn: fn, race: race.Start(fn)}
 	c.control.SetRace(c.race)
-	defer gort.Enter().Leave()
+	defer tick.Enter().Leave()
 	c.habits = gort.CoroutineHabits()
 	c.control.NewCoroutine(coroutineBottom)
 	return c, nil
@@ -49,10 +50,10 @@ func New(fn func()) (*Coroutine, error) {
 //
 //go:norace
 func (c *Coroutine) Resume() bool {
-	if gort.Race {
+	if race.Enabled {
 		return resumeSlow(c)
 	}
-	c.tracing = gort.Tracing() // for resume to test, which leaves room to inline this
+	c.tracing = gort.Tracing() // the assembly tests it: a branch here would stop Resume from being inlined
 	return resume(c)
 }
 
@@ -63,7 +64,7 @@ func (c *Coroutine) Resume() bool {
 // resume or close the coroutine, and only when every later callback there has returned. Suspend panics if the
 // resumer is inside a callback too.
 func Suspend() {
-	if gort.Race {
+	if race.Enabled {
 		suspendSlow()
 	} else {
 		suspend()
@@ -111,30 +112,33 @@ func (c *Coroutine) mustBeSuspended(operation string) {
 	}
 }
 
-// visit switches to c, with enter or interrupt, and does all that the assembly leaves out.
+// visit is the slow way to run c. It switches with enter or interrupt, and does all that the assembly leaves out: it
+// accounts for callbacks from C, puts the resumer's habits aside, and tells Go's tracer, race detector and collector.
 //
 //go:norace
 func (c *Coroutine) visit(operation string, switchTo func(*Coroutine) bool) bool {
-	s := gort.Enter()
-	parked := c.control.Parked()
-	if err := c.control.UnparkCallbacks(); err != nil {
+	s := tick.Enter()
+	shelved := c.control.HasShelvedCallbacks()
+	if err := c.control.UnshelveCallbacks(); err != nil {
 		s.Leave()
 		panic("weft: " + operation + " " + err.Error())
 	}
-	if parked && s.Control != nil {
-		s.Control.Enter() // until c has its C frames back: were the caller dropped before that, they would be nobody's
+	if shelved && s.Control != nil {
+		s.Control.Enter() // suspendSlow unmasks, once c runs: were the caller dropped before that, the C frames would be nobody's
 	}
 	habits := gort.TakeHabits()
-	c.traced = gort.Tracing() && (s.Control == nil || !s.Control.Thread) // a thread's coroutines go by its number
+	c.traced = gort.Tracing() && (s.Control == nil || !s.Control.Thread) // a thread's coroutines use its number
 	if c.traced {
 		c.standIn.Swap()
 	}
 	s.LeaveQuietly()
-	gort.RaceRelease(unsafe.Pointer(c))
+	c.handOver()
 	defer c.visited(habits)
 
-	for { // a collection that starts in between takes the hosting away
-		gort.KeepHook()
+	for { // a collection that starts between Host and the switch undoes Host, and the switch refuses
+		if gort.HookIsLost() {
+			retakeHook()
+		}
 		c.control.Host()
 		if switchTo(c) || c.Done() {
 			return !c.Done()
@@ -142,10 +146,17 @@ func (c *Coroutine) visit(operation string, switchTo func(*Coroutine) bool) bool
 	}
 }
 
+func retakeHook() {
+	defer tick.Enter().Leave()
+	gort.KeepHook()
+}
+
+// visited gives the resumer back what visit took from it, once c has suspended or ended.
+//
 //go:norace
 func (c *Coroutine) visited(habits gort.Habits) {
-	gort.RaceAcquire(unsafe.Pointer(c))
-	defer gort.Enter().Leave()
+	c.takeOver()
+	defer tick.Enter().Leave()
 	if c.traced && !c.standIn.Swap() || c.Done() {
 		c.standIn.Free()
 	}
@@ -155,9 +166,9 @@ func (c *Coroutine) visited(habits gort.Habits) {
 
 //go:norace
 func (c *Coroutine) free() {
-	defer gort.Enter().Leave()
+	defer tick.Enter().Leave()
 	c.control.FreeStack()
-	c.race.End(unsafe.Pointer(c))
+	c.race.End(c.raceKey())
 	if !c.traced { // or else visited frees it
 		c.standIn.Free()
 	}
@@ -168,9 +179,9 @@ func (c *Coroutine) free() {
 //
 //go:norace
 func coroutineMain() {
-	gort.RaceShow()
+	race.Show()
 	c := current()
-	gort.RaceAcquire(unsafe.Pointer(c))
+	c.takeOver()
 	fn := c.fn
 	c.fn = nil
 	var panicked any
@@ -189,15 +200,16 @@ func (c *Coroutine) abort(panicked any) {
 	finish()
 }
 
+// putOn makes habits those of the caller's g.
 func putOn(habits gort.Habits) {
-	defer gort.Enter().LeaveQuietly()
+	defer tick.Enter().LeaveQuietly()
 	habits.Restore()
 }
 
 // Only the assembly calls these.
 var _ = [...]any{coroutineMain, resumeSlow, resumeEnded, unwind}
 
-// The assembly jumps to the rest as if they had been called in its place.
+// The assembly jumps to the functions below, so each runs as if it had been called in place of the assembly routine.
 
 //go:norace
 func resumeSlow(c *Coroutine) bool {
@@ -206,6 +218,8 @@ func resumeSlow(c *Coroutine) bool {
 	return c.visit("Resume", enter)
 }
 
+// resumeEnded runs on the resumer's stack when c has ended, and passes on its panic or Goexit.
+//
 //go:norace
 func resumeEnded(c *Coroutine) bool {
 	c.free()
@@ -226,17 +240,17 @@ func suspendSlow() {
 	if c == nil {
 		panic("weft: Suspend outside a coroutine")
 	}
-	s := gort.Enter()
-	if err := c.control.ParkCallbacks(); err != nil {
+	s := tick.Enter()
+	if err := c.control.ShelveCallbacks(); err != nil {
 		s.Leave()
 		panic("weft: Suspend " + err.Error())
 	}
-	habits, parked := gort.TakeHabits(), c.control.Parked()
+	habits, shelved := gort.TakeHabits(), c.control.HasShelvedCallbacks()
 	s.LeaveQuietly()
-	gort.RaceRelease(unsafe.Pointer(c))
+	c.handOver()
 	defer func() { // for its deferred calls too, if it is closed
-		gort.RaceAcquire(unsafe.Pointer(c))
-		if resumer := gort.Current(); parked && resumer != &c.control {
+		c.takeOver()
+		if resumer := tick.Current(); shelved && resumer != &c.control {
 			resumer.SetMasks(resumer.Masks - 1) // see visit
 		}
 		putOn(habits)
@@ -244,4 +258,5 @@ func suspendSlow() {
 	leave()
 }
 
+// unwind runs on the stack of a coroutine that is being closed, in place of the return from its Suspend.
 func unwind() { runtime.Goexit() }

@@ -27,25 +27,35 @@ const (
 // switchCode returns the addresses of the assembly routines that have no Go declaration.
 func switchCode() (switchContext, exitContext, coroutineBottom uintptr)
 
+// coroutineBottom is where a new coroutine begins. It calls coroutineMain.
 var coroutineBottom uintptr
 
-// Copies of what gort.Bind finds out, for the assembly.
+// Copies of the gort.Findings, for the assembly.
 var stackGuard, gLabels, gRace, hookSlot, hookValue uintptr //nolint:unused // by the assembly
 
 func init() {
-	var switchContext, exitContext uintptr
-	switchContext, exitContext, coroutineBottom = switchCode()
-	gort.MakeFunc(&gort.Switch, switchContext)
-	gort.MakeFunc(&gort.Exit, exitContext)
-	gort.OnBind = func(found gort.Findings) {
-		stackGuard, gLabels, gRace = found.StackGuard, found.GLabels, found.GRace
-		hookSlot, hookValue = found.HookSlot, found.HookValue
-	}
-	gort.AbortCoroutine = func(panicked any) { current().abort(panicked) }
+	_, _, coroutineBottom = switchCode()
+	gort.RegisterSwitcher(switcher{})
 }
 
+// switcher offers the assembly to the packages that cannot import this one, or cannot see its private names.
+type switcher struct{}
+
+func (switcher) Code() (switchContext, exitContext uintptr) {
+	switchContext, exitContext, _ = switchCode()
+	return switchContext, exitContext
+}
+
+func (switcher) Configure(found gort.Findings) {
+	stackGuard, gLabels, gRace = found.StackGuard, found.GLabels, found.GRace
+	hookSlot, hookValue = found.HookSlot, found.HookValue
+}
+
+func (switcher) AbortCoroutine(panicked any) { current().abort(panicked) }
+
 // enter exchanges stacks with c and returns true when c exchanges them back. If c ends it comes back through
-// resumeEnded. It needs c hosted by the caller, and reports false at once if it is not.
+// resumeEnded. It reports false at once if the caller has not called c's Host since the last collection started, or
+// the collector hook is lost.
 func enter(c *Coroutine) bool
 
 // interrupt is enter, except that c goes on in unwind.

@@ -5,7 +5,8 @@ import (
 	"time"
 	"unsafe"
 
-	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/race"
+	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"
 )
 
@@ -56,11 +57,11 @@ func (b *Barrier) wait(limit *wait.Limit) (last, passed bool) {
 	if b.parties == 0 {
 		panic("sync2: Wait on a Barrier that has no parties; use NewBarrier")
 	}
-	s := gort.Enter()
+	s := tick.Enter()
 	b.queue.Lock()
 	round := b.round
 	key := unsafe.Pointer(&b.keys[round%2])
-	gort.RaceRelease(key)
+	race.Release(key)
 	b.arrived++
 	if last = b.arrived == b.parties; last {
 		b.arrived, b.round = 0, round+1
@@ -71,7 +72,7 @@ func (b *Barrier) wait(limit *wait.Limit) (last, passed bool) {
 	passed = last || waitInLine(s, &b.queue, wait.Barrier, nil, limit) || !b.withdraw(round)
 	s.Leave()
 	if passed {
-		gort.RaceAcquire(key)
+		race.Acquire(key)
 	}
 	return last, passed
 }

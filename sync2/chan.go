@@ -7,7 +7,8 @@ import (
 	"time"
 	"unsafe"
 
-	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/race"
+	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"
 )
 
@@ -93,8 +94,8 @@ func (c *Chan[T]) All() iter.Seq[T] {
 // Close ends the sends. Values already buffered can still be received. It panics if c is closed.
 func (c *Chan[T]) Close() {
 	wait.Step("Chan.Close", c)
-	gort.RaceRelease(c.sendKey())
-	s := gort.Enter()
+	race.Release(c.sendKey())
+	s := tick.Enter()
 	defer s.Leave()
 	c.queue.Lock()
 	already := c.closed
@@ -110,7 +111,7 @@ func (c *Chan[T]) Close() {
 // Len returns the number of buffered values.
 func (c *Chan[T]) Len() int {
 	wait.Step("Chan.Len", c)
-	defer gort.Enter().Leave()
+	defer tick.Enter().Leave()
 	c.queue.Lock()
 	defer c.queue.Unlock()
 	return c.size
@@ -125,14 +126,14 @@ func (c *Chan[T]) recvKey() unsafe.Pointer { return unsafe.Pointer(&c.size) }
 
 func (c *Chan[T]) send(v T, limit *wait.Limit) bool {
 	wait.Step("Chan.Send", c)
-	gort.RaceRelease(c.sendKey())
-	s := gort.Enter()
+	race.Release(c.sendKey())
+	s := tick.Enter()
 	c.queue.Lock()
 	sent, closed, afterRecv := true, c.closed, c.wrapped || len(c.buffer) == 0
 	if closed {
 		c.queue.Unlock()
 	} else if receiver := c.claim(wait.Receive); receiver != nil {
-		if gort.Race && len(c.buffer) > 0 { // it counts as a trip through the empty ring, as in a Go channel
+		if race.Enabled && len(c.buffer) > 0 { // it counts as a trip through the empty ring, as in a Go channel
 			c.put(v)
 			c.take()
 		}
@@ -157,7 +158,7 @@ func (c *Chan[T]) send(v T, limit *wait.Limit) bool {
 		panic("sync2: Send on a closed Chan")
 	}
 	if afterRecv {
-		gort.RaceAcquire(c.recvKey())
+		race.Acquire(c.recvKey())
 	}
 	return sent
 }
@@ -165,8 +166,8 @@ func (c *Chan[T]) send(v T, limit *wait.Limit) bool {
 // recv returns the error late if limit passes.
 func (c *Chan[T]) recv(limit *wait.Limit, late error) (v T, err error) {
 	wait.Step("Chan.Recv", c)
-	gort.RaceRelease(c.recvKey())
-	s := gort.Enter()
+	race.Release(c.recvKey())
+	s := tick.Enter()
 	c.queue.Lock()
 	switch sender := c.claim(wait.Send); {
 	case c.size > 0:
@@ -199,7 +200,7 @@ func (c *Chan[T]) recv(limit *wait.Limit, late error) (v T, err error) {
 		w.Done()
 	}
 	s.Leave()
-	gort.RaceAcquire(c.sendKey())
+	race.Acquire(c.sendKey())
 	return v, err
 }
 

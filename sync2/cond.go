@@ -7,6 +7,8 @@ import (
 	"unsafe"
 
 	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/race"
+	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"
 )
 
@@ -70,8 +72,8 @@ func (c *Cond) wait(limit *wait.Limit) (signalled bool) {
 	if word := m.word.Load(); word != self {
 		checkHolder(word, self, "Cond.Wait with", "Mutex")
 	}
-	gort.RaceRelease(unsafe.Pointer(m))
-	s := gort.Enter()
+	race.Release(unsafe.Pointer(m))
+	s := tick.Enter()
 
 	// m is released with the queue locked, so a Signal that follows a change under m finds w in it.
 	c.queue.Lock()
@@ -84,7 +86,7 @@ func (c *Cond) wait(limit *wait.Limit) (signalled bool) {
 	w.Done()
 	s.Leave()
 	if signalled {
-		gort.RaceAcquire(unsafe.Pointer(c))
+		race.Acquire(unsafe.Pointer(c))
 	}
 	m.Lock()
 	return signalled
@@ -95,7 +97,7 @@ func (c *Cond) waitWithLocker(limit *wait.Limit) (signalled bool) {
 	if c.L == nil {
 		panic("sync2: Wait on a Cond that has no Locker; use NewCond")
 	}
-	s := gort.Enter()
+	s := tick.Enter()
 	c.queue.Lock()
 	place := c.queue.PushRelay(s)
 	c.queue.Unlock()
@@ -104,7 +106,7 @@ func (c *Cond) waitWithLocker(limit *wait.Limit) (signalled bool) {
 	unlocked := false
 	defer func() {
 		if !unlocked { // Unlock panicked
-			s := gort.Enter()
+			s := tick.Enter()
 			signalled := !place.Cancel(&c.queue.Queue)
 			place.Done(s)
 			s.Leave()
@@ -116,12 +118,12 @@ func (c *Cond) waitWithLocker(limit *wait.Limit) (signalled bool) {
 	c.L.Unlock()
 	unlocked = true
 
-	s = gort.Enter()
+	s = tick.Enter()
 	signalled = place.Wait(s, &c.queue.Queue, limit)
 	place.Done(s)
 	s.Leave()
 	if signalled {
-		gort.RaceAcquire(unsafe.Pointer(c))
+		race.Acquire(unsafe.Pointer(c))
 	}
 	c.L.Lock()
 	return signalled
@@ -131,8 +133,8 @@ func (c *Cond) waitWithLocker(limit *wait.Limit) (signalled bool) {
 func (c *Cond) Signal() {
 	wait.Step("Cond.Signal", c)
 	c.checkCopy()
-	gort.RaceRelease(unsafe.Pointer(c))
-	s := gort.Enter()
+	race.Release(unsafe.Pointer(c))
+	s := tick.Enter()
 	c.queue.Lock()
 	w := c.queue.PopBest()
 	c.queue.Unlock()
@@ -144,8 +146,8 @@ func (c *Cond) Signal() {
 func (c *Cond) Broadcast() {
 	wait.Step("Cond.Broadcast", c)
 	c.checkCopy()
-	gort.RaceRelease(unsafe.Pointer(c))
-	s := gort.Enter()
+	race.Release(unsafe.Pointer(c))
+	s := tick.Enter()
 	c.queue.Lock()
 	all := c.queue.PopAll()
 	c.queue.Unlock()

@@ -4,7 +4,7 @@ import (
 	"reflect"
 	"unsafe"
 
-	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"
 )
 
@@ -35,7 +35,7 @@ var nextField, _ = reflect.TypeFor[wait.Waiter]().FieldByName("next")
 
 // length walks the ring of waiters, which no primitive needs to do.
 func length(q *wait.Queue) (n int) {
-	defer gort.Enter().Leave()
+	defer tick.Enter().Leave()
 	q.Lock()
 	defer q.Unlock()
 	for w := q.Front(); w != nil && (n == 0 || w != q.Front()); n++ {

@@ -4,7 +4,7 @@ import (
 	"sync/atomic"
 	"unsafe"
 
-	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/race"
 	"github.com/weft/weft/internal/wait"
 )
 
@@ -34,7 +34,7 @@ func (l *LLSCLock) TryLock() bool { return l.acquire("LLSCLock.TryLock") }
 
 // Unlock releases l. It never waits. It panics if l is free.
 func (l *LLSCLock) Unlock() {
-	gort.RaceRelease(unsafe.Pointer(l))
+	race.Release(unsafe.Pointer(l))
 	if !l.change("LLSCLock.Unlock", free) {
 		panic(notLocked("LLSCLock"))
 	}
@@ -44,7 +44,7 @@ func (l *LLSCLock) acquire(operation string) bool {
 	if !l.change(operation, held) {
 		return false
 	}
-	gort.RaceAcquire(unsafe.Pointer(l)) // the race detector does not see assembly
+	race.Acquire(unsafe.Pointer(l)) // the race detector does not see assembly
 	return true
 }
 

@@ -3,7 +3,7 @@ package sync2
 import (
 	"sync/atomic"
 
-	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/race"
 )
 
 // storeLinked loads the state in word and, unless it is the given one already, tries once to store that.
@@ -12,10 +12,10 @@ import (
 // does, even if the state has changed back.
 func storeLinked(word *atomic.Uint64, state uint64) (loaded uint64, stored bool) {
 	const oneStore = held << 1
-	gort.RaceHide() // as the assembly is hidden on arm64
+	race.Hide() // as the assembly is hidden on arm64
 	linked := word.Load()
 	loaded = linked & held
 	stored = loaded != state && word.CompareAndSwap(linked, linked&^held+oneStore+state)
-	gort.RaceShow()
+	race.Show()
 	return loaded, stored
 }

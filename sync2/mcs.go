@@ -3,7 +3,7 @@ package sync2
 import (
 	"sync/atomic"
 
-	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"
 )
 
@@ -50,7 +50,7 @@ func (l *MCSLock) TryLock() bool {
 
 func (l *MCSLock) lockSlow() {
 	// Others point to the node, so it cannot be on a stack, which may move. The caller's Waiter keeps one.
-	s := gort.Enter()
+	s := tick.Enter()
 	w := wait.Self(s, wait.QueueLock)
 	node := &wait.Cell[paddedNode](w).mcsNode
 	s.Leave()
@@ -58,7 +58,7 @@ func (l *MCSLock) lockSlow() {
 	l.awaitTurn(node)
 	l.moveIn(node)
 
-	s = gort.Enter()
+	s = tick.Enter()
 	w.Done()
 	s.Leave()
 }

@@ -7,6 +7,8 @@ import (
 	"unsafe"
 
 	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/race"
+	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"
 )
 
@@ -66,11 +68,11 @@ func (m *Mutex) lockSlow(self uint64, limit *wait.Limit) bool {
 	if m.word.Load()&wait.TokenMask == self && self != wait.Anonymous {
 		panic("sync2: Lock of a Mutex that this thread already holds")
 	}
-	s := gort.Enter()
+	s := tick.Enter()
 	acquired := m.spin(self) || m.block(s, limit)
 	s.Leave()
 	if acquired {
-		gort.RaceAcquire(unsafe.Pointer(m))
+		race.Acquire(unsafe.Pointer(m))
 	}
 	return acquired
 }
@@ -91,7 +93,7 @@ func (m *Mutex) spin(self uint64) bool {
 }
 
 // block is the second phase.
-func (m *Mutex) block(s gort.Section, limit *wait.Limit) bool {
+func (m *Mutex) block(s tick.Section, limit *wait.Limit) bool {
 	w := wait.Self(s, wait.Mutex)
 	w.Duty = (*mutexDuty)(m)
 	defer func() { w.Duty = nil; w.Done() }()
@@ -117,7 +119,7 @@ func (m *Mutex) block(s gort.Section, limit *wait.Limit) bool {
 // A mutexDuty is what a woken waiter owes to those still queued.
 type mutexDuty Mutex
 
-func (d *mutexDuty) Discharge(s gort.Section) {
+func (d *mutexDuty) Discharge(s tick.Section) {
 	m := (*Mutex)(d)
 	m.queue.Lock()
 	taken := m.takeOrMark(wait.Anonymous)
@@ -159,15 +161,15 @@ func (m *Mutex) unlock() {
 	wait.Step("Mutex.Unlock", m)
 	if self := wait.Token(); !m.word.CompareAndSwap(self, 0) {
 		checkHolder(m.word.Load(), self, "Unlock of", "Mutex")
-		gort.RaceRelease(unsafe.Pointer(m))
-		s := gort.Enter()
+		race.Release(unsafe.Pointer(m))
+		s := tick.Enter()
 		m.release(s)
 		s.Leave()
 	}
 }
 
 // release is the slow path of Unlock.
-func (m *Mutex) release(s gort.Section) {
+func (m *Mutex) release(s tick.Section) {
 	m.queue.Lock()
 	w := m.queue.PopBest()
 	// With ranked threads waiting nobody may barge in, since they would have lent that one no priority.

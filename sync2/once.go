@@ -5,7 +5,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"
 )
 
@@ -58,7 +58,7 @@ func (o *Once) doSlow(f func(), limit *wait.Limit) bool {
 
 // runOrWait makes the caller the runner and reports true, or else waits for the runner.
 func (o *Once) runOrWait(limit *wait.Limit) (run bool) {
-	s := gort.Enter()
+	s := tick.Enter()
 	defer s.Leave()
 	o.queue.Lock()
 	if run = o.runner.CompareAndSwap(0, wait.Token()); run || o.done.Load() {
@@ -72,7 +72,7 @@ func (o *Once) runOrWait(limit *wait.Limit) (run bool) {
 func (o *Once) finish() {
 	wait.Step("Once.Do", o)
 	o.done.Store(true) // before the queue is locked, so whoever misses it is in the queue by then
-	s := gort.Enter()
+	s := tick.Enter()
 	o.queue.Lock()
 	waiters := o.queue.PopAll()
 	o.queue.Unlock()

@@ -5,7 +5,8 @@ import (
 	"time"
 	"unsafe"
 
-	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/race"
+	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"
 )
 
@@ -46,7 +47,7 @@ func (l *QueueLock) lock(limit *wait.Limit) bool {
 }
 
 func (l *QueueLock) acquire(limit *wait.Limit) (acquired bool) {
-	s := gort.Enter()
+	s := tick.Enter()
 	l.queue.Lock()
 	if acquired = l.word.Load() == 0; acquired {
 		l.word.Store(wait.Token())
@@ -56,7 +57,7 @@ func (l *QueueLock) acquire(limit *wait.Limit) (acquired bool) {
 	}
 	s.Leave()
 	if acquired {
-		gort.RaceAcquire(unsafe.Pointer(&l.queue))
+		race.Acquire(unsafe.Pointer(&l.queue))
 	}
 	return acquired
 }
@@ -66,8 +67,8 @@ func (l *QueueLock) acquire(limit *wait.Limit) (acquired bool) {
 func (l *QueueLock) Unlock() {
 	wait.Step("QueueLock.Unlock", l)
 	l.word.checkUnlock("QueueLock")
-	gort.RaceRelease(unsafe.Pointer(&l.queue))
-	s := gort.Enter()
+	race.Release(unsafe.Pointer(&l.queue))
+	s := tick.Enter()
 	l.queue.Lock()
 	next := l.queue.Pop()
 	if next != nil {

@@ -6,7 +6,8 @@ import (
 	"time"
 	"unsafe"
 
-	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/race"
+	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"
 )
 
@@ -63,8 +64,8 @@ func (m *RWMutex) RLockContext(ctx context.Context) error { return withContext(c
 func (m *RWMutex) Unlock() {
 	wait.Step("RWMutex.Unlock", m)
 	m.writer.checkUnlock("RWMutex")
-	gort.RaceRelease(m.writeKey())
-	s := gort.Enter()
+	race.Release(m.writeKey())
+	s := tick.Enter()
 	m.queue.Lock()
 	m.writer.Store(0)
 	m.admit(s)
@@ -74,8 +75,8 @@ func (m *RWMutex) Unlock() {
 // RUnlock releases one read lock. It never blocks. It panics if m has no reader.
 func (m *RWMutex) RUnlock() {
 	wait.Step("RWMutex.RUnlock", m)
-	gort.RaceRelease(m.readKey())
-	s := gort.Enter()
+	race.Release(m.readKey())
+	s := tick.Enter()
 	m.queue.Lock()
 	reading := m.readers > 0
 	if reading {
@@ -113,7 +114,7 @@ func (m *RWMutex) rlock(limit *wait.Limit) bool {
 }
 
 func (m *RWMutex) acquire(kind wait.Kind, limit *wait.Limit) (acquired bool) {
-	s := gort.Enter()
+	s := tick.Enter()
 	m.queue.Lock()
 	if acquired = m.queue.Empty() && m.hasRoom(kind); acquired {
 		m.enter(kind, wait.Token())
@@ -123,16 +124,16 @@ func (m *RWMutex) acquire(kind wait.Kind, limit *wait.Limit) (acquired bool) {
 	}
 	s.Leave()
 	if acquired {
-		gort.RaceAcquire(m.writeKey())
+		race.Acquire(m.writeKey())
 		if kind == wait.WriteLock {
-			gort.RaceAcquire(m.readKey())
+			race.Acquire(m.readKey())
 		}
 	}
 	return acquired
 }
 
 // block waits in the queue, which it unlocks.
-func (m *RWMutex) block(s gort.Section, kind wait.Kind, limit *wait.Limit) (admitted bool) {
+func (m *RWMutex) block(s tick.Section, kind wait.Kind, limit *wait.Limit) (admitted bool) {
 	w := wait.Self(s, kind)
 	w.Duty = (*rwMutexDuty)(m)
 	defer func() { w.Duty = nil; w.Done() }()
@@ -147,7 +148,7 @@ func (m *RWMutex) block(s gort.Section, kind wait.Kind, limit *wait.Limit) (admi
 // An rwMutexDuty is what a waiter owes to the readers behind it, which may have been waiting for it alone.
 type rwMutexDuty RWMutex
 
-func (d *rwMutexDuty) Discharge(s gort.Section) {
+func (d *rwMutexDuty) Discharge(s tick.Section) {
 	d.queue.Lock()
 	(*RWMutex)(d).admit(s)
 }
@@ -165,7 +166,7 @@ func (m *RWMutex) enter(kind wait.Kind, token uint64) {
 }
 
 // admit lets waiters in from the front for as long as there is room, and unlocks the queue.
-func (m *RWMutex) admit(s gort.Section) {
+func (m *RWMutex) admit(s tick.Section) {
 	var admitted wait.Batch
 	for w := m.queue.Front(); w != nil && m.hasRoom(w.Kind); w = m.queue.Front() {
 		if m.queue.Claim(w) {

@@ -6,7 +6,8 @@ import (
 	"time"
 	"unsafe"
 
-	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/race"
+	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"
 )
 
@@ -52,8 +53,8 @@ func (m *Semaphore) AcquireContext(ctx context.Context, n int) error {
 func (m *Semaphore) Release(n int) {
 	wait.Step("Semaphore.Release", m)
 	checkPermits("Semaphore.Release", n)
-	gort.RaceRelease(unsafe.Pointer(m))
-	s := gort.Enter()
+	race.Release(unsafe.Pointer(m))
+	s := tick.Enter()
 	m.queue.Lock()
 	fits := n <= math.MaxInt-m.permits
 	if fits {
@@ -69,7 +70,7 @@ func (m *Semaphore) Release(n int) {
 // Available returns the number of permits that nobody has taken. It never blocks.
 func (m *Semaphore) Available() int {
 	wait.Step("Semaphore.Available", m)
-	defer gort.Enter().Leave()
+	defer tick.Enter().Leave()
 	m.queue.Lock()
 	defer m.queue.Unlock()
 	return m.permits
@@ -84,7 +85,7 @@ func checkPermits(operation string, n int) {
 func (m *Semaphore) acquire(n int, limit *wait.Limit) (acquired bool) {
 	wait.Step("Semaphore.Acquire", m)
 	checkPermits("Semaphore.Acquire", n)
-	s := gort.Enter()
+	s := tick.Enter()
 	m.queue.Lock()
 	if acquired = n == 0 || m.queue.Empty() && n <= m.permits; acquired {
 		m.permits -= n
@@ -94,13 +95,13 @@ func (m *Semaphore) acquire(n int, limit *wait.Limit) (acquired bool) {
 	}
 	s.Leave()
 	if acquired {
-		gort.RaceAcquire(unsafe.Pointer(m))
+		race.Acquire(unsafe.Pointer(m))
 	}
 	return acquired
 }
 
 // block takes a place in the queue, which it unlocks.
-func (m *Semaphore) block(s gort.Section, n int, limit *wait.Limit) (served bool) {
+func (m *Semaphore) block(s tick.Section, n int, limit *wait.Limit) (served bool) {
 	w := wait.Self(s, wait.Semaphore)
 	w.N, w.Duty = int64(n), (*semaphoreDuty)(m)
 	defer func() { w.Duty = nil; w.Done() }()
@@ -119,13 +120,13 @@ func (m *Semaphore) block(s gort.Section, n int, limit *wait.Limit) (served bool
 // A semaphoreDuty is what a waiter owes to those that it has held up: there may be enough for them.
 type semaphoreDuty Semaphore
 
-func (d *semaphoreDuty) Discharge(s gort.Section) {
+func (d *semaphoreDuty) Discharge(s tick.Section) {
 	d.queue.Lock()
 	(*Semaphore)(d).serve(s)
 }
 
 // serve gives permits to one waiter after another for as long as they suffice, and unlocks the queue.
-func (m *Semaphore) serve(s gort.Section) {
+func (m *Semaphore) serve(s tick.Section) {
 	var served wait.Batch
 	for m.permits > 0 {
 		w := m.queue.Best()

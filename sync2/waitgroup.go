@@ -5,7 +5,8 @@ import (
 	"time"
 	"unsafe"
 
-	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/race"
+	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"
 	"github.com/weft/weft/uthread"
 )
@@ -22,10 +23,10 @@ type WaitGroup struct {
 func (g *WaitGroup) Add(delta int) {
 	wait.Step("WaitGroup.Add", g)
 	if delta < 0 {
-		gort.RaceRelease(unsafe.Pointer(g))
+		race.Release(unsafe.Pointer(g))
 	}
 	var waiters wait.Batch
-	s := gort.Enter()
+	s := tick.Enter()
 	g.queue.Lock()
 	count := g.count + delta
 	if count >= 0 {
@@ -91,7 +92,7 @@ func (g *WaitGroup) WaitContext(ctx context.Context) error { return withContext(
 
 func (g *WaitGroup) wait(limit *wait.Limit) (done bool) {
 	wait.Step("WaitGroup.Wait", g)
-	s := gort.Enter()
+	s := tick.Enter()
 	g.queue.Lock()
 	if done = g.count == 0; done {
 		g.queue.Unlock()
@@ -100,7 +101,7 @@ func (g *WaitGroup) wait(limit *wait.Limit) (done bool) {
 	}
 	s.Leave()
 	if done {
-		gort.RaceAcquire(unsafe.Pointer(g))
+		race.Acquire(unsafe.Pointer(g))
 	}
 	return done
 }

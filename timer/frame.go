@@ -1,18 +1,22 @@
 package timer
 
-import "github.com/weft/weft/internal/gort"
+import (
+	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/tick"
+)
 
 // A frame is one call of a handler. Go code cannot run on top of an interrupted function, so the
 // handler gets a stack of its own, which stands in for the coroutine's until it returns.
 type frame struct {
 	interrupted gort.Context
 	handler     gort.Context
-	registers   *gort.Registers
+	registers   *tick.Registers
 	ticker      *Ticker
 	next        *frame
 }
 
-// retired lists the frames whose handlers have returned. One may still be on its way out.
+// retired lists the frames whose handlers have returned. One is still in use until the trampoline has restored its
+// registers.
 var retired struct {
 	lock gort.Lock
 	list *frame
@@ -22,7 +26,7 @@ var retired struct {
 func (t *Ticker) reload() {
 	f := takeFrame()
 	if f == nil {
-		f = &frame{registers: new(gort.Registers)}
+		f = &frame{registers: new(tick.Registers)}
 		f.handler.Entry = f.run
 		f.handler.NewStack(nil)
 		f.interrupted.Register()
@@ -32,12 +36,14 @@ func (t *Ticker) reload() {
 	t.line.Reload(f.registers, &f.interrupted, &f.handler)
 }
 
+// run is at the bottom of the handler's stack. An interrupt switches to it, and it ends by switching back.
+//
 //go:norace
 func (f *frame) run() (from, to *gort.Context) {
-	gort.RaceHide()
+	s := tick.Enter()
 	f.ticker.reload()
-	handler := f.ticker.take(gort.Current())
-	gort.RaceShow()
+	handler := f.ticker.take(s.Control)
+	s.LeaveQuietly() // the interrupt's own mask stays until the trampoline returns
 
 	returned := false
 	var panicked any
@@ -52,8 +58,8 @@ func (f *frame) run() (from, to *gort.Context) {
 	}
 	returned = true
 
-	s := gort.Enter()
-	f.interrupted.Rejoin(s.Control)
+	s = tick.Enter()
+	f.interrupted.Rejoin(&s.Control.Context)
 	f.retire()
 	s.Leave()
 	return &f.handler, &f.interrupted
@@ -61,10 +67,10 @@ func (f *frame) run() (from, to *gort.Context) {
 
 // abandon ends the coroutine of a handler that did not return. The interrupted stack cannot be unwound.
 func (f *frame) abandon(panicked any) {
-	s := gort.Enter()
+	s := tick.Enter()
 	f.interrupted.DropNested()
 	f.interrupted.FreeStack()
-	f.handler.Release() // the coroutine frees the stack that it ends on
+	f.handler.Unregister() // the coroutine frees the stack that it ends on
 	s.Leave()
 	gort.AbortCoroutine(panicked)
 }
@@ -91,6 +97,6 @@ func takeFrame() *frame {
 func freeFrames() {
 	for f := takeFrame(); f != nil; f = takeFrame() {
 		f.handler.FreeStack()
-		f.interrupted.Release()
+		f.interrupted.Unregister()
 	}
 }

@@ -1,13 +1,14 @@
 package timer
 
 import (
-	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/race"
+	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"
 )
 
 // An IntrGuard remembers the interrupt state that [Mask] found. Guards nest.
 type IntrGuard struct {
-	control *gort.Control // nil on a goroutine
+	control *tick.Control // nil on a goroutine
 	masks   int32
 }
 
@@ -18,13 +19,13 @@ type IntrGuard struct {
 //go:norace
 func Mask() IntrGuard {
 	wait.Step("Mask", nil)
-	c := gort.Current()
+	c := tick.Current()
 	if c == nil {
 		return IntrGuard{}
 	}
 	masks := c.Masks
 	c.Enter()
-	gort.RaceAcquire(c.Line.GuardKey) // on one CPU, masked sections exclude one another
+	race.Acquire(c.Line.GuardKey) // on one CPU, masked sections exclude one another
 	return IntrGuard{c, masks}
 }
 
@@ -38,13 +39,13 @@ func (g IntrGuard) Restore() {
 	if c == nil {
 		return
 	}
-	if c != gort.Current() {
+	if c != tick.Current() {
 		panic("timer: Restore of an IntrGuard that belongs to another thread")
 	}
-	gort.RaceRelease(c.Line.GuardKey)
+	race.Release(c.Line.GuardKey)
 	c.LeaveTo(g.masks)
 	wait.Step("Restore", nil)
 }
 
 // Masked reports whether the calling thread or coroutine is masked.
-func Masked() bool { return gort.Masked() }
+func Masked() bool { return tick.Masked() }

@@ -9,6 +9,8 @@ import (
 
 	_ "github.com/weft/weft" // the context switch
 	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/race"
+	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"
 )
 
@@ -17,7 +19,7 @@ const MinPeriod = 50 * time.Microsecond
 
 // A Ticker interrupts the coroutines that one goroutine resumes.
 type Ticker struct {
-	line    gort.Line
+	line    tick.Line
 	handler func()
 	next    *frame       // where the next handler will run
 	due     atomic.Int64 // when the period ends
@@ -43,14 +45,13 @@ func Start(period time.Duration, handler func()) (*Ticker, error) {
 		return nil, fmt.Errorf("timer: a period of %v is below the minimum of %v", period, MinPeriod)
 	case handler == nil:
 		return nil, errors.New("timer: Start with a nil handler")
-	case gort.Current() != nil:
+	case tick.Current() != nil:
 		return nil, errors.New("timer: Start inside a thread or coroutine; call it on the goroutine that resumes them")
 	}
-	if err := gort.Bind(); err != nil {
+	if err := tick.Bind(); err != nil {
 		return nil, err
 	}
-	gort.RaceHide()
-	defer gort.RaceShow()
+	defer tick.Enter().Leave()
 	if ownTicker() != nil {
 		return nil, errors.New("timer: this goroutine already has a Ticker")
 	}
@@ -69,7 +70,7 @@ func Start(period time.Duration, handler func()) (*Ticker, error) {
 	t.reload()
 	changeTickers(t)
 	t.restart()
-	gort.Go(t.watch)
+	race.Go(t.watch)
 	return t, nil
 }
 
@@ -77,14 +78,14 @@ func Start(period time.Duration, handler func()) (*Ticker, error) {
 // can still be resumed. It must be called on the goroutine that called Start, or in a coroutine that the
 // goroutine is running. Stopping twice does nothing.
 func (t *Ticker) Stop() {
-	defer gort.Enter().Leave()
+	defer tick.Enter().Leave()
 	if t.stopped {
 		return
 	}
 	if t.handler == nil {
 		panic("timer: Stop of a Ticker that was not made by Start")
 	}
-	if !t.line.OnThread() {
+	if !t.line.IsCaller() {
 		panic("timer: Stop on a goroutine other than the one that called Start")
 	}
 	t.line.Close() // a signal in flight must find this thread, not whichever frees t
@@ -117,9 +118,9 @@ func changeTickers(added *Ticker) {
 	}
 	tickers.Store(&all)
 	if len(all) > 0 {
-		gort.ServeCoroutines(server{})
+		tick.ServeCoroutines(server{})
 	} else {
-		gort.ServeCoroutines(nil)
+		tick.ServeCoroutines(nil)
 	}
 }
 
@@ -130,8 +131,7 @@ const watchPeriod = 5 * time.Millisecond
 // and makes up for lost ticks.
 func (t *Ticker) watch() {
 	pass := time.Tick(watchPeriod)
-	gort.RaceHide()
-	defer gort.RaceShow()
+	defer tick.Enter().Leave()
 	for !t.line.Orphaned() {
 		select {
 		case <-t.done:
@@ -139,7 +139,7 @@ func (t *Ticker) watch() {
 		case <-pass:
 		}
 		gort.KeepHook()
-		_ = gort.KeepHandler() // if a sandbox has come to refuse that, it refuses whoever would replace the handler too
+		_ = tick.KeepHandler() // if a sandbox has come to refuse that, it refuses whoever would replace the handler too
 		t.line.Remind(t.due.Load() < gort.Nanotime())
 	}
 	changeTickers(nil)
@@ -149,7 +149,7 @@ func (t *Ticker) watch() {
 func ownTicker() *Ticker {
 	if all := tickers.Load(); all != nil {
 		for _, t := range *all {
-			if t.line.OnThread() {
+			if t.line.IsCaller() {
 				return t
 			}
 		}
@@ -166,7 +166,7 @@ func (t *Ticker) restart() {
 
 // take serves the pending tick for the running coroutine c, and returns the handler to call. Inside a callback from C
 // it returns nil, and the tick waits for another period: a dispatcher could not resume such coroutines in any order.
-func (t *Ticker) take(c *gort.Control) func() {
+func (t *Ticker) take(c *tick.Control) func() {
 	if t.restart(); c.InCallback() {
 		return nil
 	}
@@ -176,19 +176,19 @@ func (t *Ticker) take(c *gort.Control) func() {
 // server delivers the ticks that had to wait for a Restore.
 type server struct{}
 
-func (server) Masked(*gort.Control) {}
+func (server) Masked(*tick.Control) {}
 
-func (server) Ticked(c *gort.Control) {
-	gort.RaceHide()
+func (server) Ticked(c *tick.Control) {
+	s := tick.Enter()
 	var handler func()
-	if t := ownTicker(); t != nil && t.line.Attention.Load()&gort.Tick != 0 {
-		if c.InInnerCoroutine() { // where Suspend would stop the wrong one; a signal runs the handler as part of c
+	if t := ownTicker(); t != nil && t.line.Attention.Load()&tick.Pending != 0 {
+		if c.InInnerCoroutine() { // a Suspend here would stop the inner one, so leave it to a signal, which runs the handler as part of c
 			t.line.Arm(MinPeriod)
 		} else {
 			handler = t.take(c)
 		}
 	}
-	gort.RaceShow()
+	s.LeaveQuietly()
 	if handler != nil {
 		handler()
 	}

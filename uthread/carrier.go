@@ -10,13 +10,16 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/weft/weft/internal/fence"
 	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/race"
+	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"
 )
 
 // A carrier is a goroutine, locked to an OS thread, that lends its g to threads.
 type carrier struct {
-	gort.Line // first, so that a task's Line leads here
+	tick.Line // first, so that a task's Line leads here
 
 	// Guarded by the carrier's lock.
 	cpu       *cpu  // nil while Lost is set
@@ -38,35 +41,35 @@ type carrier struct {
 	watch   observation   // the monitor's
 }
 
-// Bits of Attention beyond those of package gort. Any bit at all keeps a thread off the fast paths.
+// Bits of Attention beyond those of package tick. Any bit at all keeps a thread off the fast paths.
 const (
-	detour = gort.FirstFreeAttention << iota // the engine, a tracer or the thread wants every switch to come home
+	detour = tick.FirstFreeAttention << iota // the engine, a tracer or the thread wants every switch to come home
 	sample                                   // the monitor wants the next switch to come home, to read the clock or be traced
 	fetch                                    // threads are waiting for any CPU that will run them; see balance.go
 
-	stopping = gort.Stopping
+	stopping = tick.Stopping
 )
 
 // Masked makes sure that a thread which has just masked has a CPU.
-func (*carrier) Masked(c *gort.Control) {
-	gort.RaceHide()
+func (*carrier) Masked(c *tick.Control) {
+	race.Hide()
 	t := taskOf(c)
-	if k := t.carrier(); k.lock()&gort.Lost != 0 {
+	if k := t.carrier(); k.lock()&tick.Lost != 0 {
 		t.goHome(k, strayed)
 	} else {
 		k.unlock()
 	}
-	gort.RaceShow()
+	race.Show()
 }
 
 // Ticked delivers a tick that found the thread masked.
-func (*carrier) Ticked(c *gort.Control) {
-	gort.RaceHide()
+func (*carrier) Ticked(c *tick.Control) {
+	race.Hide()
 	t := taskOf(c)
 	k := t.carrier()
 	k.lock()
 	t.goHome(k, ticked)
-	gort.RaceShow()
+	race.Show()
 }
 
 // run notes that t is about to run on k.
@@ -97,13 +100,13 @@ const minArm = 10 * time.Microsecond
 
 // main is the carrier's goroutine. started, if not nil, is told whether the carrier has a timer.
 func (k *carrier) main(started chan<- error) {
-	gort.RaceHide()
+	race.Hide()
 	// A carrier's OS thread is bound to cores and then ended, and neither must happen to the process's first.
 	// While this goroutine sits on that one, the next cannot.
 	if runtime.LockOSThread(); unix.Gettid() == os.Getpid() {
 		defer runtime.UnlockOSThread()
 		k.placed = make(chan struct{})
-		gort.Go(func() { k.main(started) })
+		race.Go(func() { k.main(started) })
 		<-k.placed
 		return
 	} else if k.placed != nil {
@@ -129,7 +132,7 @@ func (k *carrier) setUp() (err error) {
 	k.Carry()
 	k.home.Register()
 	k.home.Host()
-	k.Reload(new(gort.Registers), nil, &k.home)
+	k.Reload(new(tick.Registers), nil, &k.home)
 	if !k.rt.cfg.Virtual {
 		if err = k.Listen(); err == nil {
 			err = k.CreateTimer()
@@ -147,7 +150,7 @@ func (k *carrier) tearDown() {
 	if !tampered && gort.HasChildren() && (k.core < 0 || unix.SchedSetaffinity(0, &k.cores) == nil) {
 		k.Detach()
 	}
-	k.home.Release()
+	k.home.Unregister()
 	k.rt.carrierEnded(k)
 }
 
@@ -184,7 +187,7 @@ func (k *carrier) serve() (bound, retire bool) {
 		if why == ended {
 			k.bury(t)
 		}
-		gort.StoreFence() // a runtime that is stopping may free t as soon as it is on no carrier
+		fence.Store() // a runtime that is stopping may free t as soon as it is on no carrier
 		k.current = nil
 		switch {
 		case k.cpu == nil:
@@ -205,11 +208,11 @@ func (k *carrier) choose(prev *Thread, why cause) *Thread {
 	for c := k.cpu; c != nil && k.Attention.Load()&stopping == 0; c = k.cpu {
 		if duties := &k.rt.duties; duties.pending.Load() {
 			k.unlock()
-			duties.discharge(gort.Section{})
+			duties.discharge(tick.Section{})
 			k.lock()
 			continue
 		}
-		if k.Attention.Load()&(gort.Tick|sample) != 0 {
+		if k.Attention.Load()&(tick.Pending|sample) != 0 {
 			k.Served(sample)
 		}
 		stale := k.Ticks != k.ticksSeen // the timer has fired, and the handler may have set it again
@@ -259,7 +262,7 @@ func (k *carrier) dispatch(t *task) *task {
 	r := k.rt
 	attention := k.Attention.Load()
 	// A preempted thread resumes without a look at Tick, and one that came with no signal will not be repeated.
-	if attention&gort.Tick != 0 && t.Interrupted() && k.Ticks == k.ticksSeen {
+	if attention&tick.Pending != 0 && t.Interrupted() && k.Ticks == k.ticksSeen {
 		k.armSoon()
 	}
 	wanted := r.detour || t.thread.special
@@ -282,7 +285,7 @@ func (k *carrier) dispatch(t *task) *task {
 		rare := t.ownRare()
 		spare := rare.registers
 		if rare.registers = k.Spare; spare == nil {
-			spare = new(gort.Registers)
+			spare = new(tick.Registers)
 		}
 		k.Reload(spare, nil, &k.home)
 		k.leaving(t, ticked)
@@ -293,7 +296,7 @@ func (k *carrier) dispatch(t *task) *task {
 // carried returns k.current to another OS thread.
 func (k *carrier) carried() *task {
 	t := k.current
-	gort.LoadFence()
+	fence.Load()
 	return t
 }
 
@@ -310,7 +313,7 @@ func (k *carrier) bury(t *task) {
 	r, thread := k.rt, t.thread
 	thread.settings().race.End(r.exitKey())
 	t.disown()
-	if c := k.cpu; c != nil && !gort.Race && c.pooled < maxPooledTasks && t.StackSize() <= maxPooledStack {
+	if c := k.cpu; c != nil && !race.Enabled && c.pooled < maxPooledTasks && t.StackSize() <= maxPooledStack {
 		c.pool(t)
 	} else {
 		r.freeTask(t)

@@ -3,7 +3,9 @@ package uthread
 import (
 	"sync/atomic"
 
+	"github.com/weft/weft/internal/fence"
 	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/tick"
 )
 
 // The carrier's lock guards its CPU. The owner takes it at every switch, and anyone else very rarely, so
@@ -17,9 +19,9 @@ import (
 
 // lock is for the owner, masked. It returns Attention.
 func (k *carrier) lock() uint32 {
-	gort.StoreRelease(&k.Busy, 1)
+	fence.StoreRelease(&k.Busy, 1)
 	attention := k.Attention.Load()
-	if attention&(gort.Claimed|gort.Fenced) != 0 {
+	if attention&(tick.Claimed|tick.Fenced) != 0 {
 		gort.Rarely((*carrier).awaitClaim, k)
 		return k.Attention.Load()
 	}
@@ -29,22 +31,22 @@ func (k *carrier) lock() uint32 {
 func (k *carrier) awaitClaim() {
 	for {
 		attention := k.Attention.Load()
-		if attention&gort.Fenced != 0 {
+		if attention&tick.Fenced != 0 {
 			atomic.StoreUint32(&k.Busy, 1)
 			attention = k.Attention.Load()
 		}
-		if attention&gort.Claimed == 0 {
+		if attention&tick.Claimed == 0 {
 			return
 		}
 		k.unlock()
-		for b := (gort.Backoff{}); k.Attention.Load()&gort.Claimed != 0; {
+		for b := (gort.Backoff{}); k.Attention.Load()&tick.Claimed != 0; {
 			b.Wait()
 		}
-		gort.StoreRelease(&k.Busy, 1)
+		fence.StoreRelease(&k.Busy, 1)
 	}
 }
 
-func (k *carrier) unlock() { gort.StoreRelease(&k.Busy, 0) }
+func (k *carrier) unlock() { fence.StoreRelease(&k.Busy, 0) }
 
 // heavyFence is the rare side's fence against r's carriers. If membarrier is refused, now or from the start, they
 // fence for themselves from then on.
@@ -52,11 +54,11 @@ func (r *Runtime) heavyFence() {
 	if r.fenced.Load() {
 		return
 	}
-	if gort.HeavyFence(); !gort.LightFenceSuffices() {
+	if fence.Heavy(); !fence.LightSuffices() {
 		for _, k := range r.listCarriers() {
-			k.Attention.Or(gort.Fenced)
+			k.Attention.Or(tick.Fenced)
 		}
-		gort.HeavyFence() // for those that had looked already
+		fence.Heavy() // for those that had looked already
 		r.fenced.Store(true)
 	}
 }
@@ -64,7 +66,7 @@ func (r *Runtime) heavyFence() {
 // tryClaim locks c's owner from another OS thread, unless that would take more than a moment.
 func (c *cpu) tryClaim() *carrier {
 	k := c.owner.Load()
-	if k == nil || k.Attention.Or(gort.Claimed)&gort.Claimed != 0 {
+	if k == nil || k.Attention.Or(tick.Claimed)&tick.Claimed != 0 {
 		return nil
 	}
 	c.rt.heavyFence()
@@ -86,7 +88,7 @@ func (c *cpu) tryClaim() *carrier {
 func (c *cpu) claim() *carrier {
 	for b := (gort.Backoff{}); !c.down.Load(); b.Wait() {
 		k := c.owner.Load()
-		if k == nil || k.Attention.Or(gort.Claimed)&gort.Claimed != 0 {
+		if k == nil || k.Attention.Or(tick.Claimed)&tick.Claimed != 0 {
 			continue
 		}
 		c.rt.heavyFence()
@@ -101,4 +103,4 @@ func (c *cpu) claim() *carrier {
 	return nil
 }
 
-func (k *carrier) unclaim() { k.Attention.And(^uint32(gort.Claimed)) }
+func (k *carrier) unclaim() { k.Attention.And(^uint32(tick.Claimed)) }

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/race"
 )
 
 // A cpu is the right to run one thread at a time.
@@ -106,7 +107,7 @@ func (c *cpu) markWaiting(t *Thread) {
 
 // succeed is successor for a thread that has ended. If the next thread has no stack yet, it gets this one.
 func (c *cpu) succeed(k *carrier, t *task) *task {
-	if gort.Race || c.queue.empty() || c.pooled == maxPooledTasks { // a stack's history would look like races
+	if race.Enabled || c.queue.empty() || c.pooled == maxPooledTasks { // a stack's history would look like races
 		return nil
 	}
 	thread := t.thread

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"unsafe"
 
-	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/fence"
 	"github.com/weft/weft/internal/wait"
 )
 
@@ -91,7 +91,7 @@ func findCycle(tasks []*task) []edge {
 // when all the edges held at once, and from that moment nothing could end any of them.
 func unchanged(edges []edge) bool {
 	for range 2 {
-		gort.HeavyFence()
+		fence.Heavy()
 		for _, e := range edges {
 			if again, ok := edgeOf(e.waiter); !ok || again != e {
 				return false

@@ -9,7 +9,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/tick"
 )
 
 const maxFrames = 100
@@ -61,7 +61,7 @@ func (r *Runtime) census(withStacks bool) []sighting {
 
 // Threads returns r's live threads, in order of ID.
 func (r *Runtime) Threads() []*Thread {
-	s := gort.Enter()
+	s := tick.Enter()
 	all := r.census(false)
 	threads := make([]*Thread, len(all))
 	for i := range all {
@@ -74,7 +74,7 @@ func (r *Runtime) Threads() []*Thread {
 // Dump writes each live thread of r with its state, what it waits for, and its stack. It may be called from
 // anywhere. The stacks of running threads are taken a moment later than the rest.
 func (r *Runtime) Dump(w io.Writer) error {
-	section := gort.Enter()
+	section := tick.Enter()
 	all := r.census(true)
 	headings := make([]string, len(all))
 	for i, s := range all {

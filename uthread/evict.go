@@ -4,6 +4,7 @@ import (
 	"sync/atomic"
 
 	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"
 )
 
@@ -44,7 +45,7 @@ func (m *monitor) evict(c *cpu, k *carrier) {
 	state := &t.ownRare().eviction
 	state.Store(stillQueued)
 	t.rare.directOn = nil
-	k.Attention.And(^uint32(gort.Tick))
+	k.Attention.And(^uint32(tick.Pending))
 	k.due = wait.Never
 	next := r.engine.reschedule(k, t.thread, ticked)
 	if next == t.thread {
@@ -56,7 +57,7 @@ func (m *monitor) evict(c *cpu, k *carrier) {
 	spare := r.takeSpare()
 	r.mu.Unlock()
 	r.letStray(k, spare, handover{next: next, due: k.due})
-	k.Attention.Or(gort.Tick)
+	k.Attention.Or(tick.Pending)
 }
 
 // passOver is for a thread that k's CPU has been given. If that is still astray, it tells the engine so and reports true.

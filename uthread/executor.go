@@ -8,7 +8,8 @@ import (
 	"time"
 	"unsafe"
 
-	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/race"
+	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"
 )
 
@@ -65,7 +66,7 @@ func (r *Runtime) NewExecutor(threads int, opts ...Option) (*Executor, error) {
 	e.enlist()
 	for worker := range threads {
 		if err := e.hire(worker); err != nil {
-			s := gort.Enter()
+			s := tick.Enter()
 			e.end(s)
 			s.Leave()
 			return nil, err
@@ -123,8 +124,8 @@ func (e *Executor) submit(j *job, delay time.Duration) error {
 		return errNotMade
 	}
 	wait.Step("Submit", e)
-	gort.RaceRelease(j.key())
-	s := gort.Enter()
+	race.Release(j.key())
+	s := tick.Enter()
 	defer s.Leave()
 	e.idle.Lock()
 	err := e.refusal
@@ -167,7 +168,7 @@ func (e *Executor) shutdown(limit *wait.Limit) error {
 	}
 	wait.Step("Shutdown", e)
 	self := Self()
-	s := gort.Enter()
+	s := tick.Enter()
 	defer s.Leave()
 	e.idle.Lock()
 	if slices.ContainsFunc(e.running, func(j *job) bool { return j != nil && j.worker == self }) {
@@ -185,7 +186,7 @@ func (e *Executor) shutdown(limit *wait.Limit) error {
 	if !e.ended.await(s, wait.Executor, limit) {
 		return errGaveUp
 	}
-	gort.RaceAcquire(e.key())
+	race.Acquire(e.key())
 	return e.lost
 }
 
@@ -193,7 +194,7 @@ func (e *Executor) shutdown(limit *wait.Limit) error {
 func (e *Executor) key() unsafe.Pointer { return unsafe.Pointer(e) }
 
 // abandon ends e, and its jobs, because it cannot have its threads.
-func (e *Executor) abandon(s gort.Section, cause error) {
+func (e *Executor) abandon(s tick.Section, cause error) {
 	e.idle.Lock()
 	if e.refusal == nil {
 		e.refusal = cause
@@ -223,7 +224,7 @@ func (e *Executor) enlist() {
 	if r.searcher != nil { // it never stops, and nothing outlives a run
 		return
 	}
-	defer gort.Enter().Leave()
+	defer tick.Enter().Leave()
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.executors == nil {
@@ -238,11 +239,11 @@ func (r *Runtime) abandonExecutors() {
 	r.executors = nil
 	r.mu.Unlock()
 	for e := range all {
-		e.abandon(gort.Section{}, ErrStopped)
+		e.abandon(tick.Section{}, ErrStopped)
 	}
 }
 
-func (e *Executor) end(s gort.Section) {
+func (e *Executor) end(s tick.Section) {
 	e.rt.mu.Lock()
 	delete(e.rt.executors, e)
 	e.rt.mu.Unlock()

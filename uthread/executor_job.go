@@ -8,7 +8,8 @@ import (
 	"time"
 	"unsafe"
 
-	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/race"
+	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"
 )
 
@@ -51,7 +52,7 @@ func (j *job) settle(err error) bool {
 }
 
 // publish lets Get return, and the runtime end. The executor is unlocked.
-func (j *job) publish(s gort.Section) {
+func (j *job) publish(s tick.Section) {
 	j.result.open(s)
 	if !j.periodic() {
 		j.executor.rt.release(1)
@@ -71,7 +72,7 @@ func (j *job) notePanic(err *PanicError, collectable bool) {
 
 func (j *job) await(limit *wait.Limit) error {
 	wait.Step("Future.Get", j)
-	s := gort.Enter()
+	s := tick.Enter()
 	defer s.Leave()
 	// Only the caller could make itself the worker, or stop being it, so this needs no lock.
 	if t := taskOf(s.Control); t != nil && t.thread == j.worker {
@@ -80,7 +81,7 @@ func (j *job) await(limit *wait.Limit) error {
 	if !j.result.await(s, wait.Future, limit) {
 		return errGaveUp
 	}
-	gort.RaceAcquire(j.key())
+	race.Acquire(j.key())
 	if j.failure != nil {
 		j.executor.rt.observed(j.failure)
 	}
@@ -89,10 +90,10 @@ func (j *job) await(limit *wait.Limit) error {
 
 func (j *job) done() bool {
 	wait.Step("Future.Done", j)
-	defer gort.Enter().Leave()
+	defer tick.Enter().Leave()
 	done := j.result.isOpen()
 	if done {
-		gort.RaceAcquire(j.key())
+		race.Acquire(j.key())
 	}
 	return done
 }
@@ -100,14 +101,14 @@ func (j *job) done() bool {
 func (j *job) cancel() bool {
 	e := j.executor
 	wait.Step("Future.Cancel", j)
-	s := gort.Enter()
+	s := tick.Enter()
 	defer s.Leave()
 	e.idle.Lock()
 	if j.settled || j.cancelled || j.worker != nil && !j.periodic() {
 		e.idle.Unlock()
 		return false
 	}
-	gort.RaceRelease(j.key())
+	race.Release(j.key())
 	if j.worker != nil {
 		j.cancelled = true
 		e.idle.Unlock()
@@ -179,7 +180,7 @@ type latch struct {
 	opened  bool
 }
 
-func (l *latch) open(s gort.Section) {
+func (l *latch) open(s tick.Section) {
 	l.waiters.Lock()
 	l.opened = true
 	all := l.waiters.PopAll()
@@ -194,7 +195,7 @@ func (l *latch) isOpen() bool {
 }
 
 // await blocks until l is open, or limit passes, and reports which.
-func (l *latch) await(s gort.Section, kind wait.Kind, limit *wait.Limit) (opened bool) {
+func (l *latch) await(s tick.Section, kind wait.Kind, limit *wait.Limit) (opened bool) {
 	l.waiters.Lock()
 	if l.opened {
 		l.waiters.Unlock()

@@ -3,7 +3,8 @@ package uthread
 import (
 	"container/heap"
 
-	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/race"
+	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"
 )
 
@@ -13,7 +14,7 @@ import (
 // hire starts the thread for one place in the pool. If that is refused the executor is abandoned.
 func (e *Executor) hire(worker int) error {
 	t := e.rt.Go(func() { e.work(worker) }, e.options...)
-	s := gort.Enter()
+	s := tick.Enter()
 	defer s.Leave()
 	t.waiters.Lock()
 	err := t.settings().err
@@ -37,7 +38,7 @@ func (e *Executor) work(worker int) {
 func (e *Executor) take(worker int) (*job, func() error) {
 	wait.Step("Executor", e)
 	self := Self()
-	s := gort.Enter()
+	s := tick.Enter()
 	defer s.Leave()
 	e.idle.Lock()
 	for e.queue.due() > e.rt.engine.now() {
@@ -56,7 +57,7 @@ func (e *Executor) take(worker int) (*job, func() error) {
 	j.worker, e.running[worker] = self, j
 	self.daemon = j.periodic() // the deadlock report asks whether the runtime waits for this thread
 	e.unlockAndRouse(s)
-	gort.RaceAcquire(j.key())
+	race.Acquire(j.key())
 	return j, run
 }
 
@@ -64,7 +65,7 @@ func (e *Executor) take(worker int) (*job, func() error) {
 func (e *Executor) drained() bool { return e.refusal != nil && len(e.queue) == 0 }
 
 // rest blocks an idle worker, with the lock released meanwhile.
-func (e *Executor) rest(s gort.Section) {
+func (e *Executor) rest(s tick.Section) {
 	w := wait.Self(s, wait.Executor)
 	defer w.Done()
 	var limit *wait.Limit
@@ -84,7 +85,7 @@ func (e *Executor) rest(s gort.Section) {
 // unlockAndRouse follows every change to the queue, and wakes an idle worker if one has to act on it. That
 // worker either rests, as the timekeeper if one is needed, or comes through here in its turn. So no job is due,
 // or goes untimed, while all the idle workers sleep on.
-func (e *Executor) unlockAndRouse(s gort.Section) {
+func (e *Executor) unlockAndRouse(s tick.Section) {
 	var w *wait.Waiter
 	switch due, keeper := e.queue.due(), e.timekeeper; {
 	case e.idle.Empty():
@@ -126,9 +127,9 @@ func (e *Executor) perform(worker int, j *job, run func() error) {
 // finish settles a job that has run or, if it is to run again, puts it back.
 func (e *Executor) finish(worker int, j *job, err error, panicked *PanicError) {
 	wait.Step("Executor", j)
-	gort.RaceRelease(j.key())
-	gort.RaceRelease(e.key())
-	s := gort.Enter()
+	race.Release(j.key())
+	race.Release(e.key())
+	s := tick.Enter()
 	defer s.Leave()
 	e.idle.Lock()
 	j.worker.daemon = true

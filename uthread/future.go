@@ -7,7 +7,7 @@ import (
 	"time"
 	"unsafe"
 
-	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/race"
 	"github.com/weft/weft/internal/wait"
 )
 
@@ -114,7 +114,7 @@ func (o *origin) done() bool {
 	if o.thread.State() != Dead {
 		return o.cancelled()
 	}
-	gort.RaceAcquire(o.thread.exitKey())
+	race.Acquire(o.thread.exitKey())
 	return true
 }
 
@@ -123,23 +123,23 @@ func (o *origin) cancel() bool {
 		return o.job.cancel()
 	}
 	ended := o.thread.State() == Dead // perhaps dropped before it started
-	gort.RaceRelease(unsafe.Pointer(o))
+	race.Release(unsafe.Pointer(o))
 	return !ended && o.decide(cancelWon)
 }
 
 func (o *origin) decide(winner uint32) bool {
-	gort.RaceHide()
+	race.Hide()
 	won := o.winner.CompareAndSwap(undecided, winner)
-	gort.RaceShow()
+	race.Show()
 	return won
 }
 
 func (o *origin) cancelled() bool {
-	gort.RaceHide()
+	race.Hide()
 	cancelled := o.winner.Load() == cancelWon
-	gort.RaceShow()
+	race.Show()
 	if cancelled {
-		gort.RaceAcquire(unsafe.Pointer(o))
+		race.Acquire(unsafe.Pointer(o))
 	}
 	return cancelled
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/weft/weft/futex"
 	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"
 )
 
@@ -80,7 +81,7 @@ func (c *cpu) interrupt(now bool) {
 	var k *carrier
 	for first := true; first || k != c.owner.Load(); first = false { // the CPU may be changing carriers
 		if k = c.owner.Load(); k != nil {
-			k.Attention.Or(gort.Tick)
+			k.Attention.Or(tick.Pending)
 		} else {
 			c.rung.Store(true)
 		}
@@ -90,7 +91,7 @@ func (c *cpu) interrupt(now bool) {
 	case k == nil:
 	case c.sleep.Load() != busy:
 		c.ring()
-	case k.OnThread(): // the caller's own Restore delivers it
+	case k.IsCaller(): // the caller's own Restore delivers it
 	case now || !c.competing.Load():
 		k.Kick()
 	}
@@ -136,7 +137,7 @@ func (k *carrier) idle(c *cpu) {
 // wanted reports whether an idle CPU should reschedule.
 func (k *carrier) wanted(c *cpu) bool {
 	r := c.rt
-	if c.rung.Load() || k.Attention.Load()&(gort.Lost|stopping) != 0 || r.stealer != nil && r.stealer.inbox.Load() != nil {
+	if c.rung.Load() || k.Attention.Load()&(tick.Lost|stopping) != 0 || r.stealer != nil && r.stealer.inbox.Load() != nil {
 		return true
 	}
 	due := r.engine.idleUntil()

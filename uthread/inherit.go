@@ -5,6 +5,7 @@ import (
 
 	"github.com/weft/weft/internal/gort"
 	"github.com/weft/weft/internal/rank"
+	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"
 )
 
@@ -139,7 +140,7 @@ func (ds *duties) add(duty wait.Duty) {
 }
 
 // discharge needs no lock to be held, not even a carrier's.
-func (ds *duties) discharge(s gort.Section) {
+func (ds *duties) discharge(s tick.Section) {
 	for ds.pending.Load() {
 		ds.lock.Lock()
 		list := ds.list

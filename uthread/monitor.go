@@ -6,6 +6,8 @@ import (
 	"time"
 
 	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/race"
+	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"
 	"github.com/weft/weft/uthread/policy"
 )
@@ -73,7 +75,7 @@ func (m *monitor) sleep(d time.Duration) {
 }
 
 func (m *monitor) run() {
-	gort.RaceHide()
+	race.Hide()
 	r := m.rt
 	busyAt, switches := m.now(), uint64(0)
 	for !r.stopping.Load() {
@@ -225,7 +227,7 @@ func (m *monitor) relieve(c *cpu, k *carrier, reason string, now int64) bool {
 		c.queue.promote(1<<14, func(t *Thread) bool { return t.task != nil && t.task.Interrupted() })
 	}
 	r.handOff(k, spare)
-	k.Attention.Or(gort.Tick)
+	k.Attention.Or(tick.Pending)
 	*seen = observation{}
 	return true
 }
@@ -266,10 +268,10 @@ func (m *monitor) upkeep(now int64) {
 		m.watchSimulation(now)
 		return
 	}
-	if err := gort.KeepHandler(); err != nil {
+	if err := tick.KeepHandler(); err != nil {
 		r.stop(err)
 	}
-	r.duties.discharge(gort.Section{}) // a simulation sees to its own, before its clock moves
+	r.duties.discharge(tick.Section{}) // a simulation sees to its own, before its clock moves
 	if r.stealer != nil {
 		r.stealer.watch(now)
 	}

@@ -5,7 +5,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/tick"
 )
 
 // These guard windows that are a few instructions wide, and so are set up by hand.
@@ -40,7 +40,7 @@ func TestEdgeFromAnEarlierWaitIsNotTrusted(t *testing.T) {
 
 type idleDuty struct{}
 
-func (idleDuty) Discharge(gort.Section) {}
+func (idleDuty) Discharge(tick.Section) {}
 
 // With a duty in the monitor's hands, a simulation would find nothing to do, and move its clock or report a deadlock.
 func TestMonitorLeavesASimulationItsDuties(t *testing.T) {

@@ -5,6 +5,8 @@ import (
 	"time"
 
 	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/race"
+	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/uthread/policy"
 )
 
@@ -76,7 +78,7 @@ type settings struct {
 
 	err      error // what Join returns; set before the thread is Dead
 	warnAt   int64 // when err is to be reported, if nobody has joined the thread
-	race     gort.RaceContext
+	race     race.Context
 	heritage gort.Heritage
 	entry    *entry // under a dispatcher
 }
@@ -195,7 +197,7 @@ func (t *Thread) change(o Option) {
 	if err := t.rt.check(&o); err != nil {
 		panic(fmt.Errorf("uthread: bad setting: %w", err))
 	}
-	s := gort.Enter()
+	s := tick.Enter()
 	defer s.Leave()
 	t.waiters.Lock()
 	t.set(&o)
@@ -206,7 +208,7 @@ func (t *Thread) change(o Option) {
 
 // Priority returns the priority that t runs at: its own, or a higher one that it inherits through a Mutex.
 func (t *Thread) Priority() int {
-	defer gort.Enter().Leave()
+	defer tick.Enter().Leave()
 	s := t.settings()
 	if s.entry != nil {
 		return s.entry.Priority

@@ -3,7 +3,8 @@ package uthread
 import (
 	"time"
 
-	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/race"
+	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"
 )
 
@@ -35,7 +36,7 @@ func (t *task) awaitPermit(limit *wait.Limit) (unparked bool) {
 	}
 	t.leave()
 	if unparked {
-		gort.RaceAcquire(thread.unparkKey())
+		race.Acquire(thread.unparkKey())
 	}
 	return unparked
 }
@@ -43,8 +44,8 @@ func (t *task) awaitPermit(limit *wait.Limit) (unparked bool) {
 // Unpark wakes t from Park, or else leaves it a permit. Permits do not add up. It never blocks.
 func (t *Thread) Unpark() {
 	wait.Step("Unpark", t)
-	gort.RaceRelease(t.unparkKey())
-	s := gort.Enter()
+	race.Release(t.unparkKey())
+	s := tick.Enter()
 	t.waiters.Lock()
 	w := t.waiters.Front()
 	if w == nil || w.Kind != wait.Park || !t.waiters.Claim(w) {

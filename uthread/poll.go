@@ -11,7 +11,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/race"
+	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"
 )
 
@@ -55,7 +56,7 @@ func CloseFD(fd int) error {
 	wait.Step("CloseFD", nil)
 	err := error(unix.EBADF)
 	if validFD(fd) {
-		gort.RaceRelease(closeKey())
+		race.Release(closeKey())
 		visitWatches(fd, func(p *poller, w *fdWatch) { p.retire(w, os.ErrClosed) })
 		err = unix.Close(fd)
 		// A wait that has begun since is either for the file that has gone, or for a new one with its number.
@@ -105,7 +106,7 @@ func (f fdWait) await(limit *wait.Limit) error {
 	if errors.Is(err, unix.EPERM) {
 		failure.suffix = " (epoll cannot watch a regular file or a directory; use Blocking)"
 	} else if errors.Is(err, os.ErrClosed) {
-		gort.RaceAcquire(closeKey())
+		race.Acquire(closeKey())
 	}
 	return failure
 }
@@ -114,7 +115,7 @@ func (f fdWait) block(limit *wait.Limit) (ready bool, err error) {
 	if !validFD(f.fd) {
 		return false, unix.EBADF
 	}
-	s := gort.Enter()
+	s := tick.Enter()
 	defer s.Leave()
 	var r *Runtime
 	if t := taskOf(s.Control); t != nil {

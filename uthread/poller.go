@@ -9,6 +9,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/race"
+	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"
 )
 
@@ -64,7 +66,7 @@ func acquirePoller(r *Runtime) (*poller, error) {
 		}
 		p = &poller{rt: r, epoll: epoll, opened: make(chan *os.File, 1), watches: map[int]*fdWatch{}}
 		pollers.of[r] = p
-		gort.Go(p.run)
+		race.Go(p.run)
 	}
 	if r == nil {
 		p.users++
@@ -117,8 +119,8 @@ func (p *poller) fail(err error) {
 }
 
 func (p *poller) run() {
-	gort.RaceHide()
-	defer gort.RaceShow()
+	race.Hide()
+	defer race.Show()
 	err := unix.SetNonblock(p.epoll, true) // which asks NewFile for the netpoller
 	file := os.NewFile(uintptr(p.epoll), "epoll")
 	p.opened <- file
@@ -172,7 +174,7 @@ func (p *poller) deliver(event unix.EpollEvent) {
 }
 
 // await blocks the caller until the descriptor is ready, or limit passes, and reports which.
-func (p *poller) await(s gort.Section, f fdWait, limit *wait.Limit) (ready bool, err error) {
+func (p *poller) await(s tick.Section, f fdWait, limit *wait.Limit) (ready bool, err error) {
 	p.lock.Lock()
 	defer p.lock.Unlock()
 	w, err := p.watch(f)
@@ -276,12 +278,12 @@ func (w *fdWatch) wake(d direction) {
 	q.Lock()
 	all := q.PopAll()
 	q.Unlock()
-	all.Wake(gort.Section{})
+	all.Wake(tick.Section{})
 }
 
 // visitWatches calls visit, with the lock, for each poller in which someone waits for fd.
 func visitWatches(fd int, visit func(*poller, *fdWatch)) {
-	defer gort.Enter().Leave()
+	defer tick.Enter().Leave()
 	pollers.lock.Lock()
 	all := slices.Collect(maps.Values(pollers.of))
 	pollers.lock.Unlock()

@@ -13,7 +13,9 @@ import (
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sys/unix"
 
+	"github.com/weft/weft/internal/fence"
 	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/race"
 	"github.com/weft/weft/internal/rig"
 	"github.com/weft/weft/sync2"
 	"github.com/weft/weft/timer"
@@ -216,7 +218,7 @@ func TestStatsAccountForTime(t *testing.T) {
 }
 
 func TestSwitchesAndHandOffsAllocateNothing(t *testing.T) {
-	if gort.Race {
+	if race.Enabled {
 		t.Skip("the race detector allocates")
 	}
 	rig.Run(t, oneCPU, func() {
@@ -242,7 +244,7 @@ func TestSwitchesAndHandOffsAllocateNothing(t *testing.T) {
 
 func TestStealingAndHandOffsWorkWithoutMembarrier(t *testing.T) {
 	if rig.Isolate(t) {
-		gort.RefuseMembarrier()
+		fence.RefuseMembarrier()
 		TestIdleCPUStealsFromOneThatNeverYields(t)
 		TestMaskedSectionsExcludeEachOtherAcrossHandOffs(t)
 		TestRegistersSurvivePreemption(t)

@@ -24,8 +24,9 @@ import (
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sys/unix"
 
-	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/fence"
 	"github.com/weft/weft/internal/rig"
+	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/sync2"
 	"github.com/weft/weft/uthread"
 	"github.com/weft/weft/uthread/policy"
@@ -80,7 +81,7 @@ func TestFreezeIsNoShortageOfCarriers(t *testing.T) {
 // denyMembarrier makes every OS thread enter a sandbox that refuses it.
 func denyMembarrier(t *testing.T) {
 	if !rig.RealKernel() {
-		gort.RefuseMembarrier()
+		fence.RefuseMembarrier()
 		return
 	}
 	runtime.LockOSThread()
@@ -112,8 +113,8 @@ func TestMembarrierMayBeDeniedAtAnyTime(t *testing.T) {
 		stealFor(10)
 		denyMembarrier(t)
 		stealFor(100)
-		require.False(t, gort.LightFenceSuffices())
-		require.NotZero(t, gort.Current().Line.Attention.Load()&gort.Fenced)
+		require.False(t, fence.LightSuffices())
+		require.NotZero(t, tick.Current().Line.Attention.Load()&tick.Fenced)
 	})
 	TestMaskedSectionsExcludeEachOtherAcrossHandOffs(t)
 }

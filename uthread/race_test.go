@@ -10,7 +10,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/race"
 	"github.com/weft/weft/internal/rig"
+	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/sync2"
 	"github.com/weft/weft/timer"
 	"github.com/weft/weft/uthread"
@@ -79,10 +81,10 @@ func TestRaceContextIsReadInOneStep(t *testing.T) {
 		rig.Team(t, 5, func(int) {
 			for stats().Preemptions < 3000 {
 				for range 1000 {
-					gort.RaceHide()
-					gort.RaceShow()
+					race.Hide()
+					race.Show()
 				}
-				require.False(t, gort.RaceHidden())
+				require.False(t, race.Hidden())
 			}
 		})
 	})
@@ -97,7 +99,7 @@ func TestRaceDisableBelongsToTheThread(t *testing.T) {
 		})
 		defer disabler.Unpark()
 		uthread.Yield()
-		defer gort.Enter().Leave()
+		defer tick.Enter().Leave()
 		require.Zero(t, gort.TakeHabits())
 	})
 }

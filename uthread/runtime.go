@@ -10,7 +10,10 @@ import (
 	"time"
 	"unsafe"
 
+	"github.com/weft/weft/internal/fence"
 	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/race"
+	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"
 	"github.com/weft/weft/uthread/policy"
 )
@@ -89,7 +92,7 @@ func Run(cfg Config, main func()) error {
 // Start starts a runtime with no threads. It uses no CPU time while it has nothing to run.
 // Call Stop to free it.
 func Start(cfg Config) (r *Runtime, err error) {
-	if t := taskOf(gort.Current()); t != nil && t.searched() {
+	if t := taskOf(tick.Current()); t != nil && t.searched() {
 		// An error might be ignored, and the search would then pass without having run anything.
 		panic(errors.New("uthread: Run or Start inside a search; the searched program is already in a thread"))
 	}
@@ -106,7 +109,7 @@ func Start(cfg Config) (r *Runtime, err error) {
 func newRuntime(cfg Config) (*Runtime, error) {
 	cfg, err := cfg.withDefaults()
 	if err == nil {
-		err = gort.Bind()
+		err = tick.Bind()
 	}
 	if err != nil {
 		return nil, err
@@ -151,12 +154,12 @@ func newRuntime(cfg Config) (*Runtime, error) {
 
 // launch starts the carriers and the monitor.
 func (r *Runtime) launch() (err error) {
-	gort.RaceRelease(r.startKey())
-	gort.RaceHide()
-	r.fenced.Store(!gort.LightFenceSuffices())
-	defer gort.RaceShow()
+	race.Release(r.startKey())
+	race.Hide()
+	r.fenced.Store(!fence.LightSuffices())
+	defer race.Show()
 	started := make(chan error, len(r.cpus))
-	s := gort.Enter()
+	s := tick.Enter()
 	for _, c := range r.cpus {
 		r.mu.Lock()
 		k := r.newCarrier(started)
@@ -164,7 +167,7 @@ func (r *Runtime) launch() (err error) {
 		k.post(handover{cpu: c})
 	}
 	s.Leave()
-	gort.Go(r.monitor.run)
+	race.Go(r.monitor.run)
 	for range r.cpus {
 		if failure := <-started; failure != nil {
 			err = fmt.Errorf("uthread: starting a carrier: %w", failure)
@@ -180,14 +183,14 @@ func (r *Runtime) launch() (err error) {
 // Go starts fn in a new thread of r, from any thread or goroutine. After Stop has been called only r's own
 // threads may do so; for anyone else the thread never runs, and joining it returns ErrStopped.
 func (r *Runtime) Go(fn func(), opts ...Option) *Thread {
-	if t := taskOf(gort.Current()); t != nil && t.rt == r {
+	if t := taskOf(tick.Current()); t != nil && t.rt == r {
 		return Go(fn, opts...)
 	}
 	if r.engine == nil {
 		panic(errNotStarted)
 	}
 	t, _ := r.newThread(fn, opts)
-	s := gort.Enter()
+	s := tick.Enter()
 	defer s.Leave()
 	t.id = r.ids.Add(1)
 	t.inherit()
@@ -212,7 +215,7 @@ func (r *Runtime) start(t *Thread, k *carrier) {
 	err := r.engine.admit(t)
 	if err == nil && k != nil && r.stopping.Load() {
 		r.drop(t, ErrStopped)
-		k.Attention.Or(stopping | gort.Tick) // stop may not have got this far, and the parent must not outlive the child
+		k.Attention.Or(stopping | tick.Pending) // stop may not have got this far, and the parent must not outlive the child
 		return
 	}
 	if err == nil {
@@ -230,7 +233,7 @@ func (r *Runtime) start(t *Thread, k *carrier) {
 // drop ends a thread that is not running, and never will again.
 func (r *Runtime) drop(t *Thread, err error) {
 	t.settings().race.End(r.exitKey())
-	t.markDead(gort.Section{}, err)
+	t.markDead(tick.Section{}, err)
 }
 
 // release takes n off the live count.
@@ -265,7 +268,7 @@ func (r *Runtime) Stop(ctx context.Context) (err error) {
 	if r.engine == nil {
 		return errNotStarted
 	}
-	if t := taskOf(gort.Current()); t != nil && t.rt == r {
+	if t := taskOf(tick.Current()); t != nil && t.rt == r {
 		return errors.New("uthread: Stop in " + t.thread.String() + " would wait for that thread itself")
 	}
 	r.close()
@@ -283,13 +286,13 @@ func (r *Runtime) Stop(ctx context.Context) (err error) {
 		case <-grace.C:
 		}
 	})
-	gort.RaceAcquire(r.exitKey())
+	race.Acquire(r.exitKey())
 	return r.result()
 }
 
 // close lets the runtime stop when its last thread ends.
 func (r *Runtime) close() {
-	defer gort.Enter().Leave()
+	defer tick.Enter().Leave()
 	r.gate.Lock()
 	already := r.closed.Load()
 	if !already { // in this order, or a runtime with no threads left would look deadlocked

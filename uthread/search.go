@@ -13,7 +13,9 @@ import (
 	"time"
 
 	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/race"
 	"github.com/weft/weft/internal/search"
+	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"
 	"github.com/weft/weft/uthread/policy"
 )
@@ -51,9 +53,9 @@ type searcher struct {
 func init() {
 	search.Open = openSearch
 	search.Current = func() search.Session {
-		gort.RaceHide()
-		defer gort.RaceShow()
-		if t := taskOf(gort.Current()); t != nil && t.searched() {
+		race.Hide()
+		defer race.Show()
+		if t := taskOf(tick.Current()); t != nil && t.searched() {
 			return t.rt.searcher
 		}
 		return nil
@@ -64,7 +66,7 @@ func init() {
 func (t *task) searched() bool { return t.rt.searcher != nil }
 
 func openSearch() (search.Session, error) {
-	if gort.Current() != nil {
+	if tick.Current() != nil {
 		return nil, errors.New("a search must be started on an ordinary goroutine, not in a thread or coroutine")
 	}
 	r, err := newRuntime(Config{CPUs: 1, Virtual: true})
@@ -74,11 +76,11 @@ func openSearch() (search.Session, error) {
 	e := &searcher{rt: r, sites: map[uint64]string{}}
 	e.body = e.runBody
 	r.engine, r.searcher = e, e
-	defer gort.Enter().Leave()
+	defer tick.Enter().Leave()
 	k := &e.k
 	k.rt, k.cpu, k.Server, k.GuardKey = r, r.cpus[0], k, r.guardKey()
 	k.CarryUnlocked()
-	k.Reload(new(gort.Registers), nil, &k.home)
+	k.Reload(new(tick.Registers), nil, &k.home)
 	k.home.Register()
 	k.home.Host()
 	wait.Searches.Add(1)
@@ -86,13 +88,13 @@ func openSearch() (search.Session, error) {
 }
 
 func (e *searcher) Close() {
-	defer gort.Enter().Leave()
+	defer tick.Enter().Leave()
 	wait.Searches.Add(-1)
 	e.rt.stopping.Store(true)
 	for _, t := range e.rt.listTasks() {
 		e.rt.freeTask(t)
 	}
-	e.k.home.Release()
+	e.k.home.Unregister()
 	e.rt.announce()
 }
 
@@ -103,7 +105,7 @@ func (e *searcher) Stack() string             { return carrierStacks()[e.k.Gorou
 
 func (e *searcher) Site() string {
 	var pcs []uintptr
-	if gort.Current() != nil {
+	if tick.Current() != nil {
 		pcs = callers()
 	} else if t := e.threads[e.point.Thread-1].task; t != nil {
 		pcs = t.Callers(maxFrames)
@@ -128,7 +130,7 @@ func callers() []uintptr {
 func (e *searcher) Run(program func(), choose func(*search.Point) int) (err error) {
 	r, k := e.rt, &e.k
 	next, _ := r.newThread(program, []Option{WithName("main")})
-	gort.RaceHide()
+	race.Hide()
 	e.choose, e.clock, e.turns, e.timedAt, e.changes = choose, simulatedEpoch, 0, 0, 0
 	r.ids.Store(1)
 	r.live.Store(2) // the runtime itself never ends
@@ -155,8 +157,8 @@ func (e *searcher) Run(program func(), choose func(*search.Point) int) (err erro
 	err = e.verdict()
 	e.cleanUp(err != nil)
 	habits.Restore()
-	gort.RaceShow()
-	gort.RaceAcquire(r.exitKey())
+	race.Show()
+	race.Acquire(r.exitKey())
 	return err
 }
 
@@ -199,9 +201,9 @@ func (e *searcher) verdict() error {
 
 // runBody stands in for the function of every thread, so that a failure ends the run at once.
 func (e *searcher) runBody() {
-	gort.RaceHide()
+	race.Hide()
 	fn := e.threads[Self().id-1].fn
-	gort.RaceShow()
+	race.Show()
 	returned := false
 	defer func() {
 		if returned {
@@ -228,7 +230,7 @@ func calls(pc uintptr, prefix string) bool {
 }
 
 func (e *searcher) Fail(err error) {
-	defer gort.Enter().Leave()
+	defer tick.Enter().Leave()
 	if e.err != nil {
 		return
 	}

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/race"
 	"github.com/weft/weft/internal/search"
 	"github.com/weft/weft/internal/wait"
 )
@@ -92,10 +93,10 @@ func mayOnlyLook(operation string) bool {
 }
 
 func (e *searcher) Changed() {
-	gort.RaceHide()
+	race.Hide()
 	e.changes++
 	e.threads[Self().id-1].idleness = 0
-	gort.RaceShow()
+	race.Show()
 }
 
 // pause is a Point on a thread's own stack. The thread only goes home if it is not the one chosen.

@@ -18,6 +18,7 @@ import (
 
 	"github.com/weft/weft/internal/gort"
 	"github.com/weft/weft/internal/rig"
+	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/timer"
 	"github.com/weft/weft/uthread"
 )
@@ -96,8 +97,8 @@ func TestNoTickSurvivesExec(t *testing.T) {
 		var alarm unix.Sigset_t
 		alarm.Val[0] = 1 << (unix.SIGALRM - 1)
 		require.NoError(t, unix.PthreadSigmask(unix.SIG_BLOCK, &alarm, nil))
-		gort.Current().Line.Kick()
-		gort.Current().Line.Arm(1)
+		tick.Current().Line.Kick()
+		tick.Current().Line.Arm(1)
 		t.Error(syscall.Exec(grep, []string{"grep", "SigPnd", "/proc/self/status"}, nil))
 	})
 }

@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/race"
+	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"
 	"github.com/weft/weft/uthread/policy"
 )
@@ -44,8 +46,8 @@ const spinCost = time.Microsecond
 
 func init() {
 	wait.Scheduler.Now = func(t *wait.Thread) int64 {
-		gort.RaceHide()
-		defer gort.RaceShow()
+		race.Hide()
+		defer race.Show()
 		return asTask(t).rt.engine.now()
 	}
 }
@@ -119,7 +121,7 @@ func (e *simulation) reschedule(k *carrier, prev *Thread, why cause) *Thread {
 // resume returns a thread to run. If it is masked, its Restore comes back for whatever the mask put off.
 func (e *simulation) resume(k *carrier, running *entry) *Thread {
 	if t := running.thread.task; t != nil && t.Masks > 1 {
-		k.Attention.Or(gort.Tick)
+		k.Attention.Or(tick.Pending)
 	}
 	return running.thread
 }
@@ -303,7 +305,7 @@ func (e *simulation) prod(k *carrier) {
 	if k == nil {
 		e.rt.cpus[0].ring()
 	} else if e.preempter != nil {
-		k.Attention.Or(gort.Tick)
+		k.Attention.Or(tick.Pending)
 	}
 }
 

@@ -7,7 +7,10 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/weft/weft/internal/fence"
 	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/race"
+	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"
 	"github.com/weft/weft/timer"
 	"github.com/weft/weft/uthread/policy"
@@ -64,16 +67,16 @@ func (r *Runtime) newCarrier(started chan<- error) *carrier {
 	k := &carrier{rt: r, core: -1, due: wait.Never}
 	k.Server, k.Period = k, time.Millisecond
 	k.Idle.Store(true)
-	k.Attention.Store(gort.Lost)
-	if !gort.LightFenceSuffices() {
-		k.Attention.Or(gort.Fenced)
+	k.Attention.Store(tick.Lost)
+	if !fence.LightSuffices() {
+		k.Attention.Or(tick.Fenced)
 	}
 	if r.cfg.CPUs == 1 || r.cfg.Virtual {
 		k.GuardKey = r.guardKey()
 	}
 	r.carriers = append(r.carriers, k)
 	allCarriers.Add(1)
-	gort.Go(func() { k.main(started) })
+	race.Go(func() { k.main(started) })
 	return k
 }
 
@@ -142,7 +145,7 @@ func (k *carrier) takeMail() handover {
 	k.cpu = h.cpu
 	k.Forgive() // its last thread may have been evicted
 	k.Idle.Store(false)
-	k.Attention.And(^uint32(gort.Lost))
+	k.Attention.And(^uint32(tick.Lost))
 	h.cpu.owner.Store(k)
 	if k.rt.stopping.Load() { // stop looks at the owners after it has set this
 		k.Attention.Or(stopping)
@@ -153,7 +156,7 @@ func (k *carrier) takeMail() handover {
 	if now := gort.Nanotime(); h.next != nil {
 		k.armBy(max(h.due, wait.Later(now, timer.MinPeriod)), now)
 		if h.cpu.rung.Swap(false) { // it was interrupted on its way here
-			k.Attention.Or(gort.Tick)
+			k.Attention.Or(tick.Pending)
 		}
 	}
 	return h
@@ -163,9 +166,9 @@ func (k *carrier) takeMail() handover {
 func (k *carrier) giveUpCPU() *cpu {
 	c := k.cpu
 	k.cpu = nil
-	k.Attention.Or(gort.Lost)
+	k.Attention.Or(tick.Lost)
 	c.owner.Store(nil)
-	if k.Attention.Load()&gort.Tick != 0 {
+	if k.Attention.Load()&tick.Pending != 0 {
 		c.rung.Store(true)
 	}
 	c.returnCredit()
@@ -241,7 +244,7 @@ func Blocking(fn func()) {
 	if fn == nil {
 		panic(errors.New("uthread: Blocking with a nil function"))
 	}
-	t := taskOf(gort.Current())
+	t := taskOf(tick.Current())
 	if t == nil {
 		fn()
 		return
@@ -257,7 +260,7 @@ func (t *task) stepOut() (masks int32) {
 	t.enter()
 	r, k := t.rt, t.carrier()
 	if masks = t.Masks - 1; masks > 0 {
-		gort.RaceRelease(k.GuardKey)
+		race.Release(k.GuardKey)
 	}
 	if k.lock(); k.cpu != nil && !r.cfg.Virtual {
 		if spare := r.reserveSpare(); spare != nil {
@@ -269,7 +272,7 @@ func (t *task) stepOut() (masks int32) {
 		}
 	}
 	k.unlock()
-	gort.RaceShow()
+	race.Show()
 	t.SetMasks(0)
 	return masks
 }
@@ -278,7 +281,7 @@ func (t *task) stepOut() (masks int32) {
 func (t *task) stepIn(masks int32) {
 	t.Enter()
 	if masks > 0 {
-		gort.RaceAcquire(t.carrier().GuardKey)
+		race.Acquire(t.carrier().GuardKey)
 	}
 	t.SetMasks(masks + 1)
 	t.Leave()

@@ -3,7 +3,7 @@ package uthread
 import (
 	"time"
 
-	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/tick"
 )
 
 // Stats counts what a runtime has done so far.
@@ -18,7 +18,7 @@ type Stats struct {
 
 // Stats returns r's counts. It may be called from anywhere, and after Stop.
 func (r *Runtime) Stats() Stats {
-	defer gort.Enter().Leave()
+	defer tick.Enter().Leave()
 	s := Stats{Switches: r.switches(), HandOffs: r.handOffs.Load()}
 	for _, c := range r.cpus {
 		s.Preemptions += c.preemptions
@@ -45,7 +45,7 @@ type ThreadStats struct {
 
 // Stats returns t's account so far. It may be called after t has ended.
 func (t *Thread) Stats() ThreadStats {
-	defer gort.Enter().Leave()
+	defer tick.Enter().Leave()
 	ran, waited := t.rt.engine.times(t)
 	return ThreadStats{CPUTime: time.Duration(ran), Waiting: time.Duration(max(waited, 0)), Misses: t.settings().misses}
 }

@@ -3,6 +3,7 @@ package uthread
 import (
 	"sync/atomic"
 
+	"github.com/weft/weft/internal/fence"
 	"github.com/weft/weft/internal/gort"
 	"github.com/weft/weft/internal/wait"
 	"github.com/weft/weft/uthread/policy"
@@ -180,7 +181,7 @@ func (e *stealer) ready(t *Thread, why policy.Reason, k *carrier) {
 
 func (e *stealer) changed(t *Thread, k *carrier) {
 	if t.special && t != k.runningThread() { // a CPU that is just choosing t sees its new slice, or else is seen here
-		gort.HeavyFence()
+		fence.Heavy()
 	}
 	for _, c := range e.rt.cpus {
 		if c.running == t {

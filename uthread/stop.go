@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/race"
+	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"
 )
 
@@ -46,8 +48,8 @@ func (r *Runtime) catch(hook string) {
 
 // warn tells the program of trouble.
 func (r *Runtime) warn(err error) {
-	gort.Go(func() {
-		gort.RaceAcquire(r.startKey())
+	race.Go(func() {
+		race.Acquire(r.startKey())
 		r.cfg.Warn(err)
 	})
 }
@@ -60,8 +62,8 @@ func (r *Runtime) warnOnce(warned *atomic.Bool, message string) {
 
 // abort is stop for a caller that is outside the scheduler.
 func (r *Runtime) abort(cause error) {
-	gort.RaceRelease(r.exitKey())
-	defer gort.Enter().Leave()
+	race.Release(r.exitKey())
+	defer tick.Enter().Leave()
 	r.stop(cause)
 }
 
@@ -91,7 +93,7 @@ func (r *Runtime) stop(cause error) {
 }
 
 func (r *Runtime) result() error {
-	s := gort.Enter()
+	s := tick.Enter()
 	r.mu.Lock()
 	var errs []error
 	for _, t := range slices.SortedFunc(maps.Keys(r.failures), func(a, b *Thread) int { return cmp.Compare(a.id, b.id) }) {
@@ -123,7 +125,7 @@ func (r *Runtime) shutDown() {
 	for _, c := range r.cpus {
 		if k := c.claim(); k != nil {
 			k.giveUpCPU().down.Store(true)
-			k.Attention.Or(gort.Tick)
+			k.Attention.Or(tick.Pending)
 			k.unclaim()
 			c.ring()
 		}
@@ -169,7 +171,7 @@ func (r *Runtime) dismissCarriers(patient bool) (left, stoppable int) {
 		}
 		if reason == "" {
 			k.Idle.Store(false)
-			k.Attention.Or(gort.Tick | stopping)
+			k.Attention.Or(tick.Pending | stopping)
 			k.Kick()
 			if patient || t.Masks == 0 && !r.cfg.Virtual && !k.aside.Load() && !k.Evasive() {
 				stoppable++
@@ -205,7 +207,7 @@ func (r *Runtime) sweep() {
 		if t := k.carried(); t != nil {
 			held[t] = true
 			if thread := t.thread; thread != nil && thread.loadState() != Dead { // its joiners need not wait for it
-				thread.markDead(gort.Section{}, ErrStopped)
+				thread.markDead(tick.Section{}, ErrStopped)
 			}
 		}
 	}

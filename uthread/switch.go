@@ -2,6 +2,8 @@ package uthread
 
 import (
 	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/race"
+	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"
 	"github.com/weft/weft/uthread/policy"
 )
@@ -55,7 +57,7 @@ func Yield() {
 
 // switchTo is the one way out of a thread that will run again. The carrier is locked.
 func (t *task) switchTo(next *gort.Context) {
-	if gort.Race {
+	if race.Enabled {
 		t.switchOrdered(next)
 	} else {
 		t.switchThrough(gort.Switch, next)
@@ -74,9 +76,9 @@ func (t *task) switchOrdered(next *gort.Context) {
 	if t.Masks == 1 {
 		key = nil
 	}
-	gort.RaceRelease(key)
+	race.Release(key)
 	gort.Switch(&t.Context, next)
-	gort.RaceAcquire(key)
+	race.Acquire(key)
 }
 
 // goHome leaves for k's home context. k is locked, and is t's carrier.
@@ -146,7 +148,7 @@ func (t *task) parkAtHome(k *carrier, q *wait.Queue, limit *wait.Limit) {
 }
 
 // ready makes a parked thread runnable, on the waker's own CPU if it has one.
-func ready(caller *gort.Control, w *wait.Thread) {
+func ready(caller *tick.Control, w *wait.Thread) {
 	thread := asTask(w).thread
 	if thread == nil { // its runtime has dropped it
 		return
@@ -167,7 +169,7 @@ func ready(caller *gort.Control, w *wait.Thread) {
 }
 
 // carrierOf returns the carrier of a masked caller that is a thread of r, or nil.
-func (r *Runtime) carrierOf(caller *gort.Control) *carrier {
+func (r *Runtime) carrierOf(caller *tick.Control) *carrier {
 	if t := taskOf(caller); t != nil && t.rt == r {
 		return t.carrier()
 	}

@@ -6,6 +6,8 @@ import (
 	"unsafe"
 
 	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/race"
+	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"
 )
 
@@ -23,7 +25,7 @@ type task struct {
 
 // taskRare is the part of a task that most threads never need. It is dropped when the thread ends.
 type taskRare struct {
-	registers *gort.Registers // from the last preemption
+	registers *tick.Registers // from the last preemption
 	bound     *carrier        // the only carrier that may run it
 	directOn  *carrier        // the only one that may switch to it without going home; may be nil
 	baggage   gort.Baggage
@@ -40,7 +42,7 @@ func (t *task) ownRare() *taskRare {
 
 // review works out directOn for a thread that is coming to k or leaving it, and reports whether it is k.
 func (r *taskRare) review(k *carrier) (direct bool) {
-	if direct = r.eviction.Load() == notEvicted && r.bound == nil && r.baggage.Light(&k.Line); !direct {
+	if direct = r.eviction.Load() == notEvicted && r.bound == nil && r.baggage.Light(&k.Line.Goroutine); !direct {
 		k = nil
 	}
 	r.directOn = k
@@ -51,7 +53,7 @@ func (r *taskRare) review(k *carrier) (direct bool) {
 //
 //go:norace
 //go:nocheckptr
-func taskOf(c *gort.Control) *task { return (*task)(unsafe.Pointer(wait.ThreadOf(c))) }
+func taskOf(c *tick.Control) *task { return (*task)(unsafe.Pointer(wait.ThreadOf(c))) }
 
 // asTask is valid because every wait.Thread is the start of a task.
 //
@@ -63,7 +65,7 @@ func asTask(t *wait.Thread) *task { return (*task)(unsafe.Pointer(t)) }
 //go:norace
 //go:nocheckptr
 func mustBeThread(function string) *task {
-	c := gort.Current()
+	c := tick.Current()
 	if c == nil || !c.Thread {
 		gort.Rarely(notInThread, function)
 	}
@@ -78,11 +80,11 @@ func notInThread(function string) {
 // and has a CPU unless the runtime is stopping.
 func (t *task) enter() {
 	t.Enter()
-	gort.RaceHide()
+	race.Hide()
 }
 
 func (t *task) leave() {
-	gort.RaceShow()
+	race.Show()
 	t.Leave()
 }
 
@@ -112,7 +114,7 @@ func (r *Runtime) newTask() *task {
 	t.Context.Thread, t.Entry = true, threadMain
 	t.Extent = uint16(unsafe.Sizeof(*t))
 	t.Simulated = r.cfg.Virtual
-	t.NewStack(&t.Control)
+	t.NewStack(&t.Context)
 	r.mu.Lock()
 	t.index = int32(len(r.tasks))
 	r.tasks = append(r.tasks, t)
@@ -139,7 +141,7 @@ func (t *task) adopt(thread *Thread) {
 	gort.Link(&thread.task, t)
 	t.Identify(thread.id)
 	t.Masks = 1
-	if gort.Race {
+	if race.Enabled {
 		t.SetRace(thread.extra.race)
 	}
 }
@@ -162,7 +164,7 @@ func (t *task) dropRare() {
 //go:norace
 //go:nocheckptr
 func threadMain() (from, to *gort.Context) {
-	t := (*task)(unsafe.Pointer(gort.Current()))
+	t := (*task)(unsafe.Pointer(tick.Current()))
 	fn := t.thread.fn
 	t.carrier().unlock()
 	if s := t.thread.extra; s != nil && s.heritage != (gort.Heritage{}) {
@@ -206,19 +208,19 @@ func (t *task) exit(failure error) (from, to *gort.Context) {
 	thread := t.thread
 	wait.Step("exit", thread)
 	t.enter()
-	gort.RaceRelease(thread.exitKey())
-	gort.RaceRelease(t.carrier().GuardKey)
+	race.Release(thread.exitKey())
+	race.Release(t.carrier().GuardKey)
 	if failure != nil {
 		t.rt.failed(thread, failure)
 	}
 	k := t.carrier()
 	if attention := k.lock(); attention == 0 {
 		t.cpu.tickClock() // so that its joiners see all its CPU time
-	} else if attention&gort.Lost == 0 {
+	} else if attention&tick.Lost == 0 {
 		t.rt.engine.ending(k, thread)
 	}
 	k.unlock()
-	thread.markDead(gort.Section{Control: &t.Control}, failure)
+	thread.markDead(tick.Section{Control: &t.Control}, failure)
 
 	if k.lock() == 0 && k.Plain() && t.RunningStackSize() <= maxPooledStack {
 		if next := t.cpu.succeed(k, t); next != nil {

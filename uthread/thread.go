@@ -10,7 +10,10 @@ import (
 	"time"
 	"unsafe"
 
+	"github.com/weft/weft/internal/fence"
 	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/race"
+	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"
 )
 
@@ -70,33 +73,33 @@ func (s State) String() string {
 // State returns t's state, which may have changed by the time the caller looks at it.
 func (t *Thread) State() State {
 	wait.Step("State", t)
-	gort.RaceHide()
-	defer gort.RaceShow()
+	race.Hide()
+	defer race.Show()
 	return t.loadState()
 }
 
 func (t *Thread) loadState() State {
 	if t.flags&flagDead != 0 {
-		gort.LoadFence() // whoever sees it dead sees all that it did
+		fence.Load() // whoever sees it dead sees all that it did
 		return Dead
 	}
 	return State(atomic.LoadUint32(&t.state))
 }
 
-func (t *Thread) setState(s State) { gort.StoreRelease(&t.state, uint32(s)) }
+func (t *Thread) setState(s State) { fence.StoreRelease(&t.state, uint32(s)) }
 
 // ID returns t's number, which is unique in its runtime. The first thread is number 1.
 func (t *Thread) ID() uint64 { return t.id }
 
 // Name returns the name that WithName gave t, or "".
 func (t *Thread) Name() string {
-	defer gort.Enter().Leave()
+	defer tick.Enter().Leave()
 	return t.settings().name
 }
 
 // String returns t's number and name, as in: thread 2 "worker".
 func (t *Thread) String() string {
-	defer gort.Enter().Leave()
+	defer tick.Enter().Leave()
 	return t.label()
 }
 
@@ -107,7 +110,7 @@ func (t *Thread) Runtime() *Runtime { return t.rt }
 //
 //go:norace
 func Self() *Thread {
-	if t := taskOf(gort.Current()); t != nil {
+	if t := taskOf(tick.Current()); t != nil {
 		return t.thread
 	}
 	return nil
@@ -137,8 +140,8 @@ func (r *Runtime) newThread(fn func(), opts []Option) (t *Thread, eager bool) {
 	if len(opts) > 0 {
 		eager = t.apply(opts)
 	}
-	if gort.Race {
-		t.ownSettings().race = gort.RaceStart(fn)
+	if race.Enabled {
+		t.ownSettings().race = race.Start(fn)
 	}
 	return t, eager
 }
@@ -195,7 +198,7 @@ var errCancelled = errors.New("cancelled")
 // join returns the error late if limit passes.
 func (t *Thread) join(limit *wait.Limit, late error) (err error) {
 	wait.Step("Join", t)
-	s := gort.Enter()
+	s := tick.Enter()
 	self := taskOf(s.Control)
 	t.waiters.Lock()
 	switch {
@@ -225,7 +228,7 @@ func (t *Thread) join(limit *wait.Limit, late error) (err error) {
 
 // result collects the outcome of a thread that is Dead.
 func (t *Thread) result() error {
-	gort.RaceAcquire(t.exitKey())
+	race.Acquire(t.exitKey())
 	err := t.settings().err
 	if err != nil {
 		t.rt.observed(t)
@@ -241,21 +244,21 @@ func (t *Thread) unparkKey() unsafe.Pointer { return unsafe.Pointer(&t.next) }
 // comes back from Run. A thread's memory is freed when it ends, joined, detached or not.
 func (t *Thread) Detach() {
 	wait.Step("Detach", t)
-	defer gort.Enter().Leave()
+	defer tick.Enter().Leave()
 	t.waiters.Lock()
 	t.flags |= flagDetached
 	t.waiters.Unlock()
 }
 
 // markDead publishes the end of t, with the error that Join will return, and wakes its joiners.
-func (t *Thread) markDead(s gort.Section, err error) {
+func (t *Thread) markDead(s tick.Section, err error) {
 	t.waiters.Lock()
 	if err != nil {
 		t.ownSettings().err = err
 	}
 	gort.Link(&t.task, nil)
 	t.fn = nil
-	gort.StoreFence()
+	fence.Store()
 	t.flags |= flagDead
 	joiners := t.waiters.PopAll()
 	t.waiters.Unlock()

@@ -5,6 +5,8 @@ import (
 	"time"
 
 	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/race"
+	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"
 )
 
@@ -14,8 +16,8 @@ func Now() time.Duration { return mustBeThread("Now").rt.Now() }
 
 // Now returns the time since r started, on its clock.
 func (r *Runtime) Now() time.Duration {
-	gort.RaceHide()
-	defer gort.RaceShow()
+	race.Hide()
+	defer race.Show()
 	return r.since(r.engine.now())
 }
 
@@ -24,7 +26,7 @@ func (r *Runtime) since(now int64) time.Duration { return time.Duration(now - r.
 // Sleep blocks the calling thread for at least d. It returns at once if d is not positive. On an ordinary
 // goroutine it is time.Sleep.
 func Sleep(d time.Duration) {
-	t := taskOf(gort.Current())
+	t := taskOf(tick.Current())
 	switch {
 	case t == nil:
 		time.Sleep(d)

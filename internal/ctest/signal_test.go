@@ -12,8 +12,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/weft/weft/internal/ctest"
-	"github.com/weft/weft/internal/gort"
 	"github.com/weft/weft/internal/rig"
+	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/uthread"
 )
 
@@ -32,7 +32,7 @@ func TestEachHandlerInAChainGetsASignalOnce(t *testing.T) {
 			calls  int
 		}{{ctest.Chain, 1}, {ctest.Unchain, 1}, {ctest.Chain, 2}, {ctest.Chain, 3}} { // the last makes a circle
 			step.change()
-			require.NoError(t, gort.KeepHandler())
+			require.NoError(t, tick.KeepHandler())
 			alarm(t)
 			<-alarms
 			require.Equal(t, step.calls, ctest.Chained())

@@ -12,8 +12,8 @@ import (
 var testedVersions = []string{"go1.26", "go1.27"}
 
 // Bind checks the running Go runtime and prepares weft to use it. It is cheap after the first call.
+// It needs a tick.Section, so other packages call it as tick.Bind.
 func Bind() error {
-	defer Enter().Leave()
 	if err := bindOnce(); err != nil {
 		return err
 	}
@@ -31,21 +31,11 @@ var bindOnce = sync.OnceValue(func() error {
 	if err != nil {
 		return fmt.Errorf("weft: cannot run on this Go runtime: %w", err)
 	}
-	if OnBind != nil {
-		OnBind(Findings{stackGuard, gLabels, gRace, hookSlot, hookValue})
+	if switcher != nil {
+		switcher.Configure(Findings{stackGuard, gLabels, gRace, hookSlot, hookValue})
 	}
 	return nil
 })
-
-// Findings is what the context switch needs to know beyond this package's constants.
-type Findings struct {
-	StackGuard          uintptr // the distance from the low end of a stack at which a function asks for more
-	GLabels, GRace      uintptr // offsets in g
-	HookSlot, HookValue uintptr // the word at HookSlot is HookValue while the collector hook is in place
-}
-
-// OnBind receives the findings of the first Bind. The root package sets it.
-var OnBind func(Findings)
 
 func checkVersion(version string) error {
 	for _, tested := range testedVersions {

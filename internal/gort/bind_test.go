@@ -2,7 +2,6 @@ package gort
 
 import (
 	"errors"
-	"runtime"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -10,9 +9,7 @@ import (
 
 func TestThisRuntimeBinds(t *testing.T) {
 	require.NoError(t, Bind())
-	require.Nil(t, Current(), "a goroutine's stack is not a weft stack")
-	require.NotEmpty(t, locking.leaves)
-	require.NotEmpty(t, locking.brief)
+	require.NotEmpty(t, briefWaits.ranges)
 }
 
 func TestUntestedVersionIsNamed(t *testing.T) {
@@ -43,29 +40,5 @@ field runtime.g.stack.hi is at offset 8, not 0
 field runtime.g.noSuchPointer is missing`)
 
 	var fn func()
-	require.EqualError(t, bindByName(map[string]any{"runtime.noSuchFunction": &fn}), "function runtime.noSuchFunction is missing")
-}
-
-// A runtime that is stopping waits for a thread that is not blocked, and so frees its stack before Run returns.
-func TestBackingOffIsNotBeingBlocked(t *testing.T) {
-	require.NoError(t, Bind())
-	var line Line
-	var lock Lock
-	lock.Lock()
-	attached := make(chan struct{})
-	go func() {
-		line.Attach()
-		defer line.Detach()
-		close(attached)
-		lock.Lock()
-	}()
-	<-attached
-	defer lock.Unlock()
-	for asleep := 0; asleep < 10; runtime.Gosched() {
-		stops := load8(line.g + off.gStops)
-		if waiting, reason := line.status() == gWaiting, line.WaitReason(); waiting && line.status() == gWaiting && stops == load8(line.g+off.gStops) {
-			require.Empty(t, reason)
-			asleep++
-		}
-	}
+	require.EqualError(t, bindByName(nil, map[string]any{"runtime.noSuchFunction": &fn}), "function runtime.noSuchFunction is missing")
 }

@@ -9,74 +9,78 @@ import (
 // whichever frames are innermost there. So the stacks that are inside callbacks must leave them in the reverse of
 // the order in which they came, and on the same OS thread.
 //
-// A thread inside a callback has its carrier to itself (see Line.Bound). A coroutine may suspend inside one, which
-// parks its C frames, if only parked frames lie beneath them. It cannot go on until its frames are innermost again.
+// A thread inside a callback has its carrier to itself (see Goroutine.Bound). A coroutine may suspend inside one, which
+// shelves its C frames: they stay on the OS thread while its resumer goes on. That is allowed only if all the frames
+// beneath them are shelved too, and the coroutine cannot go on until its frames are innermost again. So the callbacks on
+// an OS thread are always in this order:
 //
-//	innermost   the running coroutine's own    Callbacks() - len(parked) - floor of them
-//	            its resumers'                  floor
-//	outermost   parked                         len(parked)
+//	            whose they are                 how many
+//	innermost   the running coroutine's own    the rest of Callbacks()
+//	            its resumers'                  its Context's floor
+//	outermost   suspended coroutines'          len(shelved.on[m])
+//
+// Everything in this file needs a tick.Section.
 
-// parked lists, for the m of each OS thread, the coroutine that each parked callback belongs to, outermost first.
-var parked = struct {
+// shelved lists, for the m of each OS thread, the coroutine that each shelved callback belongs to, outermost first.
+var shelved = struct {
 	lock Lock
-	on   map[uintptr][]*Control
-}{on: map[uintptr][]*Control{}}
+	on   map[uintptr][]*Context
+}{on: map[uintptr][]*Context{}}
 
-// isParked is the floor of a coroutine that is suspended inside a callback.
-const isParked = -1
+// isShelved is the floor of a coroutine that is suspended inside a callback.
+const isShelved = -1
 
-//go:norace
-func currentM() uintptr { return load(getg() + GM) }
-
-// Callbacks returns how many calls of C on the caller's OS thread are waiting for a callback to return. Everything in
-// this file needs a Section. An answer other than 0 means that the caller cannot change OS thread.
+// Callbacks returns how many calls of C on the caller's OS thread are waiting for a callback to return.
+// An answer other than 0 means that the caller cannot change OS thread.
 func Callbacks() int {
 	procPin()
 	defer procUnpin()
 	return int(load32(currentM() + MCgoCalls))
 }
 
-// liveCallbacks counts those that are not parked.
+// liveCallbacks counts those that are not shelved.
 func liveCallbacks() int {
 	n := Callbacks()
 	if n == 0 {
 		return 0
 	}
-	parked.lock.Lock()
-	defer parked.lock.Unlock()
-	return n - len(parked.on[currentM()])
+	shelved.lock.Lock()
+	defer shelved.lock.Unlock()
+	return n - len(shelved.on[currentM()])
 }
 
 // InCallback reports whether the running coroutine c, or one that it has resumed, is inside a callback.
-func (c *Control) InCallback() bool { return liveCallbacks() > int(c.floor) }
+func (c *Context) InCallback() bool { return liveCallbacks() > int(c.floor) }
 
-// ParkCallbacks is for a coroutine that is about to suspend.
-func (c *Control) ParkCallbacks() error {
+// ShelveCallbacks is for the coroutine c, which is about to suspend. An error completes a sentence that starts with
+// "Suspend".
+func (c *Context) ShelveCallbacks() error {
 	own, m := liveCallbacks()-int(c.floor), currentM()
 	if own <= 0 {
-		c.floor = 0 // as a Resume that takes the fast path will find it
+		c.floor = 0 // the fast path of Resume is only taken outside any callback, and does not set it
 		return nil
 	}
 	if c.floor > 0 || load8(m+off.mExtra) != 0 { // an extra m is an OS thread that C made, and called Go on
 		return errors.New("inside a callback from C, while its resumer is inside one too, which would then return into the wrong C frames")
 	}
-	parked.lock.Lock()
-	defer parked.lock.Unlock()
-	parked.on[m] = append(parked.on[m], slices.Repeat([]*Control{c}, own)...)
-	c.floor = isParked
+	shelved.lock.Lock()
+	defer shelved.lock.Unlock()
+	shelved.on[m] = append(shelved.on[m], slices.Repeat([]*Context{c}, own)...)
+	c.floor = isShelved
 	return nil
 }
 
-// UnparkCallbacks is for the caller that is about to resume c.
-func (c *Control) UnparkCallbacks() error {
-	if c.floor != isParked {
+// UnshelveCallbacks is for the caller that is about to resume c. An error completes a sentence that starts with
+// "Resume" or "Close".
+func (c *Context) UnshelveCallbacks() error {
+	if c.floor != isShelved {
 		c.floor = int32(liveCallbacks())
 		return nil
 	}
 	n, m := Callbacks(), currentM()
-	parked.lock.Lock()
-	defer parked.lock.Unlock()
-	owners := parked.on[m]
+	shelved.lock.Lock()
+	defer shelved.lock.Unlock()
+	owners := shelved.on[m]
 	first := slices.Index(owners, c)
 	switch {
 	case n == 0 || first < 0:
@@ -84,17 +88,17 @@ func (c *Control) UnparkCallbacks() error {
 	case n > len(owners) || owners[n-1] != c:
 		return errors.New("of a coroutine that is suspended inside a callback from C, beneath a later callback that must return first")
 	}
-	keepParked(m, first)
+	keepShelved(m, first)
 	c.floor = 0
 	return nil
 }
 
-// keepParked cuts m's list down to n entries. The lock is held.
-func keepParked(m uintptr, n int) {
-	if owners := parked.on[m]; n == 0 {
-		delete(parked.on, m)
+// keepShelved cuts m's list down to n entries. The lock is held.
+func keepShelved(m uintptr, n int) {
+	if owners := shelved.on[m]; n == 0 {
+		delete(shelved.on, m)
 	} else {
-		parked.on[m] = slices.Delete(owners, n, len(owners))
+		shelved.on[m] = slices.Delete(owners, n, len(owners))
 	}
 }
 
@@ -105,20 +109,20 @@ func AbandonCallbacks(keep int) {
 	if n <= keep {
 		return
 	}
-	parked.lock.Lock()
-	if owners := parked.on[m]; len(owners) > keep {
+	shelved.lock.Lock()
+	if owners := shelved.on[m]; len(owners) > keep {
 		for _, c := range slices.Compact(owners[keep:]) {
-			if c.Phase == Suspended { // or else its thread was stopped just short of that, and takes it along
-				dropCoroutine(&c.Context)
+			if c.Phase == Suspended { // or else its thread was stopped just before the switch, and dropping that drops c
+				dropCoroutine(c)
 			}
 		}
-		keepParked(m, keep)
+		keepShelved(m, keep)
 	}
-	parked.lock.Unlock()
+	shelved.lock.Unlock()
 	for range n - keep {
 		unwindm(new(true))
 	}
 }
 
-// Parked reports whether c has parked C frames.
-func (c *Control) Parked() bool { return c.floor == isParked }
+// HasShelvedCallbacks reports whether c has shelved C frames.
+func (c *Context) HasShelvedCallbacks() bool { return c.floor == isShelved }

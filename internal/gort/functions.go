@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 	"unsafe"
+
+	"github.com/weft/weft/internal/race"
 )
 
 // Functions of the runtime that no linkname reaches. bindFunctions finds them in the function table.
@@ -24,7 +26,7 @@ var (
 	newproc1         func(fn, parent, pc uintptr, parked bool, reason uint8) (g uintptr)
 	ready            func(g uintptr, skip int, next bool)
 
-	// An m and a generation make a traceLocker.
+	// The tracer's functions take a traceLocker, which is passed as its two fields: an m and a generation.
 	traceAcquire  func() (m, generation uintptr)
 	traceRelease  func(m, generation uintptr)
 	traceGoUnpark func(m, generation, g uintptr, skip int)
@@ -35,6 +37,7 @@ var (
 	corostartPC   uintptr // 0 in a program that does not use iter.Pull
 )
 
+// funcInfo has the layout of the runtime's type of that name.
 type funcInfo struct {
 	fn     *runtime.Func // nil for an address outside Go code
 	module unsafe.Pointer
@@ -48,7 +51,16 @@ func findfunc(pc uintptr) funcInfo
 //go:linkname Nanotime runtime.nanotime
 func Nanotime() int64
 
-// systemstack runs fn on the OS thread's own stack, where no collection can start or end.
+// procPin keeps the caller on its m and P until procUnpin. The world cannot be stopped meanwhile, so no collection starts
+// or ends.
+//
+//go:linkname procPin runtime.procPin
+func procPin() int
+
+//go:linkname procUnpin runtime.procUnpin
+func procUnpin()
+
+// systemstack is the runtime's. Call it through onSystemStack.
 //
 //go:noescape
 func systemstack(fn func())
@@ -91,8 +103,9 @@ func eachFunction(visit func(name string, code addressRange)) {
 	text.end = pc
 }
 
+// bindFunctions sets the variables above and fills in every Code, in one walk of the function table.
 func bindFunctions() error {
-	return bindByName(map[string]any{
+	return bindByName(namedCode, map[string]any{
 		"runtime.stackalloc":        &stackalloc,
 		"runtime.stackfree":         &stackfree,
 		"runtime.scanConservative":  &scanConservative,
@@ -111,20 +124,21 @@ func bindFunctions() error {
 		"runtime.traceLocker.GoUnpark": &traceGoUnpark,
 		"runtime.traceLocker.GoPark":   &traceGoPark,
 		"runtime.traceLocker.GoStart":  &traceGoStart,
-	}, raceFunctions())
+	}, race.RuntimeFunctions())
 }
 
 // bindByName sets each function variable to the Go function of that name, and each uintptr to the address of
-// the assembly one. It also notes the code that the tick handler has to recognise.
-func bindByName(sets ...map[string]any) error {
+// the assembly one. It also fills in each Code.
+func bindByName(named []*Code, sets ...map[string]any) error {
 	wanted := map[string]any{}
 	for _, set := range sets {
 		maps.Copy(wanted, set)
 	}
-	var locks lockingCode
 	var callbacks bool
 	eachFunction(func(name string, code addressRange) {
-		locks.add(name, code)
+		for _, c := range named {
+			c.consider(name, code)
+		}
 		if !strings.HasPrefix(name, "runtime.") {
 			return
 		}
@@ -144,12 +158,11 @@ func bindByName(sets ...map[string]any) error {
 			callbacks = true
 		}
 	})
-	if !callbacks { // the linker has left out all that they need
+	if !callbacks { // C never calls Go in this program, so the linker has left out unwindm
 		delete(wanted, "runtime.unwindm")
 	}
 	if len(wanted) > 0 {
 		return fmt.Errorf("function %s is missing", strings.Join(slices.Sorted(maps.Keys(wanted)), ", "))
 	}
-	locking = locks
 	return nil
 }

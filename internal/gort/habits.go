@@ -25,9 +25,9 @@ type inheritedHabits struct {
 type gHabits struct {
 	_            [GPanicOnFault]byte
 	panicOnFault bool
-	_            [GRaceIgnore - GPanicOnFault - 1]byte
+	_            [gRaceIgnore - GPanicOnFault - 1]byte
 	raceIgnore   int8
-	_            [GInherited - GRaceIgnore - 1]byte
+	_            [GInherited - gRaceIgnore - 1]byte
 	inherited    inheritedHabits
 	_            [GSecret - GInherited - 2]byte
 	secret       int32
@@ -39,7 +39,7 @@ type gHabits struct {
 //go:nocheckptr
 func habitsOf(g uintptr) *gHabits { return (*gHabits)(pointer(g)) }
 
-// TakeHabits clears the habits of the caller's g, and returns them. Like the rest, it needs a Section.
+// TakeHabits clears the habits of the caller's g, and returns them. Like the rest, it needs a tick.Section.
 //
 //go:norace
 func TakeHabits() Habits { return swapHabits(Habits{}) }
@@ -60,8 +60,8 @@ func swapHabits(h Habits) Habits {
 	return old
 }
 
-// CoroutineHabits returns those that a new coroutine starts with. Like a called function, it has its creator's way
-// with faults too.
+// CoroutineHabits returns the habits that a new coroutine starts with: those that a goroutine would inherit and, as
+// for a called function, the caller's debug.SetPanicOnFault.
 //
 //go:norace
 func CoroutineHabits() Habits {
@@ -75,7 +75,7 @@ type Heritage struct {
 	habits inheritedHabits
 }
 
-// labelsOf is valid for any g.
+// labelsOf returns the place of a g's profiler labels. It too is valid for any g.
 //
 //go:norace
 //go:nocheckptr
@@ -86,9 +86,9 @@ func labelsOf(g uintptr) *unsafe.Pointer { return (*unsafe.Pointer)(pointer(g + 
 //go:norace
 func OwnHeritage() Heritage { return Heritage{*labelsOf(getg()), habitsOf(getg()).inherited} }
 
-// HasHeritage tells quickly whether that is anything, for the thread that runs on l.
-func (l *Line) HasHeritage() bool {
-	return load(l.g+gLabels)|uintptr(l.plain.g.inherited&inheritedBytes) != 0
+// HasHeritage tells quickly whether the thread that runs on gr has anything to pass on.
+func (gr *Goroutine) HasHeritage() bool {
+	return load(gr.g+gLabels)|uintptr(gr.plain.g.inherited&inheritedBytes) != 0
 }
 
 // Inherit gives h to the caller, and takes away any other habits.

@@ -7,11 +7,13 @@ import (
 	"runtime"
 	"sync/atomic"
 	"unsafe"
+
+	"github.com/weft/weft/internal/race"
 )
 
-// The runtime calls one registered function as each cycle starts. It is meant for sync.Pool, and a few
-// libraries take it too. weft calls whichever function it displaced, and takes the slot back if it is
-// displaced in turn.
+// The runtime calls one registered function as each collection starts, with the world stopped. The slot is meant for
+// sync.Pool, and a few libraries take it too. weft puts its hook there. The hook calls whichever function it displaced,
+// and weft takes the slot back if it is displaced in turn.
 
 //go:linkname registerPoolCleanup sync.runtime_registerPoolCleanup
 func registerPoolCleanup(func())
@@ -19,26 +21,22 @@ func registerPoolCleanup(func())
 //go:linkname poolCleanup sync.poolCleanup
 func poolCleanup()
 
-//go:linkname procPin runtime.procPin
-func procPin() int
-
-//go:linkname procUnpin runtime.procUnpin
-func procUnpin()
-
 // hookSlot is the address of the runtime's variable, and hookValue what it holds while the hook is weft's.
 var hookSlot, hookValue uintptr
 
 var hook struct {
-	lock      Lock
-	displaced func()
-	cycles    uint32 // how many cycles had started when it last ran
-	off       bool   // for the test that shows what the hook prevents
+	lock        Lock
+	displaced   func()
+	collections uint32 // how many collections had started when it last ran
+	off         bool   // for the test that shows what the hook prevents
 }
 
+// onCollection is the hook.
+//
 //go:norace
-func onCycleStart() {
+func onCollection() {
 	hook.displaced()
-	hook.cycles++
+	hook.collections++
 	if !hook.off {
 		onSystemStack(scanContexts)
 	}
@@ -47,18 +45,19 @@ func onCycleStart() {
 // DisableHook blinds the collector to weft stacks. It exists so that a test can see the damage.
 func DisableHook() { hook.off = true }
 
-// installHook registers the hook, and finds the slot by looking for the word that changed.
+// installHook registers the hook, and finds the slot, which has no linkname, by looking for the word of the runtime's
+// variables that changed.
 //
 //go:norace
 func installHook() error {
 	module := uintptr(findfunc(reflect.ValueOf(runtime.GC).Pointer()).module)
 	start, end := load(module+off.moduleBSS), load(module+off.moduleBSSEnd)
 	before := make([]uintptr, min(end-start, 1<<20)/wordSize) // the linker puts small variables first
-	fn := onCycleStart
-	hookValue = load(uintptr(unsafe.Pointer(&fn)))
+	fn := onCollection
+	hookValue = load(uintptr(unsafe.Pointer(&fn))) // a func value is one word, and that of a plain function is static
 	hook.displaced = poolCleanup
 
-	procPin() // no cycle starts until the displaced function is known
+	procPin() // no collection starts until the displaced function is known
 	for i := range before {
 		before[i] = load(start + uintptr(i)*wordSize)
 	}
@@ -75,57 +74,77 @@ func installHook() error {
 	if hookSlot == 0 {
 		return errors.New("variable runtime.poolcleanup is missing")
 	}
-	countCycles()
-	afterEachCycle()
+	countCollections()
+	afterEachCollection()
 	return nil
 }
 
+// funcAt returns the function that a word of the slot stands for. That is valid because the slot is a func variable.
+//
 //go:norace
 //go:nocheckptr
 func funcAt(value uintptr) func() { return *(*func())(unsafe.Pointer(&value)) }
 
-// countCycles brings hook.cycles up to date and reports whether it had missed any.
+// countCollections brings hook.collections up to date and reports whether any collection has started without the hook.
 //
 //go:norace
-func countCycles() (missed bool) {
+func countCollections() (missed bool) {
 	var stats runtime.MemStats
 	for {
-		seen, marking := atomic.LoadUint32(&hook.cycles), writeBarrier.enabled
+		seen, marking := atomic.LoadUint32(&hook.collections), writeBarrier.enabled
 		runtime.ReadMemStats(&stats)
 		started := stats.NumGC
 		if marking {
 			started++
 		}
-		if marking == writeBarrier.enabled && atomic.CompareAndSwapUint32(&hook.cycles, seen, started) {
+		if marking == writeBarrier.enabled && atomic.CompareAndSwapUint32(&hook.collections, seen, started) {
 			return started != seen
 		}
 	}
 }
 
-// KeepHook takes the slot back from a library that has registered its own function. If a cycle started
+// KeepHook takes the slot back from a library that has registered its own function. If a collection started
 // in between, objects that only weft stacks refer to may be gone, and the program must stop.
+// On a weft stack the caller must be masked.
 //
 //go:norace
 func KeepHook() {
-	if load(hookSlot) != hookValue {
+	if HookIsLost() {
 		retakeHook()
 	}
 }
 
+// HookIsLost reports whether KeepHook has anything to do. It needs no mask.
+//
+//go:norace
+func HookIsLost() bool { return load(hookSlot) != hookValue }
+
 //go:norace
 func retakeHook() {
-	defer Enter().Leave()
+	race.Hide()
+	defer race.Show()
 	hook.lock.Lock()
 	if other := load(hookSlot); other != hookValue {
 		inUse := Registered() > 0 // once the hook is back, others may register
 		hook.displaced = funcAt(other)
-		registerPoolCleanup(onCycleStart)
-		if countCycles() && inUse {
+		registerPoolCleanup(onCollection)
+		if countCollections() && inUse {
 			fatal("another library called sync.runtime_registerPoolCleanup while weft was in use, " +
 				"so a collection did not see the stacks of threads; make that call before weft's first use")
 		}
 	}
 	hook.lock.Unlock()
+}
+
+// afterEachCollection arranges for upkeep whenever a collection has ended, by attaching it to an object that is garbage.
+func afterEachCollection() {
+	runtime.AddCleanup(new(*byte), func(struct{}) {
+		race.Hide()
+		defer race.Show()
+		KeepHook()
+		growCaches()
+		afterEachCollection()
+	}, struct{}{})
 }
 
 // fatal ends the program where going on would corrupt memory.

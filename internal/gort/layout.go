@@ -15,11 +15,11 @@ const (
 	GStackHi      = 8
 	GGuard        = 16
 	GPanic        = 32
-	GDefer        = 40
+	gDefer        = 40
 	GM            = 48
 	GTopSP        = 128
 	GPanicOnFault = 181
-	GRaceIgnore   = 188
+	gRaceIgnore   = 188
 	GInherited    = 217
 	GSecret       = 228
 	MCgoCalls     = 328
@@ -28,7 +28,7 @@ const (
 // Offsets in g that differ between versions and that the switch needs.
 var gLabels, gRace uintptr
 
-// Offsets of the other fields that weft uses.
+// Offsets of the other fields that weft uses, each named for its struct and then its field.
 var off struct {
 	gSchedSP, gSchedBP, gSchedCtxt, gSyscallSP, gStatus, gID, gParentID, gStartPC      uintptr
 	gWaitReason, gWaiting, gScanDone, gNoCallback, gXRegs, gCoroArg, gStops, gTraceSeq uintptr
@@ -45,13 +45,14 @@ var off struct {
 //go:linkname typelinks reflect.typelinks
 func typelinks() ([]unsafe.Pointer, [][]int32)
 
-// runtimeType finds the descriptor of a type of package runtime, through that of a pointer to it.
+// runtimeType finds the descriptor of a type of package runtime. The linker lists only unnamed types, as offsets into a
+// read-only section, so it looks for a pointer to the type.
 //
 //go:nocheckptr
 func runtimeType(name string) (reflect.Type, error) {
 	sections, offsets := typelinks()
 	for _, offset := range offsets[0] {
-		var value any // only its type word is read
+		var value any // an interface is a type and a value; only the type is set, and only that is read
 		(*[2]unsafe.Pointer)(unsafe.Pointer(&value))[0] = unsafe.Add(sections[0], offset)
 		if t := reflect.TypeOf(value); t.Kind() == reflect.Pointer && t.String() == "*runtime."+name {
 			return t.Elem(), nil
@@ -125,12 +126,12 @@ func bindLayout() error {
 	g.expect("stack.hi", GStackHi)
 	g.expect("stackguard0", GGuard)
 	g.expect("_panic", GPanic)
-	g.expect("_defer", GDefer)
+	g.expect("_defer", gDefer)
 	g.expect("stktopsp", GTopSP)
 	gLabels, gRace = g.offset("labels", 8), g.offset("racectx", 8)
 	g.expect("m", GM)
 	g.expect("paniconfault", GPanicOnFault)
-	g.expect("raceignore", GRaceIgnore)
+	g.expect("raceignore", gRaceIgnore)
 	g.expect("fipsOnlyBypass", GInherited)
 	g.expect("ditWanted", GInherited+1)
 	g.expect("secret", GSecret)

@@ -6,6 +6,8 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/weft/weft/internal/fence"
 )
 
 // A Lock guards a few instructions of weft's own. Its holder must not be interrupted by a tick.
@@ -27,13 +29,13 @@ func (l *Lock) wait() {
 }
 
 // Unlock releases l.
-func (l *Lock) Unlock() { StoreRelease(&l.held, 0) }
+func (l *Lock) Unlock() { fence.StoreRelease(&l.held, 0) }
 
 // A Backoff paces a wait for something that another OS thread is about to do. Go or Linux may have
-// stopped that thread, so after a short spin the waiter gives up its P, and then its core.
+// stopped that OS thread, so after a short spin the waiter gives up its P, and then its core.
 type Backoff struct{ round int }
 
-// Wait waits a little longer than it did the last time.
+// Wait waits a little longer than it did the last time. briefWaits knows it by name.
 func (b *Backoff) Wait() {
 	const spins, yields = 24, 4
 	switch b.round++; {
@@ -46,7 +48,8 @@ func (b *Backoff) Wait() {
 	}
 }
 
-// sleep is time.Sleep, which needs no OS thread, except in a synctest bubble, whose clock may never move.
+// sleep prefers time.Sleep, which ties up no OS thread. The clock of a synctest bubble may never move, so there it sleeps
+// in the kernel.
 //
 //go:norace
 func sleep(d time.Duration) {
@@ -56,3 +59,6 @@ func sleep(d time.Duration) {
 		_ = FutexSleep(new(uint32), FutexWaitPrivate, 0, new(unix.NsecToTimespec(int64(d))))
 	}
 }
+
+// Pause tells the processor that the caller is spinning: n PAUSE instructions on amd64, n YIELD on arm64.
+func Pause(n int)

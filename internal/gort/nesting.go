@@ -1,35 +1,47 @@
 package gort
 
-import "unsafe"
+// A thread can resume a coroutine, which can resume another. Each Resume exchanges stacks, so the stacks form a chain:
+// the top of a stack names the coroutine that owns it, and that coroutine's Context holds the stack of its resumer.
+//
+//	innermost stack --top--> coroutine B --holds--> A's stack --top--> coroutine A --holds--> the thread's stack
+//
+// When the thread is switched out, or a timer.Ticker's handler interrupts A, the innermost stack is saved in some
+// Context. The functions here walk the chain from there.
 
-// eachResumer visits the coroutines that are part-way through a Resume on the stack suspended in c: the one that
-// owns that stack, then the one that resumed it, and so on, up to but not including last. Each holds the stack
-// of the next.
+// eachResumed visits the coroutines in the chain that starts with the stack suspended in c, innermost first, up to but
+// not including the one at the address last.
 //
 //go:norace
 //go:nocheckptr
-func (c *Context) eachResumer(last uintptr, visit func(coroutine *Context)) {
+func (c *Context) eachResumed(last uintptr, visit func(coroutine *Context)) {
 	for next := load(c.hi - (-TopCoroutine)); next != 0 && next != last; {
-		coroutine := (*Context)(pointer(next))
+		coroutine := (*Context)(pointer(next)) // the registry keeps it alive
 		next = load(coroutine.hi - (-TopCoroutine))
 		visit(coroutine)
 	}
 }
 
-// runningCoroutine is for a masked caller on a weft stack.
+// runningCoroutine returns the address of the coroutine that owns the caller's stack, or 0. The caller is masked, and
+// on a weft stack.
 //
 //go:norace
 func runningCoroutine() uintptr { return load(load(getg()+GStackHi) - (-TopCoroutine)) }
 
+// InInnerCoroutine reports whether the caller, whose controller is the coroutine c, is in another that c has resumed.
+//
+//go:norace
+func (c *Context) InInnerCoroutine() bool { return runningCoroutine() != c.address() }
+
 // DropCoroutines ends the coroutines that the thread suspended in c is inside, without running them.
 //
 //go:norace
-func (c *Context) DropCoroutines() { c.eachResumer(0, dropCoroutine) }
+func (c *Context) DropCoroutines() { c.eachResumed(0, dropCoroutine) }
 
-// DropNested is DropCoroutines for a handler, and the stack that it interrupted.
+// DropNested is DropCoroutines for a ticker's handler, where c holds the stack that it interrupted. It spares the
+// coroutine that the handler runs as a part of.
 //
 //go:norace
-func (c *Context) DropNested() { c.eachResumer(runningCoroutine(), dropCoroutine) }
+func (c *Context) DropNested() { c.eachResumed(runningCoroutine(), dropCoroutine) }
 
 //go:norace
 func dropCoroutine(coroutine *Context) {
@@ -37,31 +49,25 @@ func dropCoroutine(coroutine *Context) {
 	coroutine.Phase = Finished
 }
 
-// Rejoin is for a masked handler that is about to return to the stack that it interrupted, which is in c.
-// If the handler was suspended, it may have been resumed under another Control, which that stack must obey too, and
-// inside other callbacks. None of the interrupted coroutines is in one of its own.
+// Rejoin is for a ticker's handler that is about to return to the stack that it interrupted, which is in c.
+//
+// The handler may have suspended its coroutine, and been resumed by someone else. So the interrupted stacks get the
+// handler's present controller, and their coroutines are told which callbacks from C now lie beneath them. None of them
+// is inside a callback of its own, since no handler is called there.
 //
 //go:norace
-func (c *Context) Rejoin(control *Control) {
-	obey := func(holder *Context) { store(holder.hi-(-TopControl), uintptr(unsafe.Pointer(control))) }
+func (c *Context) Rejoin(controller *Context) {
+	obey := func(holder *Context) { store(holder.hi-(-TopControl), controller.address()) }
 	obey(c)
-	c.eachResumer(runningCoroutine(), obey)
-	c.eachResumer(runningCoroutine(), rebase)
+	c.eachResumed(runningCoroutine(), obey)
+	c.eachResumed(runningCoroutine(), rebase)
 }
 
-// RebaseCoroutines is for a thread, suspended in c and in no callback of its own, that is about to go on among other
-// threads' callbacks.
+// RebaseCoroutines tells the coroutines that a thread is inside which callbacks from C now lie beneath them. The thread
+// is suspended in c, is in no callback of its own, and is about to go on where other threads are in theirs.
 //
 //go:norace
-func (c *Context) RebaseCoroutines() { c.eachResumer(0, rebase) }
+func (c *Context) RebaseCoroutines() { c.eachResumed(0, rebase) }
 
 //go:norace
-//go:nocheckptr
-func rebase(coroutine *Context) {
-	(*Control)(unsafe.Pointer(coroutine)).floor = int32(liveCallbacks()) // a coroutine's Context starts its Control
-}
-
-// InInnerCoroutine reports whether the caller, which c masks, is in a coroutine that c has resumed.
-//
-//go:norace
-func (c *Control) InInnerCoroutine() bool { return runningCoroutine() != uintptr(unsafe.Pointer(c)) }
+func rebase(coroutine *Context) { coroutine.floor = int32(liveCallbacks()) }

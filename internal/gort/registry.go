@@ -3,10 +3,12 @@ package gort
 import (
 	"sync/atomic"
 	"unsafe"
+
+	"github.com/weft/weft/internal/race"
 )
 
-// The registry lists every Context for the collector hook. The hook runs with the world stopped and
-// takes no lock, so it may find an update half done: a context appears and disappears with one store.
+// The registry lists every Context for the collector hook, and so also keeps each one alive. The hook runs with the world
+// stopped and takes no lock. It may find an update half done, so a context appears and disappears with one store.
 
 const (
 	chunkSlots = 4096
@@ -16,6 +18,7 @@ const (
 	SlotBits = 25
 )
 
+// A chunk is a part of the registry. It never moves, so Lookup and the hook need no lock.
 type chunk struct {
 	contexts [chunkSlots]*Context
 	dirty    [chunkSlots]uint8 // 1 if the context may have run since the hook last cached its roots
@@ -35,7 +38,7 @@ var registry struct {
 //
 //go:norace
 func (c *Context) Register() {
-	RaceHide()
+	race.Hide()
 	r := &registry
 	r.lock.Lock()
 	for r.roomy < r.limit && r.chunks[r.roomy] != nil && r.chunks[r.roomy].used == chunkSlots {
@@ -60,14 +63,14 @@ func (c *Context) Register() {
 	ch.dirty[i] = 1
 	r.count.Add(1)
 	r.lock.Unlock()
-	RaceShow()
+	race.Show()
 }
 
-// Release undoes Register. The caller must be masked if it can be interrupted.
+// Unregister undoes Register. The caller must be masked if it can be interrupted.
 //
 //go:norace
-func (c *Context) Release() {
-	RaceHide()
+func (c *Context) Unregister() {
+	race.Hide()
 	r := &registry
 	n, i := int(c.slot/chunkSlots), c.slot%chunkSlots
 	r.lock.Lock()
@@ -81,8 +84,9 @@ func (c *Context) Release() {
 	r.roomy = min(r.roomy, n)
 	r.count.Add(-1)
 	r.lock.Unlock()
-	c.g, c.clean, c.cache = 0, 0, rootCache{}
-	RaceShow()
+	c.g, c.clean = 0, 0
+	c.dropRoots()
+	race.Show()
 }
 
 // Lookup returns the context in a slot, or nil. The slot may change hands at any moment.
@@ -108,7 +112,7 @@ func eachDirty(visit func(c *Context, dirty *uint8)) {
 			continue
 		}
 		for base := 0; base < chunkSlots; base += wordSize {
-			if *(*uint64)(unsafe.Pointer(&ch.dirty[base])) == 0 {
+			if *(*uint64)(unsafe.Pointer(&ch.dirty[base])) == 0 { // eight bytes at once; the array is aligned
 				continue
 			}
 			ch.prefetch(base)
@@ -121,8 +125,8 @@ func eachDirty(visit func(c *Context, dirty *uint8)) {
 	}
 }
 
-// prefetch starts to load the stacks of the group after base, and the contexts of the one after that.
-// Cache misses are most of what a scan costs.
+// prefetch runs ahead of eachDirty, which is at the eight slots from base: it starts to load the stacks of the next eight,
+// and the contexts of the eight after those. Cache misses are most of what a scan costs.
 //
 //go:norace
 func (ch *chunk) prefetch(base int) {
@@ -130,7 +134,7 @@ func (ch *chunk) prefetch(base int) {
 		switch c := ch.contexts[i]; {
 		case c == nil || ch.dirty[i] == 0:
 		case i >= base+2*wordSize:
-			prefetch(uintptr(unsafe.Pointer(c)), unsafe.Sizeof(*c))
+			prefetch(c.address(), unsafe.Sizeof(*c))
 		case c.sp != 0:
 			prefetch(c.sp, min(c.hi-c.sp, 1024))
 		}

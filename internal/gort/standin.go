@@ -5,7 +5,8 @@ import (
 	"unsafe"
 )
 
-// Tracing reports whether Go's execution tracer is on, but for a moment as that starts.
+// Tracing reports whether Go's execution tracer is on. It is still false for a moment after the first events have
+// been written; see Goroutine.Traced.
 //
 //go:norace
 func Tracing() bool { return trace.IsEnabled() }
@@ -13,11 +14,12 @@ func Tracing() bool { return trace.IsEnabled() }
 // A StandIn keeps a goroutine number for a thread or coroutine while Go's execution tracer is on. The tracer knows a
 // goroutine only by its number, and rejects a trace in which one goroutine's regions overlap.
 //
-// It is a parked g, so that the runtime reports the number as waiting for as long as it is not in use. The zero value
-// has none yet. Its methods need a Section.
+// A number must belong to some g. So a stand-in is a goroutine that never runs, and holds the number while the thread is
+// not using it; the runtime then reports the number as waiting. The zero value has no goroutine yet.
+// Its methods need a tick.Section.
 type StandIn struct{ g uintptr }
 
-// standInBody is all that a stand-in ever runs, once it is no longer one. The trace shows its name.
+// standInBody is what the goroutine of a stand-in runs, after Free, in order to end. The trace shows its name.
 func standInBody() {}
 
 // Swap exchanges the numbers of s and the calling goroutine, and tells the tracer that one has blocked and the other
@@ -34,7 +36,7 @@ func (s *StandIn) Swap() (tracing bool) {
 func (s *StandIn) swap() (tracing bool) {
 	if s.g == 0 {
 		body := standInBody
-		fn := *(*uintptr)(unsafe.Pointer(&body))
+		fn := *(*uintptr)(unsafe.Pointer(&body))      // a func value is one word, and that of a plain function is static
 		s.g = newproc1(fn, getg(), load(fn), true, 0) // as a child of the system stack's g, it inherits nothing
 	}
 	g := load(currentM() + off.mCurG)

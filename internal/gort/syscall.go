@@ -1,6 +1,7 @@
 package gort
 
 import (
+	"errors"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -32,5 +33,9 @@ func FutexSleep(word *uint32, op uintptr, val uint32, timeout *unix.Timespec) un
 	return errno
 }
 
-// Pause tells the processor that the caller is spinning: n PAUSE instructions on amd64, n YIELD on arm64.
-func Pause(n int)
+// HasChildren reports whether the caller's OS thread may be the parent of a process. Linux tells such a child of its
+// parent's death, if it has asked, when that OS thread ends.
+func HasChildren() bool {
+	const options = unix.WEXITED | unix.WNOHANG | unix.WNOWAIT | unix.WNOTHREAD | unix.WALL
+	return !errors.Is(unix.Waitid(unix.P_ALL, 0, new(unix.Siginfo), options, nil), unix.ECHILD)
+}

@@ -14,8 +14,8 @@ func (c *Context) Callers(limit int) []uintptr {
 	pc, sp, lr := c.resumePoint()
 	var pcs []uintptr
 	if c.regs != 0 {
-		r := (*Registers)(pointer(c.regs))
-		pc, sp, lr = r.resume+1, r.sp, r.lr // +1 makes it look like a return address
+		at := c.interruption()
+		pc, sp, lr = at.PC+1, at.SP, at.LR // +1 makes it look like a return address
 	}
 	for len(pcs) < limit && c.lo <= sp && sp < c.top {
 		size := frameSize(pc - 1)
@@ -38,7 +38,7 @@ func frameSize(pc uintptr) int32 {
 	if f.fn == nil {
 		return -1
 	}
-	size, _ := pcvalue(f, load32(uintptr(unsafe.Pointer(f.fn))+funcPCSP), pc, false)
+	size, _ := pcvalue(f, load32(uintptr(unsafe.Pointer(f.fn))+funcPCSP), pc, false) // the function table is static
 	return size
 }
 

@@ -14,6 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/race"
 	"github.com/weft/weft/uthread"
 )
 
@@ -118,7 +119,7 @@ func RealKernel() bool { return !strings.HasPrefix(os.Getenv("WEFT_TEST_EXEC"), 
 
 // Scale shrinks an iteration count where everything is many times slower.
 func Scale(n int) int {
-	if gort.Race || Emulated() || testing.Short() {
+	if race.Enabled || Emulated() || testing.Short() {
 		return max(n/20, 1)
 	}
 	return n

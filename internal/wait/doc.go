@@ -3,7 +3,7 @@
 //
 // An operation that may wait has this shape:
 //
-//	s := gort.Enter()
+//	s := tick.Enter()
 //	defer s.Leave()
 //	q.Lock()
 //	if it can go ahead { q.Unlock(); return }
@@ -14,7 +14,7 @@
 //
 // and one that may end a wait has this:
 //
-//	s := gort.Enter()
+//	s := tick.Enter()
 //	defer s.Leave()
 //	q.Lock()
 //	w := q.Pop() // settles it: w's Wait will return true
@@ -27,5 +27,5 @@
 // and Pop compete for one compare-and-swap, and only the winner wakes the waiter.
 //
 // The race detector sees none of this. A primitive declares the order that it promises with
-// gort.RaceRelease and gort.RaceAcquire. It must not panic, or run the program's code, with a queue locked.
+// race.Release and race.Acquire. It must not panic, or run the program's code, with a queue locked.
 package wait

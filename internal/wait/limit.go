@@ -8,6 +8,7 @@ import (
 	"unsafe"
 
 	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/tick"
 )
 
 // ErrTimeout is the one timeout error of uthread and sync2.
@@ -43,7 +44,7 @@ type watch struct {
 //
 //go:norace
 func Now() int64 {
-	if t := ThreadOf(gort.Current()); t != nil && t.Simulated {
+	if t := ThreadOf(tick.Current()); t != nil && t.Simulated {
 		return Scheduler.Now(t)
 	}
 	return gort.Nanotime()
@@ -57,7 +58,7 @@ func Timeout(d time.Duration) Limit { return Limit{Deadline: Later(Now(), max(d,
 func Context(ctx context.Context) Limit {
 	w := &watch{done: ctx.Done()}
 	// A simulation looks at done itself, so that the result does not depend on another goroutine's speed.
-	if t := ThreadOf(gort.Current()); w.done != nil && (t == nil || !t.Simulated) {
+	if t := ThreadOf(tick.Current()); w.done != nil && (t == nil || !t.Simulated) {
 		w.stop = context.AfterFunc(ctx, w.fire)
 	}
 	return Limit{Deadline: Never, watch: w}
@@ -102,7 +103,7 @@ func (l *Limit) Attach(w *Waiter) {
 	l.watch.waiter = w
 	l.watch.lock.Unlock()
 	if Closed(l.watch.done) && w.Expire() { // fire may have come and gone
-		w.Wake(gort.Section{})
+		w.Wake(tick.Section{})
 	}
 }
 
@@ -116,7 +117,7 @@ func (l *Limit) detach() {
 }
 
 func (w *watch) fire() {
-	s := gort.Enter()
+	s := tick.Enter()
 	defer s.Leave()
 	w.lock.Lock()
 	waiter := w.waiter

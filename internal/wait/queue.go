@@ -4,10 +4,11 @@ import (
 	"sync/atomic"
 
 	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/tick"
 )
 
 // A Queue is a list of waiters with a lock, which also guards the state of the primitive around it.
-// Its methods need that lock, and a gort.Section, unless they say otherwise. The zero value is empty.
+// Its methods need that lock, and a tick.Section, unless they say otherwise. The zero value is empty.
 type Queue struct {
 	lock  gort.Lock
 	front *Waiter // of a ring
@@ -161,7 +162,7 @@ func (b *Batch) Add(w *Waiter) {
 }
 
 // Wake wakes them in order. The queue must be unlocked.
-func (b Batch) Wake(s gort.Section) {
+func (b Batch) Wake(s tick.Section) {
 	for w := b.first; w != nil; {
 		next := w.next
 		gort.Link(&w.next, nil)

@@ -3,7 +3,7 @@ package wait
 import (
 	"unsafe"
 
-	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/tick"
 )
 
 // A Relay holds a place in a queue for a caller that has to run the program's code before it blocks.
@@ -22,7 +22,7 @@ type Relay struct {
 func (w *Waiter) asRelay() *Relay { return (*Relay)(unsafe.Pointer(w)) }
 
 // PushRelay takes a place in q for the caller, who must call Done in the end.
-func (q *RankedQueue) PushRelay(s gort.Section) *Relay {
+func (q *RankedQueue) PushRelay(s tick.Section) *Relay {
 	r := &Relay{}
 	r.place.role, r.place.Kind = inRelay, Cond
 	if t := ThreadOf(s.Control); t != nil {
@@ -37,7 +37,7 @@ func (q *RankedQueue) PushRelay(s gort.Section) *Relay {
 }
 
 // Done follows Wait or Cancel.
-func (r *Relay) Done(s gort.Section) {
+func (r *Relay) Done(s tick.Section) {
 	if t := ThreadOf(s.Control); t != nil && t.relay == r {
 		if t.relay = r.outer; t.Ranked() {
 			t.standing.rank.relayed.Store(r.place.standing.outer)
@@ -46,7 +46,7 @@ func (r *Relay) Done(s gort.Section) {
 }
 
 // Wait blocks until r's place in q is claimed, or limit passes, and reports which. q must be unlocked.
-func (r *Relay) Wait(s gort.Section, q *Queue, limit *Limit) bool {
+func (r *Relay) Wait(s tick.Section, q *Queue, limit *Limit) bool {
 	r.inner.Lock()
 	if r.woken {
 		r.inner.Unlock()
@@ -71,7 +71,7 @@ func (r *Relay) Cancel(q *Queue) bool {
 	return true
 }
 
-func (r *Relay) wake(s gort.Section) {
+func (r *Relay) wake(s tick.Section) {
 	r.inner.Lock()
 	r.woken = true
 	w := r.inner.Pop()
@@ -95,7 +95,7 @@ func (t *Thread) Withdraw() {
 func (t *Thread) Abandon() {
 	if duty := t.Duty; duty != nil {
 		t.Duty = nil
-		duty.Discharge(gort.Section{})
+		duty.Discharge(tick.Section{})
 	}
 	t.relay, t.Holder, t.Bounded, t.Token, t.cells = nil, nil, false, 0, nil
 }

@@ -8,6 +8,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/race"
 )
 
 // A sleeper is the Waiter of a goroutine.
@@ -110,7 +111,7 @@ func (s *sleeper) sleepOnChannel(deadline int64) (wasWoken bool) {
 	var timeout <-chan time.Time
 	if deadline != Never {
 		var timer *time.Timer
-		gort.RaceOrdered(func() { timer = time.NewTimer(time.Duration(deadline - gort.Nanotime())) })
+		race.Ordered(func() { timer = time.NewTimer(time.Duration(deadline - gort.Nanotime())) })
 		defer timer.Stop()
 		timeout = timer.C
 	}

@@ -7,6 +7,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/tick"
 )
 
 // Searches counts the schedule searches under way in the process.
@@ -27,7 +28,7 @@ func Step(operation string, object any) {
 //go:norace
 //go:noinline
 func step(operation string, object any) {
-	if t := ThreadOf(gort.Current()); t != nil && t.Simulated {
+	if t := ThreadOf(tick.Current()); t != nil && t.Simulated {
 		Scheduler.Step(t, operation, object)
 	}
 }
@@ -43,7 +44,7 @@ const holderPatience = 1024
 //
 //go:norace
 func (s *Spinner) Spin(n int) {
-	c := gort.Current()
+	c := tick.Current()
 	if t := ThreadOf(c); t != nil && t.Simulated {
 		Scheduler.Spin(t)
 		return
@@ -63,14 +64,14 @@ func (s *Spinner) Spin(n int) {
 // next in line is not running, so after a short while an unmasked thread yields.
 func (s *Spinner) SpinInLine() {
 	const turn = 64
-	if s.Spin(1); s.paused%turn == turn-1 && !gort.Masked() {
+	if s.Spin(1); s.paused%turn == turn-1 && !tick.Masked() {
 		Yield()
 	}
 }
 
 // Yield lets another thread run or, on a goroutine, another goroutine.
 func Yield() {
-	if ThreadOf(gort.Current()) != nil {
+	if ThreadOf(tick.Current()) != nil {
 		Scheduler.Yield()
 	} else {
 		runtime.Gosched()

@@ -5,6 +5,7 @@ import (
 	"unsafe"
 
 	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/tick"
 )
 
 // A Waiter is a place in a Queue. It is never on a stack, because stacks move.
@@ -31,7 +32,7 @@ type Waiter struct {
 // A Duty is what a waiter owes to those queued with it: to look, when it leaves, whether any of them can go ahead.
 type Duty interface {
 	// Discharge does that for a waiter that has been dropped, or has changed its place. No lock may be held.
-	Discharge(s gort.Section)
+	Discharge(s tick.Section)
 }
 
 // A role says what a Waiter is part of.
@@ -52,7 +53,7 @@ const (
 
 // A Thread is the start of package uthread's control block.
 type Thread struct {
-	gort.Control
+	tick.Control
 	Waiter
 	Simulated bool
 	relay     *Relay // the innermost of those that hold a place for it
@@ -62,7 +63,7 @@ type Thread struct {
 //
 //go:norace
 //go:nocheckptr
-func ThreadOf(c *gort.Control) *Thread {
+func ThreadOf(c *tick.Control) *Thread {
 	if c == nil || !c.Thread {
 		return nil
 	}
@@ -81,7 +82,7 @@ var Scheduler struct {
 	// Park marks t blocked, unlocks q and switches away until Ready. limit is nil for an unbounded wait.
 	Park func(t *Thread, q *Queue, limit *Limit)
 	// Ready makes a parked thread runnable. caller is nil on a goroutine's own stack.
-	Ready func(caller *gort.Control, t *Thread)
+	Ready func(caller *tick.Control, t *Thread)
 	// Now reads a simulated thread's clock.
 	Now func(t *Thread) int64
 	// Yield lets another thread run.
@@ -95,12 +96,12 @@ var Scheduler struct {
 }
 
 // Self returns the caller's Waiter, ready for a wait of the given kind. Call Done after the last use.
-func Self(s gort.Section, kind Kind) *Waiter {
+func Self(s tick.Section, kind Kind) *Waiter {
 	return self(s.Control, kind, newSleeper)
 }
 
 // self takes newSleeper as a parameter for the inliner's sake; see gort.Rarely.
-func self(c *gort.Control, kind Kind, newSleeper func() *Waiter) (w *Waiter) {
+func self(c *tick.Control, kind Kind, newSleeper func() *Waiter) (w *Waiter) {
 	if t := ThreadOf(c); t != nil {
 		w = &t.Waiter
 	} else {
@@ -119,7 +120,7 @@ func (w *Waiter) Done() {
 
 // Wake resumes a waiter that Pop or Claim settled. Call it once, with the queue unlocked, and do not
 // touch w afterwards. A nil w is ignored.
-func (w *Waiter) Wake(s gort.Section) {
+func (w *Waiter) Wake(s tick.Section) {
 	switch {
 	case w == nil:
 	case w.role == inThread:
@@ -148,11 +149,11 @@ func (w *Waiter) Queue() *Queue { return w.queue }
 // and its registry slot. Every goroutine has the same one.
 const (
 	TokenMask = ^uint64(3)
-	Anonymous = uint64(gort.Anonymous)
+	Anonymous = uint64(tick.Anonymous)
 )
 
 // Token returns the caller's token.
-func Token() uint64 { return gort.Identity() }
+func Token() uint64 { return tick.Identity() }
 
 // Identify gives t the token of the thread numbered id, which is at least 1.
 func (t *Thread) Identify(id uint64) {

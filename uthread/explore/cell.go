@@ -7,6 +7,8 @@ import (
 	"unsafe"
 
 	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/race"
+	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"
 	"github.com/weft/weft/uthread"
 )
@@ -102,19 +104,19 @@ func Add[T ~int | ~int8 | ~int16 | ~int32 | ~int64 | ~uint | ~uint8 | ~uint16 | 
 }
 
 // enter locks c. The race detector takes each operation to come after every earlier write.
-func (c *Cell[T]) enter() gort.Section {
+func (c *Cell[T]) enter() tick.Section {
 	if c == nil {
 		panic("explore: use of a nil *Cell")
 	}
-	s := gort.Enter()
+	s := tick.Enter()
 	c.lock.Lock()
-	gort.RaceAcquire(unsafe.Pointer(c)) // only a key
+	race.Acquire(unsafe.Pointer(c)) // only a key
 	return s
 }
 
-func (c *Cell[T]) leave(s gort.Section, written bool) {
+func (c *Cell[T]) leave(s tick.Section, written bool) {
 	if written {
-		gort.RaceRelease(unsafe.Pointer(c))
+		race.Release(unsafe.Pointer(c))
 	}
 	c.lock.Unlock()
 	s.Leave()

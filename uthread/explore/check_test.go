@@ -11,7 +11,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/race"
 	"github.com/weft/weft/internal/rig"
 	"github.com/weft/weft/uthread"
 	"github.com/weft/weft/uthread/explore"
@@ -27,7 +27,7 @@ func (s *spy) Fatal(args ...any)                 { s.said = append(s.said, fmt.S
 func (s *spy) Fatalf(format string, args ...any) { s.Fatal(fmt.Sprintf(format, args...)) }
 
 func TestPrintedCommandReplaysThatRunAlone(t *testing.T) {
-	if testing.Short() || gort.Race || rig.Emulated() {
+	if testing.Short() || race.Enabled || rig.Emulated() {
 		t.Skip("it builds and runs a test of its own, the same in every mode")
 	}
 	out, err := exec.Command("go", "test", "./testdata/failing").CombinedOutput()
@@ -128,7 +128,7 @@ func TestFailureOnTheRealTestStopsTheSearch(t *testing.T) {
 }
 
 func TestDataRaceComesWithItsSchedule(t *testing.T) {
-	if !gort.Race {
+	if !race.Enabled {
 		t.Skip("needs -race")
 	}
 	if rig.InChild() {

@@ -6,7 +6,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/fence"
+	"github.com/weft/weft/internal/race"
 	"github.com/weft/weft/internal/search"
 )
 
@@ -43,9 +44,9 @@ func (m *monitor) stop() {
 
 // beat shows that the search is alive.
 func (m *monitor) beat() {
-	gort.RaceHide()
-	gort.StoreRelease(&m.beats, m.beats+1)
-	gort.RaceShow()
+	race.Hide()
+	fence.StoreRelease(&m.beats, m.beats+1)
+	race.Show()
 }
 
 func (m *monitor) say(format string, args ...any) {

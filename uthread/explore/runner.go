@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"runtime"
 
-	"github.com/weft/weft/internal/gort"
 	"github.com/weft/weft/internal/search"
+	"github.com/weft/weft/internal/tick"
 )
 
 // A strategy decides the steps of one run.
@@ -213,7 +213,7 @@ func offered(p *search.Point, thread uint64) int {
 //
 //go:norace
 func current() *runner {
-	if gort.Current() != nil {
+	if tick.Current() != nil {
 		if session := search.Current(); session != nil {
 			r, _ := session.Owner().(*runner)
 			return r

@@ -9,7 +9,8 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/race"
+	"github.com/weft/weft/internal/tick"
 )
 
 // errTestFailed is the failure of a run during which the real test failed.
@@ -69,8 +70,8 @@ func (t *standIn) Cleanup(cleanup func()) {
 }
 
 func (t *standIn) Failed() bool {
-	gort.RaceHide() // the lock must not order the threads that ask
-	defer gort.RaceShow()
+	race.Hide() // the lock must not order the threads that ask
+	defer race.Show()
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	return t.failed
@@ -106,7 +107,7 @@ func (*standIn) Logf(format string, args ...any)     { log(fmt.Sprintf(format, a
 // log adds to the story, if one is being told. Its callers format in every run, since a String method may make steps.
 func log(message string) {
 	if r := current(); r != nil && r.witnessed() {
-		defer gort.Enter().Leave()
+		defer tick.Enter().Leave()
 		if s := r.witness.story; s != nil {
 			s.remark(r.steps, "logs "+strconv.Quote(strings.TrimRight(message, "\n")))
 		}

@@ -7,7 +7,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/race"
 	"github.com/weft/weft/internal/rig"
 	"github.com/weft/weft/uthread"
 	"github.com/weft/weft/uthread/explore"
@@ -99,8 +99,8 @@ func (w *transcript) String() string {
 
 // unwatched runs a test's own book-keeping, which has no steps and so needs no lock, unseen by the race detector.
 func unwatched(fn func()) {
-	gort.RaceHide()
-	defer gort.RaceShow()
+	race.Hide()
+	defer race.Show()
 	fn()
 }
 

@@ -5,8 +5,8 @@ import (
 	"runtime"
 	"time"
 
-	"github.com/weft/weft/internal/gort"
 	"github.com/weft/weft/internal/search"
+	"github.com/weft/weft/internal/tick"
 )
 
 // A witness watches a run closely, which is slow. It takes the run's fingerprint, from nothing that differs between
@@ -103,7 +103,7 @@ func (r *runner) witnessed() bool { return r.witness != nil }
 
 // outcome is for a thread of a witnessed run to say what came of its last operation.
 func (r *runner) outcome(text string) {
-	defer gort.Enter().Leave()
+	defer tick.Enter().Leave()
 	r.witness.addText(text)
 	if s := r.witness.story; s != nil {
 		s.outcome(text)

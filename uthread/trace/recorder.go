@@ -5,6 +5,8 @@ import (
 	"unsafe"
 
 	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/race"
+	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/uthread"
 )
 
@@ -35,12 +37,12 @@ func NewRecorder(capacity int) *Recorder {
 
 // Record adds an event, in place of the oldest if the ring is full. It neither blocks nor allocates.
 func (r *Recorder) Record(e uthread.Event) {
-	s := gort.Enter()
+	s := tick.Enter()
 	if len(r.ring) == 0 {
 		s.Leave()
 		panic("trace: a Recorder must be made by NewRecorder")
 	}
-	gort.RaceRelease(unsafe.Pointer(r)) // for the bytes of e.Name; the pointer is only a key
+	race.Release(unsafe.Pointer(r)) // for the bytes of e.Name; the pointer is only a key
 	r.lock.Lock()
 	r.ring[r.count%uint64(len(r.ring))] = e
 	r.count++
@@ -68,12 +70,12 @@ func (r *Recorder) Trace() *Trace {
 			}
 		})
 	}
-	gort.RaceAcquire(unsafe.Pointer(r))
+	race.Acquire(unsafe.Pointer(r))
 	return &Trace{Events: events[next-first:], Dropped: next}
 }
 
 func (r *Recorder) locked(fn func()) {
-	defer gort.Enter().Leave()
+	defer tick.Enter().Leave()
 	r.lock.Lock()
 	defer r.lock.Unlock()
 	fn()

@@ -1,6 +1,6 @@
 //go:build goexperiment.simd
 
-package gort
+package tick
 
 import "golang.org/x/sys/cpu"
 

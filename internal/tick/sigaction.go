@@ -1,4 +1,4 @@
-package gort
+package tick
 
 import (
 	"fmt"
@@ -6,35 +6,33 @@ import (
 	"unsafe"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/weft/weft/internal/gort"
 )
 
 // SIGALRM belongs to the whole process. weft's handler keeps the ticks, and passes any other signal to the handler that
 // it displaced: normally Go's own, which serves os/signal.
 //
-// C code may displace it in turn, and pass signals on to it, or put it back later. So it has an entry point for each
-// handler that it displaces, and whoever saved one gets the behaviour that it had then. A signal collects a bit in
-// si_errno at each entry, and if it comes round to the same one again it goes to the one before.
+// C code may displace weft's handler in turn, and pass signals on to it, or put it back later. If weft then installed
+// the same address again, the two would pass a signal to each other for ever. So the handler has one entry point for each
+// handler that it displaces, and whoever saved an entry point gets the behaviour that it had then. As a last guard a
+// signal collects a bit in si_errno at each entry, and if it comes round to the same one again it goes to the one before.
 const maxEntries = 8
 
 var (
-	entries   [maxEntries]uintptr // filled in by the assembly
-	displaced [maxEntries]uintptr // by each entry; read by the assembly
-	inUse     int
-	entryLock Lock
+	entries   [maxEntries]uintptr // the addresses of the entry points, which the assembly fills in
+	displaced [maxEntries]uintptr // the handler that each one passes signals to
+	inUse     int                 // how many have been installed
+	entryLock gort.Lock
 )
 
-// signalCode returns the addresses of the assembly routines of this package that Go never calls.
-func signalCode() (restorer, trampoline uintptr)
-
+// sigaction is the kernel's struct sigaction.
 type sigaction struct{ handler, flags, restorer, mask uintptr }
 
-// defaultAction is for the assembly, which lets a signal have it.
-var defaultAction sigaction
-
-var _ = &defaultAction
-
+// rtSigaction is rt_sigaction(2) for SIGALRM. The pointers are converted in the call, as unsafe allows.
 func rtSigaction(set, old *sigaction) error {
-	_, _, errno := unix.RawSyscall6(unix.SYS_RT_SIGACTION, uintptr(unix.SIGALRM), uintptr(unsafe.Pointer(set)), uintptr(unsafe.Pointer(old)), wordSize, 0, 0)
+	const maskSize = 8
+	_, _, errno := unix.RawSyscall6(unix.SYS_RT_SIGACTION, uintptr(unix.SIGALRM), uintptr(unsafe.Pointer(set)), uintptr(unsafe.Pointer(old)), maskSize, 0, 0)
 	if errno != 0 {
 		return fmt.Errorf("sigaction(SIGALRM): %w", errno)
 	}

@@ -1,7 +1,7 @@
 #include "go_asm.h"
 #include "textflag.h"
 
-// The kernel calls one of these, with the signal in DI, its siginfo in SI and the ucontext in DX. See handler.go.
+// The kernel calls one of these, with the signal in DI, its siginfo in SI and the ucontext in DX. See sigaction.go.
 #define ENTRY(name, index) \
 	TEXT name<>(SB), NOSPLIT|NOFRAME|TOPFRAME, $0-0; \
 	MOVL $index, R9;                                 \
@@ -18,6 +18,7 @@ ENTRY(entry6, 6)
 ENTRY(entry7, 7)
 GLOBL ·entries(SB), NOPTR, $(8*const_maxEntries)
 
+// handler finds the line that a tick is for, and calls onTick as the signal g. It passes any other signal on.
 TEXT handler<>(SB), NOSPLIT|NOFRAME|TOPFRAME, $0-0
 	LEAQ    ·lines(SB), R8
 	CMPL    8(SI), $const_siTimer // si_code
@@ -65,6 +66,7 @@ tick:
 done:
 	RET
 
+	// The signal is not from a timer. It is a kick that has lost its key if kicked lists this OS thread; see table.go.
 keyless:
 	MOVL 8(SI), AX // si_code, si_pid and si_uid are all 0 in a stripped signal
 	ORQ  16(SI), AX
@@ -87,6 +89,8 @@ search:
 	JEQ   tick
 	RET
 
+	// The signal is not a tick. Pass it to the handler that entry R9 displaced or, if its bit in si_errno shows that the
+	// signal has been that way already, to that of an earlier entry.
 foreign:
 	MOVL 4(SI), R10 // si_errno
 	MOVL R10, CX
@@ -185,13 +189,15 @@ saved:
 
 	MOVQ  Registers_from(SI), AX
 	MOVQ  Registers_to(SI), BX
-	MOVQ  SI, Context_regs(AX)
+	MOVQ  SI, context_regs(AX)
 	MOVQ  (TLS), R14
 	XORPS X15, X15
-	MOVQ  ·Switch(SB), DX
+	MOVQ  ·contextSwitch(SB), DX
+	MOVQ  (DX), DX
 	CALL  (DX)
 
-	// Do what a thread does when it leaves the scheduler. A tick that lands here is repeated.
+	// The context runs again. Unmask it and mark its line, which may be another by now, as out of the scheduler.
+	// A tick that lands in the rest of this routine finds no safe point, and is repeated.
 	POPQ SI
 	MOVQ Registers_control(SI), AX
 	MOVQ Control_Line(AX), BX
@@ -227,7 +233,7 @@ restored:
 	PUSHQ (Registers_general+104)(AX)
 	PUSHQ (Registers_general+0)(AX)
 	MOVQ  Registers_from(AX), AX
-	MOVQ  $0, Context_regs(AX)         // from here on the Registers may be reused
+	MOVQ  $0, context_regs(AX)         // from here on the Registers may be reused
 	POPQ  AX
 	POPFQ
 	RET

@@ -4,7 +4,7 @@
 // The runtime defines this. Declaring it again tells the assembler that it is an offset in TLS.
 GLOBL runtime·tls_g(SB), TLSBSS|DUPOK, $8
 
-// The kernel calls one of these, with the signal in R0, its siginfo in R1 and the ucontext in R2. See handler.go.
+// The kernel calls one of these, with the signal in R0, its siginfo in R1 and the ucontext in R2. See sigaction.go.
 #define ENTRY(name, index) \
 	TEXT name<>(SB), NOSPLIT|NOFRAME|TOPFRAME, $0-0; \
 	MOVD $index, R9;                                 \
@@ -21,6 +21,8 @@ ENTRY(entry6, 6)
 ENTRY(entry7, 7)
 GLOBL ·entries(SB), NOPTR, $(8*const_maxEntries)
 
+// handler finds the line that a tick is for, and calls onTick as the signal g. It passes any other signal on.
+//
 // Another handler may have passed the signal on, so this keeps the registers that C expects kept,
 // R27 among them, which the assembler uses to reach a variable.
 TEXT handler<>(SB), NOSPLIT|NOFRAME|TOPFRAME, $0-0
@@ -90,6 +92,7 @@ swap:
 done:
 	RET
 
+	// The signal is not from a timer. It is a kick that has lost its key if kicked lists this OS thread; see table.go.
 keyless:
 	MOVD 16(R1), R4 // si_code, si_pid and si_uid are all 0 in a stripped signal
 	ORR  R3, R4
@@ -115,6 +118,8 @@ search:
 	BEQ  tick
 	RET
 
+	// The signal is not a tick. Pass it to the handler that entry R9 displaced or, if its bit in si_errno shows that the
+	// signal has been that way already, to that of an earlier entry.
 foreign:
 	MOVWU 4(R1), R10 // si_errno
 
@@ -209,12 +214,14 @@ TEXT trampoline<>(SB), NOSPLIT|NOFRAME|TOPFRAME, $0-0
 	MOVD R0, R2
 	MOVD Registers_from(R2), R0
 	MOVD Registers_to(R2), R1
-	MOVD R2, Context_regs(R0)
-	MOVD ·Switch(SB), R26
+	MOVD R2, context_regs(R0)
+	MOVD ·contextSwitch(SB), R26
+	MOVD (R26), R26
 	MOVD (R26), R2
 	BL   (R2)
 
-	// Do what a thread does when it leaves the scheduler. A tick that lands here is repeated.
+	// The context runs again. Unmask it and mark its line, which may be another by now, as out of the scheduler.
+	// A tick that lands in the rest of this routine finds no safe point, and is repeated.
 	MOVD  8(RSP), R0
 	MOVD  Registers_control(R0), R1
 	MOVD  Control_Line(R1), R2
@@ -239,7 +246,7 @@ TEXT trampoline<>(SB), NOSPLIT|NOFRAME|TOPFRAME, $0-0
 	MOVD R3, FPSR
 	MOVD 224(R1), R2
 	MOVD R2, FPCR
-	MOVD Registers_resume(R0), R2
+	MOVD (Registers_at+interruption_PC)(R0), R2
 	MOVD R2, 8(RSP)
 	LDP  16(R1), (R2, R3)
 	LDP  32(R1), (R4, R5)
@@ -253,10 +260,10 @@ TEXT trampoline<>(SB), NOSPLIT|NOFRAME|TOPFRAME, $0-0
 	LDP  160(R1), (R21, R22)
 	LDP  176(R1), (R23, R24)
 	LDP  192(R1), (R25, R26)
-	MOVD Registers_lr(R0), R30
+	MOVD (Registers_at+interruption_LR)(R0), R30
 	MOVD Registers_from(R0), R27
 	LDP  0(R1), (R0, R1)
-	ADD  $Context_regs, R27
+	ADD  $context_regs, R27
 	STLR ZR, (R27)                 // from here on the Registers may be reused
 	MOVD 8(RSP), R27
 	ADD  $32, RSP

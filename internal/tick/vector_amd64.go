@@ -1,6 +1,6 @@
 //go:build !goexperiment.simd
 
-package gort
+package tick
 
 // Go code uses only the SSE registers, which FXSAVE saves.
 const vectorStateSize = 512
