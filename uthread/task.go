@@ -42,7 +42,7 @@ func (t *task) ownRare() *taskRare {
 
 // review works out directOn for a thread that is coming to k or leaving it, and reports whether it is k.
 func (r *taskRare) review(k *carrier) (direct bool) {
-	if direct = r.eviction.Load() == notEvicted && r.bound == nil && r.baggage.Light(&k.Line.Goroutine); !direct {
+	if direct = r.eviction.Load() == notEvicted && r.bound == nil && r.baggage.Light(&k.Goroutine); !direct {
 		k = nil
 	}
 	r.directOn = k

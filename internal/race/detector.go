@@ -24,7 +24,7 @@ func (s *threadState) hide() {
 }
 
 var (
-	gRace uintptr // the offset of g.racectx, for the assembly
+	gRace uintptr //nolint:unused // the offset of g.racectx, which the assembly reads
 	ready bool    // Init has succeeded
 )
 

@@ -8,6 +8,7 @@ type (
 	interruption gort.Interruption //nolint:unused // by the assembly
 )
 
+//nolint:unused // by the assembly
 const (
 	gStackHi   = gort.GStackHi
 	gTopSP     = gort.GTopSP
