@@ -45,7 +45,7 @@ func (b *Barrier) WaitTimeout(d time.Duration) (last, passed bool) {
 
 // WaitContext is Wait, but gives up with the context's error when ctx is done.
 func (b *Barrier) WaitContext(ctx context.Context) (last bool, err error) {
-	err = withContext(ctx, func(limit *wait.Limit) (passed bool) {
+	err = wait.WithContext(ctx, func(limit *wait.Limit) (passed bool) {
 		last, passed = b.wait(limit)
 		return passed
 	})

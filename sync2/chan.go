@@ -49,12 +49,12 @@ func (c *Chan[T]) TrySend(v T) bool { return c.send(v, &wait.Limit{}) }
 
 // SendTimeout is Send, but gives up after d. It reports whether it sent v.
 func (c *Chan[T]) SendTimeout(v T, d time.Duration) bool {
-	return withTimeout(d, func(limit *wait.Limit) bool { return c.send(v, limit) })
+	return wait.WithTimeout(d, func(limit *wait.Limit) bool { return c.send(v, limit) })
 }
 
 // SendContext is Send, but gives up with the context's error when ctx is done.
 func (c *Chan[T]) SendContext(ctx context.Context, v T) error {
-	return withContext(ctx, func(limit *wait.Limit) bool { return c.send(v, limit) })
+	return wait.WithContext(ctx, func(limit *wait.Limit) bool { return c.send(v, limit) })
 }
 
 // Recv blocks until there is a value. It reports false once c is closed and empty.
@@ -74,7 +74,7 @@ func (c *Chan[T]) RecvTimeout(d time.Duration) (T, error) {
 
 // RecvContext waits for a value until ctx is done. If none comes it returns the context's error or ErrClosed.
 func (c *Chan[T]) RecvContext(ctx context.Context) (v T, err error) {
-	if cancelled := withContext(ctx, func(limit *wait.Limit) bool {
+	if cancelled := wait.WithContext(ctx, func(limit *wait.Limit) bool {
 		v, err = c.recv(limit, ErrTimeout)
 		return !errors.Is(err, ErrTimeout)
 	}); cancelled != nil {

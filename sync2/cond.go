@@ -56,10 +56,10 @@ func (c *Cond) Wait() { c.wait(nil) }
 
 // WaitTimeout is Wait, but stops waiting for a signal after d. Either way it returns holding c.L.
 // A waiter that reports false has not used up a signal.
-func (c *Cond) WaitTimeout(d time.Duration) (signalled bool) { return withTimeout(d, c.wait) }
+func (c *Cond) WaitTimeout(d time.Duration) (signalled bool) { return wait.WithTimeout(d, c.wait) }
 
 // WaitContext is WaitTimeout, but gives up with the context's error when ctx is done.
-func (c *Cond) WaitContext(ctx context.Context) error { return withContext(ctx, c.wait) }
+func (c *Cond) WaitContext(ctx context.Context) error { return wait.WithContext(ctx, c.wait) }
 
 func (c *Cond) wait(limit *wait.Limit) (signalled bool) {
 	wait.Step("Cond.Wait", c)

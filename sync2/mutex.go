@@ -53,10 +53,10 @@ func (m *Mutex) TryLock() bool {
 }
 
 // LockTimeout is Lock, but gives up after d. It reports whether it acquired m.
-func (m *Mutex) LockTimeout(d time.Duration) bool { return withTimeout(d, m.lock) }
+func (m *Mutex) LockTimeout(d time.Duration) bool { return wait.WithTimeout(d, m.lock) }
 
 // LockContext is Lock, but gives up with the context's error when ctx is done.
-func (m *Mutex) LockContext(ctx context.Context) error { return withContext(ctx, m.lock) }
+func (m *Mutex) LockContext(ctx context.Context) error { return wait.WithContext(ctx, m.lock) }
 
 func (m *Mutex) lock(limit *wait.Limit) bool {
 	wait.Step("Mutex.Lock", m)
@@ -182,6 +182,6 @@ func (m *Mutex) release(s tick.Section) {
 	m.queue.Unlock()
 	w.Wake(s)
 	if t := wait.ThreadOf(s.Control); t != nil && t.Ranked() {
-		wait.Scheduler.Unlocked(t, &m.queue.Queue)
+		t.Unlocked(&m.queue)
 	}
 }

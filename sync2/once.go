@@ -30,12 +30,12 @@ func (o *Once) Do(f func()) { o.do(f, nil) }
 // DoTimeout is Do, but waits for another caller's function only for d. It reports whether the function has
 // ended. It does not cut short a call of f.
 func (o *Once) DoTimeout(f func(), d time.Duration) bool {
-	return withTimeout(d, func(limit *wait.Limit) bool { return o.do(f, limit) })
+	return wait.WithTimeout(d, func(limit *wait.Limit) bool { return o.do(f, limit) })
 }
 
 // DoContext is DoTimeout, but gives up with the context's error when ctx is done.
 func (o *Once) DoContext(ctx context.Context, f func()) error {
-	return withContext(ctx, func(limit *wait.Limit) bool { return o.do(f, limit) })
+	return wait.WithContext(ctx, func(limit *wait.Limit) bool { return o.do(f, limit) })
 }
 
 func (o *Once) do(f func(), limit *wait.Limit) bool {

@@ -35,10 +35,10 @@ func (l *QueueLock) TryLock() bool {
 }
 
 // LockTimeout is Lock, but gives up after d. It reports whether it acquired l.
-func (l *QueueLock) LockTimeout(d time.Duration) bool { return withTimeout(d, l.lock) }
+func (l *QueueLock) LockTimeout(d time.Duration) bool { return wait.WithTimeout(d, l.lock) }
 
 // LockContext is Lock, but gives up with the context's error when ctx is done.
-func (l *QueueLock) LockContext(ctx context.Context) error { return withContext(ctx, l.lock) }
+func (l *QueueLock) LockContext(ctx context.Context) error { return wait.WithContext(ctx, l.lock) }
 
 func (l *QueueLock) lock(limit *wait.Limit) bool {
 	wait.Step("QueueLock.Lock", l)

@@ -39,10 +39,10 @@ func (m *RWMutex) TryLock() bool {
 }
 
 // LockTimeout is Lock, but gives up after d. It reports whether it acquired m.
-func (m *RWMutex) LockTimeout(d time.Duration) bool { return withTimeout(d, m.lock) }
+func (m *RWMutex) LockTimeout(d time.Duration) bool { return wait.WithTimeout(d, m.lock) }
 
 // LockContext is Lock, but gives up with the context's error when ctx is done.
-func (m *RWMutex) LockContext(ctx context.Context) error { return withContext(ctx, m.lock) }
+func (m *RWMutex) LockContext(ctx context.Context) error { return wait.WithContext(ctx, m.lock) }
 
 // RLock acquires m for reading, and may block. It panics if the calling thread is the writer.
 func (m *RWMutex) RLock() { m.rlock(nil) }
@@ -55,10 +55,10 @@ func (m *RWMutex) TryRLock() bool {
 }
 
 // RLockTimeout is RLock, but gives up after d. It reports whether it acquired m.
-func (m *RWMutex) RLockTimeout(d time.Duration) bool { return withTimeout(d, m.rlock) }
+func (m *RWMutex) RLockTimeout(d time.Duration) bool { return wait.WithTimeout(d, m.rlock) }
 
 // RLockContext is RLock, but gives up with the context's error when ctx is done.
-func (m *RWMutex) RLockContext(ctx context.Context) error { return withContext(ctx, m.rlock) }
+func (m *RWMutex) RLockContext(ctx context.Context) error { return wait.WithContext(ctx, m.rlock) }
 
 // Unlock releases the write lock. It never blocks. It panics if m has no writer, or that is another thread.
 func (m *RWMutex) Unlock() {

@@ -41,12 +41,12 @@ func (m *Semaphore) TryAcquire(n int) bool { return m.acquire(n, &wait.Limit{}) 
 
 // AcquireTimeout is Acquire, but gives up after d. It reports whether it took the permits.
 func (m *Semaphore) AcquireTimeout(n int, d time.Duration) bool {
-	return withTimeout(d, func(limit *wait.Limit) bool { return m.acquire(n, limit) })
+	return wait.WithTimeout(d, func(limit *wait.Limit) bool { return m.acquire(n, limit) })
 }
 
 // AcquireContext is Acquire, but gives up with the context's error when ctx is done.
 func (m *Semaphore) AcquireContext(ctx context.Context, n int) error {
-	return withContext(ctx, func(limit *wait.Limit) bool { return m.acquire(n, limit) })
+	return wait.WithContext(ctx, func(limit *wait.Limit) bool { return m.acquire(n, limit) })
 }
 
 // Release adds n permits. It never blocks. It panics if n is negative, or the count would overflow.

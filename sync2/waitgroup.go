@@ -85,10 +85,10 @@ func (g *WaitGroup) runInGoroutine(f func()) {
 func (g *WaitGroup) Wait() { g.wait(nil) }
 
 // WaitTimeout is Wait, but gives up after d. It reports whether the count reached zero.
-func (g *WaitGroup) WaitTimeout(d time.Duration) bool { return withTimeout(d, g.wait) }
+func (g *WaitGroup) WaitTimeout(d time.Duration) bool { return wait.WithTimeout(d, g.wait) }
 
 // WaitContext is Wait, but gives up with the context's error when ctx is done.
-func (g *WaitGroup) WaitContext(ctx context.Context) error { return withContext(ctx, g.wait) }
+func (g *WaitGroup) WaitContext(ctx context.Context) error { return wait.WithContext(ctx, g.wait) }
 
 func (g *WaitGroup) wait(limit *wait.Limit) (done bool) {
 	wait.Step("WaitGroup.Wait", g)

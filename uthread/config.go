@@ -7,10 +7,9 @@ import (
 	"runtime"
 	"time"
 
-	"golang.org/x/sys/unix"
-
 	"github.com/weft/weft/internal/wait"
 	"github.com/weft/weft/timer"
+	"github.com/weft/weft/uthread/internal/core"
 	"github.com/weft/weft/uthread/policy"
 )
 
@@ -43,25 +42,23 @@ type Config struct {
 }
 
 // NoPreemption, as a quantum, lets a thread run until it blocks, yields or is outranked.
-const NoPreemption time.Duration = -1
+const NoPreemption time.Duration = core.NoPreemption
 
 const (
 	defaultQuantum   = time.Millisecond
 	defaultMaxSpares = 2000
 	maxCPUs          = 4096
-	// maxCarriers keeps all runtimes together clear of the 10,000 OS threads at which Go ends the program.
-	maxCarriers = 8000
 )
 
 var (
 	// ErrDeadlock matches the report of threads that can never go on.
-	ErrDeadlock = errors.New("uthread: deadlock")
+	ErrDeadlock = core.ErrDeadlock
 	// ErrStopped is what Join returns for a thread that its runtime stopped without finishing.
-	ErrStopped = errors.New("uthread: the runtime has stopped")
+	ErrStopped = core.ErrStopped
 	// ErrCarrierLimit stops a runtime that has needed a spare carrier, beyond Config.MaxSpares, for two seconds.
-	ErrCarrierLimit = errors.New("uthread: out of spare carriers")
+	ErrCarrierLimit = core.ErrCarrierLimit
 	// ErrNotInThread matches the panic of a function that only a thread may call.
-	ErrNotInThread = errors.New("called outside a thread")
+	ErrNotInThread = core.ErrNotInThread
 	// ErrTimeout is returned by a wait whose time ran out.
 	ErrTimeout = wait.ErrTimeout
 )
@@ -76,7 +73,7 @@ func (cfg Config) withDefaults() (Config, error) {
 	case cfg.Virtual && cfg.BindCores:
 		return cfg, errors.New("uthread: Config.BindCores cannot bind the simulated CPUs of Config.Virtual")
 	}
-	if err := cfg.checkQuantum(cfg.Quantum); err != nil {
+	if err := checkQuantum(cfg.Quantum, cfg.Virtual); err != nil {
 		return cfg, fmt.Errorf("uthread: Config.Quantum: %w", err)
 	}
 	if cfg.CPUs == 0 {
@@ -98,36 +95,13 @@ func (cfg Config) withDefaults() (Config, error) {
 	return cfg, nil
 }
 
-func (cfg Config) checkQuantum(q time.Duration) error {
+func checkQuantum(q time.Duration, virtual bool) error {
 	switch {
 	case q == 0 || q == NoPreemption:
 	case q < 0:
 		return fmt.Errorf("a quantum of %v is negative, and not NoPreemption", q)
-	case q < timer.MinPeriod && !cfg.Virtual:
+	case q < timer.MinPeriod && !virtual:
 		return fmt.Errorf("a quantum of %v is below the minimum of %v", q, timer.MinPeriod)
 	}
 	return nil
-}
-
-// slice turns a quantum into the form that policies use.
-func slice(quantum time.Duration) time.Duration {
-	if quantum == NoPreemption {
-		return policy.Forever
-	}
-	return quantum
-}
-
-// allowedCores lists the cores that the process may run on.
-func allowedCores() ([]int, error) {
-	var set unix.CPUSet
-	if err := unix.SchedGetaffinity(os.Getpid(), &set); err != nil {
-		return nil, fmt.Errorf("uthread: Config.BindCores: sched_getaffinity: %w", err)
-	}
-	var cores []int
-	for core := 0; len(cores) < set.Count(); core++ {
-		if set.IsSet(core) {
-			cores = append(cores, core)
-		}
-	}
-	return cores, nil
 }

@@ -3,8 +3,6 @@ package uthread
 import (
 	"fmt"
 	"time"
-
-	"github.com/weft/weft/uthread/policy"
 )
 
 // A Tracer receives a runtime's scheduling events. Package trace has one that records and draws them.
@@ -46,41 +44,4 @@ func (k EventKind) String() string {
 		return names[k]
 	}
 	return fmt.Sprintf("EventKind(%d)", uint8(k))
-}
-
-func leftBy(why cause) EventKind {
-	if why == ticked {
-		return Preempted
-	}
-	return Yielded
-}
-
-func arrivedBy(why policy.Reason) EventKind {
-	if why == policy.Created {
-		return Created
-	}
-	return Woken
-}
-
-// trace reports an event, if there is a tracer. A tracer keeps threads off the fast paths, which therefore
-// do not even ask.
-func (r *Runtime) trace(kind EventKind, cpu int, t, by *Thread) {
-	if r.cfg.Tracer != nil {
-		r.record(kind, cpu, t, by)
-	}
-}
-
-func (r *Runtime) record(kind EventKind, cpu int, t, by *Thread) {
-	e := Event{Kind: kind, CPU: cpu, Thread: t.id, Name: t.settings().name}
-	if by != nil {
-		e.By = by.id
-	}
-	if kind == Waited {
-		e.Detail = t.task.Kind.String()
-	}
-	r.traceLock.Lock()
-	defer r.traceLock.Unlock()
-	defer r.catch("Tracer")
-	e.Time = r.since(r.engine.now())
-	r.cfg.Tracer.Record(e)
 }

@@ -3,38 +3,33 @@ package uthread
 import (
 	"container/heap"
 	"errors"
-	"math"
 	"slices"
 	"time"
-	"unsafe"
 
-	"github.com/weft/weft/internal/race"
 	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"
 )
 
-// A job is a task of an executor. It is in the queue, or has a worker, or is settled.
+// A job is a function that has been submitted to an executor. It is in the queue, or has a worker, or is settled.
 type job struct {
 	executor *Executor
 	period   time.Duration // 0 unless it is periodic
 	result   latch         // opens after it is settled
+	order    wait.Order    // of Submit, each run, Cancel and Get
 
 	// Guarded by the executor's lock, and fixed once result is open.
 	run       func() error
 	due       int64
-	order     uint64
-	index     int // in the queue
+	serial    uint64 // breaks a tie in due
+	index     int    // in the queue
 	worker    *Thread
 	cancelled bool // during a run of a periodic job
 	settled   bool
-	err       error   // nil if the Future holds the result
-	failure   *Thread // stands for it in Runtime.failures, if it panicked
+	err       error       // nil if the Future holds the result
+	panicked  *PanicError // which Run reports, unless Get does
 }
 
 func (j *job) periodic() bool { return j.period != 0 }
-
-// key lets the race detector order Submit, each run, Cancel and Get.
-func (j *job) key() unsafe.Pointer { return unsafe.Pointer(j) }
 
 // nextDue returns the first time on a periodic job's schedule that is after its last, and not before now.
 func (j *job) nextDue(now int64) int64 {
@@ -54,38 +49,25 @@ func (j *job) settle(err error) bool {
 // publish lets Get return, and the runtime end. The executor is unlocked.
 func (j *job) publish(s tick.Section) {
 	j.result.open(s)
-	if !j.periodic() {
-		j.executor.rt.release(1)
-	}
+	j.executor.tenancy().release(j)
 }
 
-// notePanic has Run report a panic unless Get does. The runtime keeps one failure for each thread, and a worker
-// may have many, so each gets a Thread that never runs. Its number sorts it after the real ones.
-func (j *job) notePanic(err *PanicError, collectable bool) {
-	r := j.executor.rt
-	standIn := &Thread{rt: r, id: math.MaxInt64 + j.order, extra: new(settings)}
-	r.failed(standIn, err)
-	if collectable {
-		j.failure = standIn
-	}
-}
-
-func (j *job) await(limit *wait.Limit) error {
+func (j *job) await(limit *wait.Limit) (over bool, err error) {
 	wait.Step("Future.Get", j)
 	s := tick.Enter()
 	defer s.Leave()
 	// Only the caller could make itself the worker, or stop being it, so this needs no lock.
-	if t := taskOf(s.Control); t != nil && t.thread == j.worker {
-		return errors.New("uthread: a task tried to Get its own Future")
+	if self := Self(); self != nil && self == j.worker {
+		return true, errors.New("uthread: a task tried to Get its own Future")
 	}
 	if !j.result.await(s, wait.Future, limit) {
-		return errGaveUp
+		return false, nil
 	}
-	race.Acquire(j.key())
-	if j.failure != nil {
-		j.executor.rt.observed(j.failure)
+	j.order.Acquire()
+	if j.panicked != nil {
+		j.executor.tenancy().seen(j.panicked)
 	}
-	return j.err
+	return true, j.err
 }
 
 func (j *job) done() bool {
@@ -93,7 +75,7 @@ func (j *job) done() bool {
 	defer tick.Enter().Leave()
 	done := j.result.isOpen()
 	if done {
-		race.Acquire(j.key())
+		j.order.Acquire()
 	}
 	return done
 }
@@ -108,7 +90,7 @@ func (j *job) cancel() bool {
 		e.idle.Unlock()
 		return false
 	}
-	race.Release(j.key())
+	j.order.Release()
 	if j.worker != nil {
 		j.cancelled = true
 		e.idle.Unlock()
@@ -123,7 +105,7 @@ func (j *job) cancel() bool {
 
 func (e *Executor) enqueue(j *job, due int64) {
 	e.jobs++
-	j.due, j.order = due, e.jobs
+	j.due, j.serial = due, e.jobs
 	heap.Push(&e.queue, j)
 }
 
@@ -151,7 +133,7 @@ func (q jobQueue) due() int64 {
 func (q jobQueue) Len() int { return len(q) }
 
 func (q jobQueue) Less(a, b int) bool {
-	return q[a].due < q[b].due || q[a].due == q[b].due && q[a].order < q[b].order
+	return q[a].due < q[b].due || q[a].due == q[b].due && q[a].serial < q[b].serial
 }
 
 func (q jobQueue) Swap(a, b int) {
@@ -172,37 +154,4 @@ func (q *jobQueue) Pop() any {
 		*q = slices.Clone(*q)
 	}
 	return j
-}
-
-// A latch opens once, and stays open. Its methods need a Section.
-type latch struct {
-	waiters wait.Queue
-	opened  bool
-}
-
-func (l *latch) open(s tick.Section) {
-	l.waiters.Lock()
-	l.opened = true
-	all := l.waiters.PopAll()
-	l.waiters.Unlock()
-	all.Wake(s)
-}
-
-func (l *latch) isOpen() bool {
-	l.waiters.Lock()
-	defer l.waiters.Unlock()
-	return l.opened
-}
-
-// await blocks until l is open, or limit passes, and reports which.
-func (l *latch) await(s tick.Section, kind wait.Kind, limit *wait.Limit) (opened bool) {
-	l.waiters.Lock()
-	if l.opened {
-		l.waiters.Unlock()
-		return true
-	}
-	w := wait.Self(s, kind)
-	defer w.Done()
-	l.waiters.Push(w)
-	return l.waiters.Wait(w, limit)
 }

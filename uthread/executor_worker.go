@@ -2,13 +2,14 @@ package uthread
 
 import (
 	"container/heap"
+	"time"
 
-	"github.com/weft/weft/internal/race"
 	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"
+	"github.com/weft/weft/uthread/internal/core"
 )
 
-// An executor's threads are daemons, and each job but a periodic one is counted in Runtime.live from Submit
+// An executor's workers are daemons, and the runtime is held for each job but a periodic one, from Submit
 // until its result is out. So the runtime ends when the work does.
 
 // hire starts the thread for one place in the pool. If that is refused the executor is abandoned.
@@ -16,9 +17,7 @@ func (e *Executor) hire(worker int) error {
 	t := e.rt.Go(func() { e.work(worker) }, e.options...)
 	s := tick.Enter()
 	defer s.Leave()
-	t.waiters.Lock()
-	err := t.settings().err
-	t.waiters.Unlock()
+	err := e.tenancy().refusal(t)
 	if err != nil {
 		e.idle.Lock()
 		e.workers--
@@ -41,7 +40,7 @@ func (e *Executor) take(worker int) (*job, func() error) {
 	s := tick.Enter()
 	defer s.Leave()
 	e.idle.Lock()
-	for e.queue.due() > e.rt.engine.now() {
+	for e.queue.due() > e.now() {
 		if e.drained() {
 			e.workers--
 			last := e.workers == 0
@@ -55,9 +54,9 @@ func (e *Executor) take(worker int) (*job, func() error) {
 	j := heap.Pop(&e.queue).(*job)
 	run := j.run
 	j.worker, e.running[worker] = self, j
-	self.daemon = j.periodic() // the deadlock report asks whether the runtime waits for this thread
+	e.tenancy().awaits(self, !j.periodic())
 	e.unlockAndRouse(s)
-	race.Acquire(j.key())
+	j.order.Acquire()
 	return j, run
 }
 
@@ -70,7 +69,7 @@ func (e *Executor) rest(s tick.Section) {
 	defer w.Done()
 	var limit *wait.Limit
 	if due := e.queue.due(); due != wait.Never && e.timekeeper == nil {
-		e.timekeeper, e.alarm, limit = w, due, &wait.Limit{Deadline: due}
+		e.timekeeper, e.alarm, limit = w, due, new(wait.Timeout(time.Duration(due-e.now())))
 		e.idle.Push(w) // last in line for other work
 	} else {
 		e.idle.PushFront(w)
@@ -89,7 +88,7 @@ func (e *Executor) unlockAndRouse(s tick.Section) {
 	var w *wait.Waiter
 	switch due, keeper := e.queue.due(), e.timekeeper; {
 	case e.idle.Empty():
-	case e.drained(), due != wait.Never && (keeper == nil || due <= e.rt.engine.now()):
+	case e.drained(), due != wait.Never && (keeper == nil || due <= e.now()):
 		w = e.idle.Pop()
 	case keeper != nil && e.alarm != due && keeper.Queue() == &e.idle && e.idle.Claim(keeper):
 		w = keeper
@@ -115,7 +114,7 @@ func (e *Executor) perform(worker int, j *job, run func() error) {
 	func() {
 		defer func() {
 			if value := recover(); value != nil {
-				panicked = newPanicError(Self(), value)
+				panicked = &PanicError{Thread: Self(), Value: value, Stack: core.PanicStack()}
 				err = panicked
 			}
 		}()
@@ -127,19 +126,19 @@ func (e *Executor) perform(worker int, j *job, run func() error) {
 // finish settles a job that has run or, if it is to run again, puts it back.
 func (e *Executor) finish(worker int, j *job, err error, panicked *PanicError) {
 	wait.Step("Executor", j)
-	race.Release(j.key())
-	race.Release(e.key())
+	j.order.Release()
+	e.order.Release()
 	s := tick.Enter()
 	defer s.Leave()
 	e.idle.Lock()
-	j.worker.daemon = true
+	e.tenancy().awaits(j.worker, false)
 	j.worker, e.running[worker] = nil, nil
 	if err == nil && j.periodic() && !j.settled {
 		if err = e.refusal; j.cancelled {
 			err = ErrCancelled
 		}
 		if err == nil {
-			e.enqueue(j, j.nextDue(e.rt.engine.now()))
+			e.enqueue(j, j.nextDue(e.now()))
 			e.unlockAndRouse(s)
 			return
 		}
@@ -147,9 +146,10 @@ func (e *Executor) finish(worker int, j *job, err error, panicked *PanicError) {
 	settled := j.settle(err)
 	e.idle.Unlock()
 	if panicked != nil {
-		j.notePanic(panicked, settled)
+		e.tenancy().report(j, panicked)
 	}
 	if settled {
+		j.panicked = panicked
 		j.publish(s)
 	}
 }

@@ -5,10 +5,9 @@ import (
 	"errors"
 	"sync/atomic"
 	"time"
-	"unsafe"
 
-	"github.com/weft/weft/internal/race"
 	"github.com/weft/weft/internal/wait"
+	"github.com/weft/weft/uthread/internal/core"
 )
 
 // A Future is the result of a function that runs in another thread: one of its own, from [Async], or one of
@@ -24,6 +23,7 @@ type origin struct {
 	thread *Thread
 	job    *job
 	winner atomic.Uint32 // of the race between the thread's start and Cancel
+	order  wait.Order    // of Cancel before Get
 }
 
 func (o *origin) made() *origin {
@@ -43,14 +43,11 @@ const (
 // ErrCancelled is the result of a Future whose Cancel succeeded.
 var ErrCancelled = errors.New("uthread: the task was cancelled")
 
-var (
-	errNoResult = errors.New("uthread: the task called runtime.Goexit, and so has no result")
-	errGaveUp   = errors.New("the limit of a wait has passed") // never reaches the program
-)
+var errNoResult = errors.New("uthread: the task called runtime.Goexit, and so has no result")
 
 // Async is Go for a function with a result. It does not block, and panics outside a thread.
 func Async[T any](fn func() (T, error), opts ...Option) *Future[T] {
-	mustBeThread("Async")
+	core.MustBeThread("Async")
 	if fn == nil {
 		panic(errors.New("uthread: Async with a nil function"))
 	}
@@ -66,7 +63,7 @@ func Async[T any](fn func() (T, error), opts ...Option) *Future[T] {
 // Get blocks until the function has ended, and returns its result. If there is none, the error says why:
 // a *PanicError, ErrCancelled, ErrStopped, or that it called runtime.Goexit. A panic that no Get returns
 // comes back from Run.
-func (f *Future[T]) Get() (T, error) { return f.result(f.made().await(nil)) }
+func (f *Future[T]) Get() (T, error) { return f.result(await(f.made().await)) }
 
 // GetTimeout is Get, but gives up with ErrTimeout after d. The function is not disturbed.
 func (f *Future[T]) GetTimeout(d time.Duration) (T, error) {
@@ -82,7 +79,7 @@ func (f *Future[T]) GetContext(ctx context.Context) (T, error) {
 func (f *Future[T]) Done() bool { return f.made().done() }
 
 // Cancel keeps the function from starting, and reports whether this call did so. A function that has started
-// is never interrupted. For a periodic task it prevents the runs to come; Get then waits for one that is under
+// is never interrupted. For a periodic job it prevents the runs to come; Get then waits for one that is under
 // way. Cancel never blocks.
 func (f *Future[T]) Cancel() bool { return f.made().cancel() }
 
@@ -93,18 +90,18 @@ func (f *Future[T]) result(failure error) (value T, err error) {
 	return f.value, f.err
 }
 
-// await returns nil if the Future holds the function's result, and errGaveUp if limit passes.
-func (o *origin) await(limit *wait.Limit) error {
+// await is a boundedWait. Its error is nil if the Future holds the function's result.
+func (o *origin) await(limit *wait.Limit) (over bool, err error) {
 	if o.job != nil {
 		return o.job.await(limit)
 	}
 	if !o.cancelled() {
 		// As a join, the wait takes part in the search for cycles.
-		if err := o.thread.join(limit, errGaveUp); !o.cancelled() {
-			return err
+		if over, err = o.thread.core.Join(limit); !o.cancelled() {
+			return over, err
 		}
 	}
-	return ErrCancelled
+	return true, ErrCancelled
 }
 
 func (o *origin) done() bool {
@@ -114,7 +111,7 @@ func (o *origin) done() bool {
 	if o.thread.State() != Dead {
 		return o.cancelled()
 	}
-	race.Acquire(o.thread.exitKey())
+	o.thread.core.AcquireEnd()
 	return true
 }
 
@@ -123,42 +120,18 @@ func (o *origin) cancel() bool {
 		return o.job.cancel()
 	}
 	ended := o.thread.State() == Dead // perhaps dropped before it started
-	race.Release(unsafe.Pointer(o))
+	o.order.Release()
 	return !ended && o.decide(cancelWon)
 }
 
-func (o *origin) decide(winner uint32) bool {
-	race.Hide()
-	won := o.winner.CompareAndSwap(undecided, winner)
-	race.Show()
+func (o *origin) decide(winner uint32) (won bool) {
+	core.Hidden(func() { won = o.winner.CompareAndSwap(undecided, winner) })
 	return won
 }
 
-func (o *origin) cancelled() bool {
-	race.Hide()
-	cancelled := o.winner.Load() == cancelWon
-	race.Show()
-	if cancelled {
-		race.Acquire(unsafe.Pointer(o))
+func (o *origin) cancelled() (cancelled bool) {
+	if core.Hidden(func() { cancelled = o.winner.Load() == cancelWon }); cancelled {
+		o.order.Acquire()
 	}
 	return cancelled
-}
-
-// awaitTimeout and awaitContext make the bounded forms of a wait that returns errGaveUp if its limit passes.
-
-func awaitTimeout(d time.Duration, await func(*wait.Limit) error) error {
-	limit := wait.Timeout(d)
-	if err := await(limit.Unescaped()); err != errGaveUp { //nolint:errorlint // it is never wrapped
-		return err
-	}
-	return ErrTimeout
-}
-
-func awaitContext(ctx context.Context, await func(*wait.Limit) error) error {
-	limit := wait.Context(ctx)
-	defer limit.Release()
-	if err := await(limit.Unescaped()); err != errGaveUp { //nolint:errorlint // it is never wrapped
-		return err
-	}
-	return ctx.Err()
 }

@@ -1,36 +1,17 @@
 package uthread
 
+import "github.com/weft/weft/uthread/internal/core"
+
 // A Local is a variable of which each thread has its own copy, at first the zero value. The copies are dropped
 // as their threads end. Its methods panic outside a thread. It must not be copied after first use.
 type Local[T any] struct {
-	_ noCopy
-	_ byte // gives each Local an address of its own
-}
-
-// locals maps a thread's Locals to pointers to its values. Most threads have a few, which are quicker to search.
-type locals struct {
-	few  []local
-	rest map[any]any
-}
-
-type local struct{ key, value any }
-
-const fewLocals = 8
-
-func (ls *locals) add(key, value any) {
-	switch {
-	case len(ls.few) < fewLocals:
-		ls.few = append(ls.few, local{key, value})
-	case ls.rest == nil:
-		ls.rest = map[any]any{key: value}
-	default:
-		ls.rest[key] = value
-	}
+	_   noCopy
+	key core.LocalKey
 }
 
 // Get returns the calling thread's value.
 func (l *Local[T]) Get() (value T) {
-	if p := l.find(mustBeThread("Local.Get")); p != nil {
+	if p, ok := core.MustBeThread("Local.Get").Local(&l.key).(*T); ok {
 		value = *p
 	}
 	return value
@@ -38,30 +19,13 @@ func (l *Local[T]) Get() (value T) {
 
 // Set changes the calling thread's value.
 func (l *Local[T]) Set(value T) {
-	t := mustBeThread("Local.Set")
-	p := l.find(t)
-	if p == nil {
+	t := core.MustBeThread("Local.Set")
+	p, ok := t.Local(&l.key).(*T)
+	if !ok {
 		p = new(T)
-		t.enter()
-		t.ownRare().locals.add(l, p)
-		t.leave()
+		t.AddLocal(&l.key, p)
 	}
 	*p = value
-}
-
-func (l *Local[T]) find(t *task) *T {
-	t.enter()
-	defer t.leave()
-	if t.rare == nil {
-		return nil
-	}
-	for _, entry := range t.rare.locals.few {
-		if key, ok := entry.key.(*Local[T]); ok && key == l {
-			return entry.value.(*T)
-		}
-	}
-	p, _ := t.rare.locals.rest[l].(*T)
-	return p
 }
 
 // noCopy makes go vet report a copy.

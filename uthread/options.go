@@ -4,9 +4,8 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/weft/weft/internal/gort"
-	"github.com/weft/weft/internal/race"
 	"github.com/weft/weft/internal/tick"
+	"github.com/weft/weft/uthread/internal/core"
 	"github.com/weft/weft/uthread/policy"
 )
 
@@ -63,69 +62,24 @@ func Unpreemptible() Option { return Option{kind: optionUnpreemptible} }
 // [NextPeriod]. If policy.EDF refuses it, it never runs, and Join returns the reason.
 func WithPeriod(p policy.Periodic) Option { return Option{kind: optionPeriod, periodic: &p} }
 
-// settings is the part of a Thread that most do without. Other threads read it without a lock; each field
-// that changes is one word.
-type settings struct {
-	name          string
-	priority      int
-	nice          int
-	estimate      time.Duration
-	quantum       time.Duration
-	unpreemptible bool
-	periodic      *policy.Periodic
-	release       time.Duration // of the current job
-	misses        int
-
-	err      error // what Join returns; set before the thread is Dead
-	warnAt   int64 // when err is to be reported, if nobody has joined the thread
-	race     race.Context
-	heritage gort.Heritage
-	entry    *entry // under a dispatcher
-}
-
-var defaultSettings settings
-
-// settings returns t's settings for reading.
-func (t *Thread) settings() *settings {
-	if s := t.extra; s != nil {
-		return s
-	}
-	return &defaultSettings
-}
-
-// ownSettings returns t's settings for writing. The caller has t.waiters locked, or has not started t.
-func (t *Thread) ownSettings() *settings {
-	if t.extra == nil {
-		t.extra = new(settings)
-	}
-	return t.extra
-}
-
-// inherit gives the caller's heritage to a thread that has not been started.
-func (t *Thread) inherit() {
-	if h := gort.OwnHeritage(); h != (gort.Heritage{}) {
-		t.ownSettings().heritage = h
-	}
-}
-
 // apply sets up a thread that has not been started, and reports whether it is Eager.
-func (t *Thread) apply(options []Option) (eager bool) {
+func apply(t *core.Thread, options []Option) (eager bool) {
 	for i := range options {
 		switch o := &options[i]; o.kind {
 		case optionNone:
 		case optionEager:
 			eager = true
 		default:
-			if err := t.rt.check(o); err != nil {
+			if err := o.check(t.Runtime); err != nil {
 				panic(fmt.Errorf("uthread: bad option: %w", err))
 			}
-			t.set(o)
+			o.set(t)
 		}
 	}
 	return eager
 }
 
-func (r *Runtime) check(o *Option) error {
+func (o *Option) check(r *core.Runtime) error {
 	switch o.kind {
 	case optionNice:
 		if o.number < -20 || o.number > 20 {
@@ -136,7 +90,7 @@ func (r *Runtime) check(o *Option) error {
 			return fmt.Errorf("an estimate of %v is negative", time.Duration(o.number))
 		}
 	case optionQuantum:
-		return r.cfg.checkQuantum(time.Duration(o.number))
+		return checkQuantum(time.Duration(o.number), r.Virtual != nil)
 	case optionPeriod:
 		if p := filled(*o.periodic); p.Budget <= 0 || p.Budget > p.Deadline || p.Deadline > p.Period {
 			return fmt.Errorf("a periodic thread needs 0 < Budget <= Deadline <= Period, not %v, %v and %v", p.Budget, p.Deadline, p.Period)
@@ -152,25 +106,25 @@ func filled(p policy.Periodic) policy.Periodic {
 	return p
 }
 
-func (t *Thread) set(o *Option) {
-	s := t.ownSettings()
+func (o *Option) set(t *core.Thread) {
+	x := t.OwnExtra()
 	switch o.kind {
 	case optionName:
-		s.name = o.name
+		x.Name = o.name
 	case optionDaemon:
-		t.daemon, t.special = true, true
+		t.Daemon, t.Special = true, true
 	case optionPriority:
-		s.priority = int(o.number)
+		x.Priority = int(o.number)
 	case optionNice:
-		s.nice = int(o.number)
+		x.Nice = int32(o.number)
 	case optionEstimate:
-		s.estimate = time.Duration(o.number)
+		x.Estimate = time.Duration(o.number)
 	case optionQuantum:
-		s.quantum, t.special = time.Duration(o.number), true
+		x.Quantum, t.Special = time.Duration(o.number), true
 	case optionUnpreemptible:
-		s.unpreemptible, t.special = o.number == 0, true
+		x.Unpreemptible, t.Special = o.number == 0, true
 	case optionPeriod:
-		s.periodic = new(filled(*o.periodic))
+		x.Periodic = new(filled(*o.periodic))
 	}
 }
 
@@ -194,24 +148,18 @@ func (t *Thread) SetPreemptible(preemptible bool) {
 }
 
 func (t *Thread) change(o Option) {
-	if err := t.rt.check(&o); err != nil {
+	if err := o.check(t.core.Runtime); err != nil {
 		panic(fmt.Errorf("uthread: bad setting: %w", err))
 	}
-	s := tick.Enter()
-	defer s.Leave()
-	t.waiters.Lock()
-	t.set(&o)
-	t.waiters.Unlock()
-	t.rt.engine.changed(t, t.rt.carrierOf(s.Control))
-	t.rt.duties.discharge(s)
+	t.core.Change(func() { o.set(&t.core) })
 }
 
 // Priority returns the priority that t runs at: its own, or a higher one that it inherits through a Mutex.
 func (t *Thread) Priority() int {
 	defer tick.Enter().Leave()
-	s := t.settings()
-	if s.entry != nil {
-		return s.entry.Priority
+	x := t.core.Extra()
+	if x.Rank != nil {
+		return x.Rank.Priority()
 	}
-	return s.priority
+	return x.Priority
 }

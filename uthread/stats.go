@@ -19,18 +19,7 @@ type Stats struct {
 // Stats returns r's counts. It may be called from anywhere, and after Stop.
 func (r *Runtime) Stats() Stats {
 	defer tick.Enter().Leave()
-	s := Stats{Switches: r.switches(), HandOffs: r.handOffs.Load()}
-	for _, c := range r.cpus {
-		s.Preemptions += c.preemptions
-		s.Steals += c.steals
-	}
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	s.Signals, s.Carriers = r.ticks, len(r.carriers)
-	for _, k := range r.carriers {
-		s.Signals += k.Ticks
-	}
-	return s
+	return Stats(r.core.Stats())
 }
 
 // ThreadStats is the account of one thread.
@@ -46,6 +35,6 @@ type ThreadStats struct {
 // Stats returns t's account so far. It may be called after t has ended.
 func (t *Thread) Stats() ThreadStats {
 	defer tick.Enter().Leave()
-	ran, waited := t.rt.engine.times(t)
-	return ThreadStats{CPUTime: time.Duration(ran), Waiting: time.Duration(max(waited, 0)), Misses: t.settings().misses}
+	ran, waited := t.core.Runtime.Engine.Times(&t.core)
+	return ThreadStats{CPUTime: time.Duration(ran), Waiting: time.Duration(max(waited, 0)), Misses: t.core.Extra().Misses}
 }

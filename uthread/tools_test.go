@@ -113,7 +113,7 @@ func TestProfilerAndTracerSeeIntoThreads(t *testing.T) {
 	pprof.StopCPUProfile()
 
 	require.Contains(t, execution.String(), "logged in a thread")
-	require.Contains(t, execution.String(), "uthread.threadMain")
+	require.Contains(t, execution.String(), "core.threadMain")
 	unzipped, err := gzip.NewReader(&profile)
 	require.NoError(t, err)
 	samples, err := io.ReadAll(unzipped)

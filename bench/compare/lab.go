@@ -12,6 +12,8 @@ import (
 	"strings"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/weft/weft/internal/platform"
 )
 
 // A figure names one number that a benchmark reports.
@@ -49,14 +51,9 @@ type lab struct {
 
 func newLab(dir, benchtime string, log io.Writer) (*lab, error) {
 	l := &lab{goBinary: filepath.Join(dir, "bench.test"), benchtime: benchtime, peerBinaries: map[string]string{}, samples: samples{}, log: log}
-	var allowed unix.CPUSet
-	if err := unix.SchedGetaffinity(0, &allowed); err != nil {
+	var err error
+	if l.cores, err = platform.AllowedCores(); err != nil {
 		return nil, err
-	}
-	for core := 0; len(l.cores) < allowed.Count(); core++ {
-		if allowed.IsSet(core) {
-			l.cores = append(l.cores, core)
-		}
 	}
 	source, err := output("go", "list", "-f", "{{.Dir}}", "github.com/weft/weft/bench")
 	if err == nil {

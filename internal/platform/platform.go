@@ -1,3 +1,3 @@
-// Package platform stops the build, with one readable error, on a system that weft does not support.
-// Every other package depends on it, so theirs are never reached.
+// Package platform says what the machine offers. On a system that weft does not support it stops the build, with one
+// readable error: every other package depends on it, so theirs are never reached.
 package platform

@@ -45,7 +45,7 @@ type watch struct {
 //go:norace
 func Now() int64 {
 	if t := ThreadOf(tick.Current()); t != nil && t.Simulated {
-		return Scheduler.Now(t)
+		return scheduler.Now(t)
 	}
 	return gort.Nanotime()
 }
@@ -53,22 +53,28 @@ func Now() int64 {
 // Timeout returns a limit of d from now.
 func Timeout(d time.Duration) Limit { return Limit{Deadline: Later(Now(), max(d, 0))} }
 
-// Context returns a limit that passes when ctx is done. Call it outside any Section, and call Release
-// afterwards, also outside.
-func Context(ctx context.Context) Limit {
+// Each operation that may wait is written once, to take a Limit and report whether it finished. These make its timed and
+// cancellable forms. Call them outside any Section.
+
+// WithTimeout reports whether operation finished within d.
+func WithTimeout(d time.Duration, operation func(*Limit) bool) bool {
+	limit := Timeout(d)
+	return operation(limit.Unescaped())
+}
+
+// WithContext returns the context's error if it was done before operation finished.
+func WithContext(ctx context.Context, operation func(*Limit) bool) error {
 	w := &watch{done: ctx.Done()}
 	// A simulation looks at done itself, so that the result does not depend on another goroutine's speed.
 	if t := ThreadOf(tick.Current()); w.done != nil && (t == nil || !t.Simulated) {
 		w.stop = context.AfterFunc(ctx, w.fire)
+		defer w.stop()
 	}
-	return Limit{Deadline: Never, watch: w}
-}
-
-// Release stops watching the context.
-func (l *Limit) Release() {
-	if l.watch != nil && l.watch.stop != nil {
-		l.watch.stop()
+	limit := Limit{Deadline: Never, watch: w}
+	if operation(limit.Unescaped()) {
+		return nil
 	}
+	return ctx.Err()
 }
 
 // Done returns the channel of l's context. It is nil if there is none that can be cancelled.

@@ -99,7 +99,7 @@ func (q *Queue) Wait(w *Waiter, limit *Limit) bool {
 	if limit != nil || w.role != inThread {
 		return q.waitSlow(w, limit)
 	}
-	Scheduler.Park(w.thread(), q, nil)
+	scheduler.Park(w.thread(), q, nil)
 	return true
 }
 
@@ -123,7 +123,7 @@ func (q *Queue) waitSlow(w *Waiter, limit *Limit) bool {
 		w.Bounded = true
 	}
 	if w.role == inThread {
-		Scheduler.Park(w.thread(), q, limit.Unescaped())
+		scheduler.Park(w.thread(), q, limit.Unescaped())
 	} else {
 		w.sleeper().sleep(q, limit)
 	}

@@ -43,6 +43,12 @@ func NewRank(priority int) *Rank {
 	return r
 }
 
+// Priority returns the priority that was last set.
+func (r *Rank) Priority() int { return int(r.priority.Load()) }
+
+// Unlocked tells the scheduler that t, which has a Rank, no longer holds the Mutex whose queue is q.
+func (t *Thread) Unlocked(q *RankedQueue) { scheduler.Unlocked(t, &q.Queue) }
+
 // SetRank gives a Rank to a thread that is about to start.
 func (t *Thread) SetRank(r *Rank) { t.standing = &r.own }
 

@@ -29,7 +29,7 @@ func Step(operation string, object any) {
 //go:noinline
 func step(operation string, object any) {
 	if t := ThreadOf(tick.Current()); t != nil && t.Simulated {
-		Scheduler.Step(t, operation, object)
+		scheduler.Step(t, operation, object)
 	}
 }
 
@@ -46,7 +46,7 @@ const holderPatience = 1024
 func (s *Spinner) Spin(n int) {
 	c := tick.Current()
 	if t := ThreadOf(c); t != nil && t.Simulated {
-		Scheduler.Spin(t)
+		scheduler.Spin(t)
 		return
 	}
 	gort.Pause(n)
@@ -72,7 +72,7 @@ func (s *Spinner) SpinInLine() {
 // Yield lets another thread run or, on a goroutine, another goroutine.
 func Yield() {
 	if ThreadOf(tick.Current()) != nil {
-		Scheduler.Yield()
+		scheduler.Yield()
 	} else {
 		runtime.Gosched()
 	}

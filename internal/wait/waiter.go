@@ -51,7 +51,7 @@ const (
 	expired
 )
 
-// A Thread is the start of package uthread's control block.
+// A Thread is the start of a thread's control block, which package core defines.
 type Thread struct {
 	tick.Control
 	Waiter
@@ -75,24 +75,6 @@ func ThreadOf(c *tick.Control) *Thread {
 //go:nocheckptr
 func (w *Waiter) thread() *Thread {
 	return (*Thread)(unsafe.Add(unsafe.Pointer(w), -int(unsafe.Offsetof(Thread{}.Waiter))))
-}
-
-// Scheduler is the thread side of the core. Package uthread fills it in.
-var Scheduler struct {
-	// Park marks t blocked, unlocks q and switches away until Ready. limit is nil for an unbounded wait.
-	Park func(t *Thread, q *Queue, limit *Limit)
-	// Ready makes a parked thread runnable. caller is nil on a goroutine's own stack.
-	Ready func(caller *tick.Control, t *Thread)
-	// Now reads a simulated thread's clock.
-	Now func(t *Thread) int64
-	// Yield lets another thread run.
-	Yield func()
-	// Spin is a simulated thread's failed attempt at a spin lock.
-	Spin func(t *Thread)
-	// Step is a point at which a search may switch threads.
-	Step func(t *Thread, operation string, object any)
-	// Unlocked tells a ranked thread's runtime that it no longer holds the Mutex whose queue is q.
-	Unlocked func(t *Thread, q *Queue)
 }
 
 // Self returns the caller's Waiter, ready for a wait of the given kind. Call Done after the last use.
@@ -124,7 +106,7 @@ func (w *Waiter) Wake(s tick.Section) {
 	switch {
 	case w == nil:
 	case w.role == inThread:
-		Scheduler.Ready(s.Control, w.thread())
+		scheduler.Ready(s.Control, w.thread())
 	case w.role == inSleeper:
 		w.sleeper().wake()
 	default:

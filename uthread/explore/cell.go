@@ -129,7 +129,7 @@ func wrote[T comparable](before, after T) *runner {
 		return nil
 	}
 	if !equal(before, after) {
-		r.session.Changed()
+		r.session.CellChanged()
 	}
 	if !r.witnessed() {
 		return nil

@@ -1,6 +1,6 @@
 package explore
 
-import "github.com/weft/weft/internal/search"
+import "github.com/weft/weft/uthread/internal/engine/search"
 
 // A tree walks the schedules that have at most bound preemptions, depth first. It keeps no state of the program's:
 // each run follows the last one to its deepest fork with an untried choice, takes that, and then takes first choices.

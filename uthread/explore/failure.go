@@ -6,8 +6,8 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/weft/weft/internal/search"
 	"github.com/weft/weft/uthread"
+	"github.com/weft/weft/uthread/internal/engine/search"
 	"github.com/weft/weft/uthread/trace"
 )
 

@@ -8,7 +8,7 @@ import (
 
 	"github.com/weft/weft/internal/fence"
 	"github.com/weft/weft/internal/race"
-	"github.com/weft/weft/internal/search"
+	"github.com/weft/weft/uthread/internal/engine/search"
 )
 
 // A monitor reports on a search from a timer, so the search itself never reads the real clock.
@@ -19,14 +19,14 @@ type monitor struct {
 
 	mu      sync.Mutex // guards the rest, and the writer
 	opts    Options
-	session search.Session
+	session *search.Session
 	timer   *time.Timer // nil once stopped
 	started time.Time
 	seen    uint32 // beats, at the last look
 	warned  bool   // of the present silence
 }
 
-func startMonitor(opts Options, session search.Session) *monitor {
+func startMonitor(opts Options, session *search.Session) *monitor {
 	m := &monitor{opts: opts, session: session, started: time.Now()}
 	m.mu.Lock()
 	defer m.mu.Unlock()

@@ -4,7 +4,7 @@ import (
 	"math"
 	"math/bits"
 
-	"github.com/weft/weft/internal/search"
+	"github.com/weft/weft/uthread/internal/engine/search"
 )
 
 // dice is a SplitMix64 generator. It is written out so that a seed means the same under every version of Go.

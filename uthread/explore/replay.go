@@ -4,7 +4,7 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/weft/weft/internal/search"
+	"github.com/weft/weft/uthread/internal/engine/search"
 )
 
 // Replay runs program once, under the Schedule of a Failure, which may come from another process. It returns the

@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"runtime"
 
-	"github.com/weft/weft/internal/search"
-	"github.com/weft/weft/internal/tick"
+	"github.com/weft/weft/uthread"
+	"github.com/weft/weft/uthread/internal/engine/search"
 )
 
 // A strategy decides the steps of one run.
@@ -38,8 +38,7 @@ type subject struct {
 //   - After maxSteps the strategy has no say, and the slices are short.
 type runner struct {
 	subject
-	session    search.Session
-	chooser    func(*search.Point) int // choose, bound once
+	session    *search.Session
 	monitor    *monitor
 	maxSteps   int
 	goroutines int // in the process, at the start
@@ -68,12 +67,11 @@ func newRunner(opts Options, s subject) (*runner, error) {
 		return nil, fmt.Errorf("%w: the program is nil", ErrInvalid)
 	}
 	r := &runner{subject: s, maxSteps: opts.MaxSteps, goroutines: runtime.NumGoroutine()}
-	session, err := search.Open()
+	session, err := search.Open(r)
 	if err != nil {
 		return nil, fmt.Errorf("%w: %w", ErrInvalid, err)
 	}
-	session.SetOwner(r)
-	r.session, r.monitor, r.chooser = session, startMonitor(opts, session), r.choose
+	r.session, r.monitor = session, startMonitor(opts, session)
 	return r, nil
 }
 
@@ -88,7 +86,7 @@ func (r *runner) run(s strategy, w *witness) error {
 	r.steps, r.preemptions, r.favoured, r.overruled, r.aborted = 0, 0, 0, false, nil
 	r.beginSlice()
 	r.monitor.beat()
-	err := r.session.Run(r.program, r.chooser)
+	err := r.session.Run(r.program)
 	if err != nil {
 		err = r.explain(err)
 	}
@@ -123,8 +121,13 @@ func (r *runner) giveUp(err error) int {
 	return abort
 }
 
-// choose decides a step.
-func (r *runner) choose(p *search.Point) int {
+// Panicked completes search.Driver.
+func (*runner) Panicked(value any, stack []byte) error {
+	return &uthread.PanicError{Thread: uthread.Self(), Value: value, Stack: stack}
+}
+
+// Choose decides a step.
+func (r *runner) Choose(p *search.Point) int {
 	r.steps++
 	r.monitor.beat()
 	for len(r.threads) < p.Threads {
@@ -213,11 +216,8 @@ func offered(p *search.Point, thread uint64) int {
 //
 //go:norace
 func current() *runner {
-	if tick.Current() != nil {
-		if session := search.Current(); session != nil {
-			r, _ := session.Owner().(*runner)
-			return r
-		}
+	if session := search.Current(); session != nil {
+		return session.Driver().(*runner)
 	}
 	return nil
 }

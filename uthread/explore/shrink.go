@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/weft/weft/internal/search"
+	"github.com/weft/weft/uthread/internal/engine/search"
 )
 
 // A sample is a run that failed.

@@ -10,8 +10,9 @@ import (
 	"text/tabwriter"
 	"time"
 
-	"github.com/weft/weft/internal/search"
 	"github.com/weft/weft/uthread"
+	"github.com/weft/weft/uthread/internal/core"
+	"github.com/weft/weft/uthread/internal/engine/search"
 	"github.com/weft/weft/uthread/trace"
 )
 
@@ -286,8 +287,8 @@ type objectNames struct {
 
 // describe turns "Mutex.Lock" into "Mutex#2.Lock", and "Join" into "Join thread 3".
 func (o objectNames) describe(operation string, object any) string {
-	if t, ok := object.(*uthread.Thread); ok && t.ID() != 0 && operation != "exit" && operation != "Park" {
-		return operation + " thread " + strconv.FormatUint(t.ID(), 10)
+	if t, ok := object.(*core.Thread); ok && t.ID != 0 && operation != "exit" && operation != "Park" {
+		return operation + " thread " + strconv.FormatUint(t.ID, 10)
 	}
 	kind, method, ok := strings.Cut(operation, ".")
 	if !ok || object == nil {

@@ -5,8 +5,8 @@ import (
 	"runtime"
 	"time"
 
-	"github.com/weft/weft/internal/search"
 	"github.com/weft/weft/internal/tick"
+	"github.com/weft/weft/uthread/internal/engine/search"
 )
 
 // A witness watches a run closely, which is slow. It takes the run's fingerprint, from nothing that differs between

@@ -1,0 +1,30 @@
+package wait
+
+import "github.com/weft/weft/internal/tick"
+
+// A Scheduler is what runs threads. It is all that this package calls above itself.
+type Scheduler interface {
+	// Park marks t blocked, unlocks q and switches away until Ready. limit is nil for an unbounded wait.
+	Park(t *Thread, q *Queue, limit *Limit)
+	// Ready makes a parked thread runnable. caller is nil on a goroutine's own stack.
+	Ready(caller *tick.Control, t *Thread)
+	// Yield lets another thread run.
+	Yield()
+	// Unlocked says that t, which has a Rank, no longer holds the Mutex whose queue is q.
+	Unlocked(t *Thread, q *Queue)
+
+	// The rest are for a thread that is Simulated.
+
+	// Now reads its clock.
+	Now(t *Thread) int64
+	// Spin is a failed attempt at a spin lock.
+	Spin(t *Thread)
+	// Step is a point at which a search may switch threads.
+	Step(t *Thread, operation string, object any)
+}
+
+// scheduler is nil in a program that has no threads, and is then never called.
+var scheduler Scheduler
+
+// SetScheduler is called once, by package core as it is initialised.
+func SetScheduler(s Scheduler) { scheduler = s }

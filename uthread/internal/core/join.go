@@ -1,0 +1,125 @@
+package core
+
+import (
+	"errors"
+	"unsafe"
+
+	"github.com/weft/weft/internal/tick"
+	"github.com/weft/weft/internal/wait"
+)
+
+// The two waits that use a thread's own queue: others wait for its end, and it waits for its permit. These are for the
+// program, and package uthread documents them.
+
+// Join waits for t to end, or for limit, and reports whether the wait is over. It is, with an error, if it was misuse.
+func (t *Thread) Join(limit *wait.Limit) (over bool, err error) {
+	wait.Step("Join", t)
+	s := tick.Enter()
+	self := TCBOf(s.Control)
+	t.waiters.Lock()
+	switch over = true; {
+	case t.Runtime == nil:
+		t.waiters.Unlock()
+		err = errors.New("uthread: Join of a Thread that was not made by Go")
+	case self != nil && self.Thread == t:
+		t.waiters.Unlock()
+		err = errors.New("uthread: " + t.Label() + " tried to join itself")
+	case t.flags&flagDetached != 0:
+		t.waiters.Unlock()
+		err = errors.New("uthread: Join of " + t.Label() + ", which is detached")
+	case t.State() == Dead:
+		t.waiters.Unlock()
+		err = t.result()
+	default:
+		w := wait.Self(s, wait.Join)
+		t.waiters.Push(w)
+		if over = t.waiters.Wait(w, limit); over {
+			err = t.result()
+		}
+		w.Done()
+	}
+	s.Leave()
+	return over, err
+}
+
+// result collects the outcome of a thread that is Dead.
+func (t *Thread) result() error {
+	t.AcquireEnd()
+	err := t.Extra().err
+	if err != nil {
+		t.Runtime.Seen(err)
+	}
+	return err
+}
+
+// Err returns the error that t has ended with, if it has, without joining it.
+func (t *Thread) Err() error {
+	defer tick.Enter().Leave()
+	t.waiters.Lock()
+	defer t.waiters.Unlock()
+	return t.Extra().err
+}
+
+// Detach makes any later Join of t an error.
+func (t *Thread) Detach() {
+	wait.Step("Detach", t)
+	defer tick.Enter().Leave()
+	t.waiters.Lock()
+	t.flags |= flagDetached
+	t.waiters.Unlock()
+}
+
+// Joining returns the thread that t waits for in Join, or nil. It is scheduler code.
+//
+//go:nocheckptr
+func (t *TCB) Joining() *Thread {
+	q := t.Queue()
+	if q == nil {
+		return nil
+	}
+	// With the queue locked and t still in it, t's Kind is that of this wait, so the queue is a field of a Thread.
+	q.Lock()
+	defer q.Unlock()
+	if t.Queue() != q || t.Kind != wait.Join {
+		return nil
+	}
+	return (*Thread)(unsafe.Add(unsafe.Pointer(q), -int(unsafe.Offsetof(Thread{}.waiters))))
+}
+
+// AwaitPermit waits for Unpark, or for limit, and reports which.
+//
+//go:norace
+func (t *TCB) AwaitPermit(limit *wait.Limit) (unparked bool) {
+	thread := t.Thread
+	wait.Step("Park", thread)
+	t.EnterScheduler()
+	thread.waiters.Lock()
+	if unparked = thread.permit; unparked {
+		thread.permit = false
+		thread.waiters.Unlock()
+	} else {
+		t.Kind = wait.Park
+		thread.waiters.PushFront(&t.Waiter)
+		unparked = thread.waiters.Wait(&t.Waiter, limit)
+	}
+	t.LeaveScheduler()
+	if unparked {
+		thread.acquireUnpark()
+	}
+	return unparked
+}
+
+// Unpark wakes t from AwaitPermit, or else leaves it a permit.
+func (t *Thread) Unpark() {
+	wait.Step("Unpark", t)
+	t.releaseUnpark()
+	s := tick.Enter()
+	t.waiters.Lock()
+	w := t.waiters.Front()
+	if w == nil || w.Kind != wait.Park || !t.waiters.Claim(w) {
+		w, t.permit = nil, true
+	}
+	t.waiters.Unlock()
+	w.Wake(s)
+	s.Leave()
+}

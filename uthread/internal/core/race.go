@@ -1,0 +1,124 @@
+package core
+
+import (
+	"unsafe"
+
+	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/race"
+)
+
+// All that the core tells the race detector. Without -race none of it costs anything.
+//
+// Scheduler code is hidden from the detector. Otherwise its locks would order each thread after the one that ran before
+// it, and no race between threads would ever be found. In their place the core declares the orders that it promises:
+//
+//	this happens                  before this
+//	Go                            the new thread
+//	the end of a thread           the return of Join, and of Stop
+//	Unpark                        the return of Park
+//	a masked section, on one CPU  the next one
+//	Start                         a call of Config.Warn
+
+// EnterScheduler masks the calling thread and hides it, until LeaveScheduler. In between it has a CPU, unless the runtime
+// is stopping. This is tick.Enter for a caller that already has its TCB.
+func (t *TCB) EnterScheduler() {
+	t.Enter()
+	race.Hide()
+}
+
+// LeaveScheduler takes any tick that had to wait, so it may switch threads.
+func (t *TCB) LeaveScheduler() {
+	race.Show()
+	t.Leave()
+}
+
+// Hidden calls fn hidden, without masking. It is for a glance at the scheduler's state, for code that is masked already,
+// and for the scheduler's own goroutines.
+func Hidden(fn func()) {
+	race.Hide()
+	fn()
+	race.Show()
+}
+
+// reuseStacks is false under -race, where what an ended thread did on a stack would seem to race with the next one.
+const reuseStacks = !race.Enabled
+
+// Each thread has a race context of its own, from its creation to its burial.
+
+func (t *Thread) startRaceContext() {
+	if race.Enabled {
+		t.OwnExtra().race = race.Start(t.Func)
+	}
+}
+
+func (t *TCB) useRaceContext() {
+	if race.Enabled {
+		t.SetRace(t.Thread.extra.race)
+	}
+}
+
+func (t *Thread) endRaceContext() { t.Extra().race.End(unsafe.Pointer(&t.Runtime.raceKeys.end)) }
+
+// An order is declared by a release, and a later acquire, of one address. A thread lends two of its fields for that.
+
+type raceKeys struct{ launch, end, guard uint64 }
+
+func (t *TCB) releaseEnd() {
+	if race.Enabled {
+		race.Release(unsafe.Pointer(&t.Thread.Func))
+		t.releaseGuard()
+	}
+}
+
+// AcquireEnd orders all that t did before what the caller does next. t is Dead.
+func (t *Thread) AcquireEnd() { race.Acquire(unsafe.Pointer(&t.Func)) }
+
+func (t *Thread) releaseUnpark() { race.Release(unsafe.Pointer(&t.Next)) }
+func (t *Thread) acquireUnpark() { race.Acquire(unsafe.Pointer(&t.Next)) }
+
+func (r *Runtime) releaseEnd() { race.Release(unsafe.Pointer(&r.raceKeys.end)) }
+func (r *Runtime) acquireEnd() { race.Acquire(unsafe.Pointer(&r.raceKeys.end)) }
+
+func (r *Runtime) releaseLaunch() { race.Release(unsafe.Pointer(&r.raceKeys.launch)) }
+
+// goAfterLaunch starts a goroutine that is not hidden, for code of the program's.
+func (r *Runtime) goAfterLaunch(fn func()) {
+	race.Go(func() {
+		race.Acquire(unsafe.Pointer(&r.raceKeys.launch))
+		fn()
+	})
+}
+
+// orderMaskedSections gives k the address that timer.Mask acquires and Restore releases.
+func (k *Carrier) orderMaskedSections() { k.line.GuardKey = unsafe.Pointer(&k.rt.raceKeys.guard) }
+
+//go:norace
+func (t *TCB) releaseGuard() { race.Release(t.Line.GuardKey) }
+
+//go:norace
+func (t *TCB) acquireGuard() { race.Acquire(t.Line.GuardKey) }
+
+// switchStacks suspends t and continues next. It returns when t is resumed, perhaps on another carrier.
+func (t *TCB) switchStacks(next *gort.Context) {
+	if race.Enabled {
+		t.switchOrdered(next)
+	} else {
+		t.switchThrough(gort.Switch, next)
+	}
+}
+
+// switchThrough takes the switch as a parameter for the inliner's sake; see gort.Rarely.
+func (t *TCB) switchThrough(contextSwitch func(from, to *gort.Context), next *gort.Context) {
+	contextSwitch(&t.Context, next)
+}
+
+// switchOrdered declares that a masked section is open to others while its thread is away.
+func (t *TCB) switchOrdered(next *gort.Context) {
+	key := t.Line.GuardKey
+	if t.Masks == 1 { // only the scheduler has masked it
+		key = nil
+	}
+	race.Release(key)
+	gort.Switch(&t.Context, next)
+	race.Acquire(key)
+}

@@ -1,0 +1,106 @@
+// Package search is the engine of package explore. It runs a program one step at a time, and lets a [Driver] choose the
+// thread for each step.
+//
+// It has no policy, ticks or run queue. Every operation that other threads can observe begins with a call of Step, and
+// there, as when a thread yields, blocks or ends, decide lists the threads that could run and asks the driver. Time is
+// virtual, and a timeout is one more choice.
+//
+// point.go is what a driver sees, session.go runs the program, steps.go makes the choices and verdict.go ends the run.
+package search
+
+import (
+	"time"
+
+	"github.com/weft/weft/internal/wait"
+	"github.com/weft/weft/uthread/internal/core"
+	"github.com/weft/weft/uthread/policy"
+)
+
+var _ core.Virtual = (*Session)(nil)
+
+// Ready has no queue to put t in: its state says that it can be chosen.
+func (s *Session) Ready(t *core.Thread, why policy.Reason, caller *core.Carrier) {
+	switch {
+	case caller == nil:
+		if why == policy.Created {
+			t.Drop(core.ErrStopped)
+		}
+		if !s.dropping.Load() {
+			s.outside.Store(true)
+		}
+	case why == policy.Created:
+		s.threads = append(s.threads, record{Thread: t, fn: t.Func, ranAt: s.turns})
+		t.ID, t.Func = uint64(len(s.threads)), s.body
+		if parent := caller.Running(); parent != nil { // Go has its Point here, where the child is one of the choices
+			s.step(parent.TCB, "Go", t)
+		}
+	default: // a wait that is granted has no more use for its deadline
+		s.StopTimer(t.TCB)
+	}
+}
+
+// Reschedule asks the driver, unless prev has done so already, in pause.
+func (s *Session) Reschedule(_ *core.Carrier, prev *core.Thread, why core.Cause) *core.Thread {
+	next := s.chosen
+	switch why {
+	case core.ByYield:
+		next = s.decide(prev, Yielded, "Yield", nil)
+	case core.ByBlock:
+		next = s.decide(prev, Blocked, prev.TCB.Kind.String(), nil)
+	case core.ByExit:
+		next = s.decide(prev, Ended, "", nil)
+	}
+	if prev != next && prev.State() == core.Running {
+		prev.SetState(core.Runnable)
+	}
+	return next
+}
+
+// Step is a Point before an operation.
+func (s *Session) Step(t *core.TCB, operation string, object any) {
+	t.EnterScheduler()
+	s.step(t, operation, object)
+	t.LeaveScheduler()
+}
+
+// Spin is a Point at which another thread is preferred.
+func (s *Session) Spin(t *core.TCB) {
+	t.EnterScheduler()
+	s.pause(t, Spun, "spin", nil)
+	t.LeaveScheduler()
+}
+
+// Work lets time pass, and wakes the sleepers that it overtakes.
+func (s *Session) Work(t *core.TCB, d time.Duration) {
+	t.EnterScheduler()
+	t.Thread.CPUTime = wait.Later(t.Thread.CPUTime, d)
+	s.pass(wait.Later(s.clock, d))
+	t.LeaveScheduler()
+}
+
+// The rest of core.Engine needs little or nothing.
+
+func (s *Session) Start(r *core.Runtime) error {
+	s.rt = r
+	return nil
+}
+
+func (s *Session) Blocking(_ *core.Carrier, t *core.Thread, limit *wait.Limit) {
+	s.contexts.Add(t.TCB, limit)
+}
+
+func (s *Session) Unstarted(visit func(*core.Thread)) {
+	for _, t := range s.threads {
+		if t.State() == core.Nascent {
+			visit(t.Thread)
+		}
+	}
+}
+
+func (s *Session) Now() int64                             { return s.clock }
+func (*Session) Times(t *core.Thread) (ran, waited int64) { return t.CPUTime, 0 }
+func (*Session) IdleUntil() int64                         { return wait.Never }
+func (*Session) Admit(*core.Thread) error                 { return nil }
+func (*Session) Ending(*core.Carrier, *core.Thread)       {}
+func (*Session) Changed(*core.Thread, *core.Carrier)      {}
+func (*Session) Watch(int64)                              {}

@@ -1,0 +1,143 @@
+package search
+
+import (
+	"errors"
+	"reflect"
+	"runtime"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/tick"
+	"github.com/weft/weft/internal/wait"
+	"github.com/weft/weft/uthread/internal/core"
+	"github.com/weft/weft/uthread/internal/inspect"
+	"github.com/weft/weft/uthread/internal/timers"
+)
+
+// How a run ends: what went wrong, if anything, and what has to be undone before the next.
+
+// A Fault is the failure of one thread.
+type Fault struct {
+	Thread uint64
+	Err    error    // from Driver.Panicked, ErrTestEnded or the argument of Fail
+	Sites  []string // the program's files and lines on the thread's stack, innermost first
+}
+
+func (f *Fault) Error() string { return f.Err.Error() }
+func (f *Fault) Unwrap() error { return f.Err }
+
+var (
+	// ErrAborted is returned by Run when Choose has aborted.
+	ErrAborted = errors.New("aborted")
+	// ErrOutside is returned by Run when something other than the program's threads has woken or started one.
+	ErrOutside = errors.New("a goroutine, a real timer or another runtime woke or started a thread")
+	// ErrTestEnded is the Fault of a thread that ends in package testing.
+	ErrTestEnded = errors.New("it called FailNow or SkipNow on a test; see that test's log")
+)
+
+// Fail gives the calling thread a Fault, and ends the run before its next Point.
+func (s *Session) Fail(err error) {
+	defer tick.Enter().Leave()
+	if s.err != nil {
+		return
+	}
+	fault := &Fault{Thread: s.running().ID, Err: err}
+	for _, pc := range callers() {
+		site := wait.Site([]uintptr{pc})
+		if site != "" && !calls(pc, "github.com/stretchr/testify/") {
+			fault.Sites = append(fault.Sites, site)
+		}
+	}
+	s.err = fault
+}
+
+func endsTest(pc uintptr) bool {
+	return calls(pc, "testing.(*common).FailNow") || calls(pc, "testing.(*common).SkipNow")
+}
+
+// calls reports whether a return address is in a function whose name has some prefix.
+func calls(pc uintptr, prefix string) bool {
+	frame, _ := runtime.CallersFrames([]uintptr{pc}).Next()
+	return strings.HasPrefix(frame.Function, prefix)
+}
+
+// verdict says how a run has ended.
+func (s *Session) verdict() error {
+	if s.err == nil && !s.finished() { // no context was done when the last thread blocked
+		s.contexts.Poll(func(*core.Thread) { s.outside.Store(true) })
+	}
+	switch failures := s.rt.Failures(); {
+	case s.err != nil && !errors.Is(s.err, ErrAborted):
+		return s.err
+	case s.outside.Load():
+		return ErrOutside
+	case len(failures) > 0: // of an executor's jobs, since runBody catches the rest
+		return &Fault{Thread: failures[0].Thread, Err: failures[0].Err}
+	case s.finished():
+		return nil
+	}
+	for _, t := range s.callers {
+		if last := s.callers[len(s.callers)-1]; t != last && (t.State() != core.Blocked || t.TCB.Timer != 0) && s.err == nil {
+			return errors.New("uthread: " + t.Label() + " cannot go on until " + last.Label() + " returns from a callback from C, " +
+				"and that one waits: in a search all threads share one C stack")
+		}
+	}
+	cycle := inspect.FindCycle(s.rt)
+	if cycle == nil && s.err != nil { // with a cycle, the threads that kept going are beside the point
+		return s.err
+	}
+	err := inspect.Deadlock(s.rt, cycle)
+	if cycle == nil && s.contexts.Any() {
+		err = core.Wrap("", err, "\n  (a context's deadline is in real time, and a search does not wait for it)")
+	}
+	return err
+}
+
+// cleanUp drops the threads that are left, and makes the session ready for another run.
+func (s *Session) cleanUp(failed bool) {
+	gort.AbandonCallbacks(s.floor)
+	var started []*core.TCB
+	for _, t := range s.threads {
+		if t.State() == core.Dead {
+			continue
+		}
+		failed = true
+		s.dropping.Store(true)
+		if t.TCB != nil {
+			started = append(started, t.TCB)
+		} else {
+			t.Drop(core.ErrStopped)
+		}
+	}
+	s.rt.DropTCBs(started)
+	if failed {
+		for _, object := range s.touched {
+			unjam(object)
+		}
+		s.dropping.Store(false)
+		s.outside.Store(false)
+	}
+	clear(s.threads)
+	clear(s.touched)
+	s.threads, s.touched, s.callers, s.contexts = s.threads[:0], s.touched[:0], nil, timers.Contexts{}
+	s.chosen, s.err, s.point.Object = nil, nil, nil
+	s.clock, s.turns, s.timedAt, s.changes = core.VirtualEpoch, 0, 0, 0
+}
+
+// unjam frees a lock, WaitGroup or Once that a dropped thread may have been using, since it may outlive the run.
+func unjam(object any) {
+	switch object := object.(type) {
+	case sync.Locker, interface{ Done() }:
+	case interface {
+		DoTimeout(func(), time.Duration) bool
+	}:
+		if unused := false; object.DoTimeout(func() { unused = true }, 0) && !unused {
+			return
+		}
+	default:
+		return
+	}
+	reflect.ValueOf(object).Elem().SetZero()
+}

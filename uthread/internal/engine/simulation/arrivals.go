@@ -1,0 +1,75 @@
+package simulation
+
+import (
+	"slices"
+
+	"github.com/weft/weft/uthread/internal/core"
+	"github.com/weft/weft/uthread/internal/dispatch"
+	"github.com/weft/weft/uthread/policy"
+)
+
+// A thread whose slice ends at some instant queues ahead of those that arrive at that instant. But code runs in step 1,
+// before slices end in step 3. So while a slice is about to end, the threads that code creates or wakes are held back.
+
+// An arrival is a call of Ready that the policy has not been told of.
+type arrival struct {
+	thread, by *core.Thread
+	why        policy.Reason
+}
+
+func (e *engine) Ready(t *core.Thread, why policy.Reason, caller *core.Carrier) {
+	e.Lock()
+	defer e.Unlock()
+	e.progress++
+	by := caller.Running()
+	if e.holdingBack() {
+		e.arrivals = append(e.arrivals, arrival{t, by, why})
+	} else {
+		e.Arrive(t, why, by)
+	}
+	e.prod(caller)
+}
+
+// holdingBack reports whether arrivals must wait until a thread whose slice ends at this instant has queued.
+func (e *engine) holdingBack() bool {
+	for cpu := range e.Slots {
+		if e.expiring(cpu) {
+			return true
+		}
+	}
+	return len(e.arrivals) > 0
+}
+
+// release lets the chosen threads arrive, of those that were held back after the first few.
+func (e *engine) release(skip int, chosen func(arrival) bool) {
+	left := slices.DeleteFunc(e.arrivals[skip:], func(a arrival) bool {
+		if !chosen(a) {
+			return false
+		}
+		e.Arrive(a.thread, a.why, a.by)
+		return true
+	})
+	e.arrivals, e.comparedTo = e.arrivals[:skip+len(left)], nil
+}
+
+// releaseAbove is for the thread whose code is running. One that outranks it does not wait for step 4: it goes ahead
+// anyway, and at once.
+func (e *engine) releaseAbove(current *dispatch.Entry) {
+	if e.comparedTo != current {
+		e.compared = 0
+	}
+	if e.Preempter != nil && len(e.arrivals) > 0 {
+		e.Preempter.Peek(e.Time()) // which tells the policy the time
+	}
+	e.release(e.compared, func(a arrival) bool {
+		switch held := dispatch.EntryOf(a.thread); {
+		case e.Ranked:
+			return held.Priority > current.Priority
+		case e.Preempter == nil, a.why == policy.Created && held.Data == nil: // the policy may not know what to make of it
+			return false
+		default:
+			return e.Preempter.Outranks(&held.Task, &current.Task)
+		}
+	})
+	e.compared, e.comparedTo = len(e.arrivals), current
+}

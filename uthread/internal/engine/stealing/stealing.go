@@ -1,0 +1,242 @@
+// Package stealing is the default engine: round robin in real time, with a run queue for each CPU.
+//
+// A thread that is created or woken joins the queue of the CPU that did it, and the CPU takes its next thread from the
+// front of that queue. Only that CPU's carrier touches the queue, so a switch needs no atomic operation. Threads move
+// between CPUs in three ways: an idle CPU steals (steal.go), busy ones even out their loads (balance.go), and whoever
+// has no CPU leaves a thread in the inbox, which any CPU empties.
+//
+// The next thread is chosen in two places: Successor in queue.go for a direct switch, and Reschedule here for the rest.
+package stealing
+
+import (
+	"sync/atomic"
+
+	"github.com/weft/weft/internal/fence"
+	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/wait"
+	"github.com/weft/weft/uthread/internal/core"
+	"github.com/weft/weft/uthread/internal/timers"
+	"github.com/weft/weft/uthread/policy"
+)
+
+type engine struct {
+	timers.Heap
+	rt     *core.Runtime
+	queues []*queue                    // by CPU
+	inbox  atomic.Pointer[core.Thread] // a list, the latest first
+	turn   atomic.Uint32               // of the CPUs, at being asked to empty the inbox
+
+	inboxSeen bool // the monitor's: it had threads at the last look
+}
+
+var (
+	_ core.Switcher = (*engine)(nil)
+	_ core.Stealer  = (*engine)(nil)
+)
+
+// New returns an engine for one runtime.
+func New() core.Engine { return new(engine) }
+
+func (e *engine) Start(r *core.Runtime) error {
+	e.rt = r
+	for _, c := range r.CPUs {
+		e.queues = append(e.queues, &queue{engine: e, cpu: c, seenDrained: make([]uint32, len(r.CPUs))})
+	}
+	return nil
+}
+
+func (e *engine) Queue(c *core.CPU) core.Queue { return e.queues[c.Index] }
+
+// queueOf returns the queue of a carrier that is locked.
+func (e *engine) queueOf(k *core.Carrier) *queue { return e.queues[k.CPU().Index] }
+
+func (*engine) Now() int64               { return gort.Nanotime() }
+func (*engine) Admit(*core.Thread) error { return nil }
+
+func (e *engine) Ready(t *core.Thread, why policy.Reason, caller *core.Carrier) {
+	r := e.rt
+	if caller != nil {
+		if c := caller.Lock(); c != nil {
+			q := e.queues[c.Index]
+			r.Trace(core.ArrivedBy(why), c.Index, t, q.running)
+			q.Push(caller, t)
+			caller.Unlock()
+			r.ShareWork()
+			return
+		}
+		caller.Unlock()
+	}
+	r.Trace(core.ArrivedBy(why), -1, t, nil)
+	t.ReadyAt = gort.Nanotime()
+	first := e.post(t)
+	// A CPU looks in the inbox after it has said that it is idle, and again after it has said that it is not.
+	for _, c := range r.CPUs {
+		if !c.Busy() {
+			c.Ring()
+			return
+		}
+	}
+	if first {
+		e.queues[int(e.turn.Add(1))%len(e.queues)].summon()
+	}
+}
+
+// post puts t in the inbox, and reports whether that was empty.
+func (e *engine) post(t *core.Thread) (first bool) {
+	for {
+		latest := e.inbox.Load()
+		if t.Next = latest; e.inbox.CompareAndSwap(latest, t) {
+			return latest == nil
+		}
+	}
+}
+
+func (e *engine) Reschedule(k *core.Carrier, prev *core.Thread, why core.Cause) *core.Thread {
+	q := e.queueOf(k)
+	q.readClock()
+	q.stride, q.unread = 0, 0
+	runnable := prev != nil && why != core.ByBlock && why != core.ByExit
+	preempted := runnable && why == core.ByTick
+	q.collect()
+	if why != core.ByEager || !runnable { // or the Eager thread might not stay at the front
+		q.shareOut(k, preempted && q.sliceEnd() > q.stuckAt())
+	}
+	q.trim()
+
+	if runnable {
+		if q.empty() || preempted && q.now < q.sliceEnd() { // prev goes on
+			q.balance(false)
+			q.arm(k)
+			return prev
+		}
+		q.putBack(prev, why)
+	}
+	q.running = nil
+	if q.empty() {
+		return nil
+	}
+	next := q.pop()
+	if q.empty() {
+		q.drained++
+	}
+	q.begin(next)
+	e.rt.Trace(core.Ran, q.cpu.Index, next, nil)
+	q.balance(preempted)
+	q.arm(k)
+	return next
+}
+
+// collect queues the threads in the inbox, oldest first, and the sleepers that are due.
+func (q *queue) collect() {
+	e := q.engine
+	if e.inbox.Load() != nil {
+		var oldest *core.Thread
+		for t := e.inbox.Swap(nil); t != nil; {
+			t.Next, oldest, t = oldest, t, t.Next
+		}
+		q.readClock()
+		for oldest != nil {
+			t := oldest
+			oldest, t.Next = t.Next, nil
+			q.pushBack(t)
+		}
+	}
+	for t := e.Expire(q.now); t != nil; t = e.Expire(q.now) {
+		e.rt.Trace(core.Woken, q.cpu.Index, t, nil)
+		t.ReadyAt = q.now
+		q.pushBack(t)
+	}
+}
+
+// putBack queues the thread that has just left the CPU: at the back, unless it has made way for an Eager child.
+func (q *queue) putBack(prev *core.Thread, why core.Cause) {
+	event := core.Yielded
+	if why == core.ByTick {
+		event = core.Preempted
+		q.cpu.Preemptions++
+	}
+	q.engine.rt.Trace(event, q.cpu.Index, prev, nil)
+	prev.SetState(core.Runnable)
+	prev.ReadyAt = q.now
+	if why != core.ByEager {
+		q.pushBack(prev)
+		return
+	}
+	mayPass, child := q.mayPass(), q.pop()
+	q.pushFront(prev)
+	q.pushFront(child)
+	for n := q.passedOver - q.head; !mayPass && n > 0; n-- { // all who have gone ahead go to the back, in order
+		q.pushBack(q.pop())
+	}
+}
+
+func (e *engine) IdleUntil() int64 {
+	if e.inbox.Load() != nil {
+		return 0
+	}
+	return e.NextTimer()
+}
+
+func (e *engine) Blocking(k *core.Carrier, t *core.Thread, _ *wait.Limit) {
+	q := e.queueOf(k)
+	q.readClock()
+	q.running = nil
+	e.rt.Trace(core.Waited, q.cpu.Index, t, nil)
+}
+
+func (e *engine) Ending(k *core.Carrier, t *core.Thread) {
+	q := e.queueOf(k)
+	q.noteEvent() // so that its joiners see its CPU time
+	e.rt.Trace(core.Ended, q.cpu.Index, t, nil)
+}
+
+func (e *engine) Changed(t *core.Thread, caller *core.Carrier) {
+	if t.Special && t != caller.Running() { // a CPU that is just choosing t sees its new slice, or else is seen here
+		fence.Heavy()
+	}
+	for _, q := range e.queues {
+		if q.running == t {
+			q.cpu.Interrupt()
+		}
+	}
+}
+
+func (e *engine) Watch(now int64) {
+	for _, q := range e.queues {
+		if k := q.cpu.Carrier(); k != nil && q.stride > 0 { // see clock.go
+			k.SendHomeOnce()
+		}
+	}
+	e.findStuck(now)
+	e.WakeOverdue(e.rt)
+}
+
+func (e *engine) Times(t *core.Thread) (ran, waited int64) {
+	ran, waited = t.CPUTime, t.Waited
+	switch t.State() {
+	case core.Running:
+		for _, q := range e.queues {
+			if since := q.now; q.running == t {
+				ran += max(gort.Nanotime()-since, 0)
+			}
+		}
+	case core.Nascent, core.Runnable:
+		waited += max(gort.Nanotime()-t.ReadyAt, 0)
+	}
+	return ran, waited
+}
+
+func (e *engine) Unstarted(visit func(*core.Thread)) {
+	for t := e.inbox.Load(); t != nil; t = t.Next {
+		if t.State() == core.Nascent {
+			visit(t)
+		}
+	}
+	for _, q := range e.queues {
+		for i := range q.len() {
+			if t := q.at(i); t.State() == core.Nascent {
+				visit(t)
+			}
+		}
+	}
+}

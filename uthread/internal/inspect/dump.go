@@ -1,0 +1,90 @@
+package inspect
+
+import (
+	"cmp"
+	"fmt"
+	"runtime"
+	"slices"
+	"strings"
+
+	"github.com/weft/weft/internal/tick"
+	"github.com/weft/weft/uthread/internal/core"
+)
+
+// A sighting is one thread as a census found it.
+type sighting struct {
+	thread    *core.Thread
+	tcb       *core.TCB
+	state     core.State
+	preempted bool
+	pcs       []uintptr // if it is suspended
+	goroutine uint64    // if it is on a carrier
+}
+
+// census lists the live threads, by number. The caller is in a Section.
+func census(r *core.Runtime, withStacks bool) (all []sighting) {
+	r.Frozen(func(carried map[*core.TCB]uint64) {
+		for _, t := range r.TCBs() {
+			thread := t.Thread
+			if thread == nil || thread.State() == core.Dead {
+				continue
+			}
+			s := sighting{thread: thread, tcb: t, state: thread.State(), goroutine: carried[t]}
+			if s.goroutine == 0 && withStacks && t.Saved() {
+				s.pcs, s.preempted = t.Callers(core.MaxFrames), t.Interrupted()
+			}
+			all = append(all, s)
+		}
+		r.Engine.Unstarted(func(t *core.Thread) { all = append(all, sighting{thread: t, state: core.Nascent}) })
+	})
+	slices.SortFunc(all, func(a, b sighting) int { return cmp.Compare(a.thread.ID, b.thread.ID) })
+	return slices.CompactFunc(all, func(a, b sighting) bool { return a.thread == b.thread })
+}
+
+// Threads returns r's live threads, in order of ID. It is for the program.
+func Threads(r *core.Runtime) (threads []*core.Thread) {
+	defer tick.Enter().Leave()
+	for _, s := range census(r, false) {
+		threads = append(threads, s.thread)
+	}
+	return threads
+}
+
+// Dump describes each live thread of r: its state, what it waits for, and its stack. It is for the program.
+func Dump(r *core.Runtime) string {
+	section := tick.Enter()
+	all := census(r, true)
+	headings := make([]string, len(all))
+	for i, s := range all {
+		headings[i] = s.thread.Label() + " [" + s.describe() + "]:\n"
+	}
+	stacks := core.GoroutineStacks()
+	section.Leave()
+
+	var text strings.Builder
+	for i, s := range all {
+		text.WriteString(headings[i])
+		text.WriteString(stacks[s.goroutine])
+		for frames, more := runtime.CallersFrames(s.pcs), len(s.pcs) > 0; more; {
+			var frame runtime.Frame
+			frame, more = frames.Next()
+			fmt.Fprintf(&text, "%s(...)\n\t%s:%d\n", frame.Function, frame.File, frame.Line)
+		}
+		text.WriteString("\n")
+	}
+	return text.String()
+}
+
+func (s sighting) describe() string {
+	text := s.state.String()
+	if s.preempted {
+		text += ", preempted"
+	}
+	if s.state == core.Blocked {
+		text += ", " + describeWait(s.tcb)
+	}
+	if s.thread.Daemon {
+		text += ", daemon"
+	}
+	return text
+}
