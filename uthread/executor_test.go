@@ -50,18 +50,6 @@ func submitEvery(t *testing.T, e *uthread.Executor, period time.Duration, fn fun
 	return f
 }
 
-func futureValue[T any](t *testing.T, f *uthread.Future[T]) T {
-	t.Helper()
-	value, err := f.Get()
-	require.NoError(t, err)
-	return value
-}
-
-func futureError[T any](f *uthread.Future[T]) error {
-	_, err := f.Get()
-	return err
-}
-
 func emptyTask() {}
 
 func TestExecutorRunsEachTaskOnceOnItsOwnThreads(t *testing.T) {
@@ -77,7 +65,7 @@ func TestExecutorRunsEachTaskOnceOnItsOwnThreads(t *testing.T) {
 					workers.Store(uthread.Self(), true)
 				})
 				if i%10 == 0 {
-					futureValue(t, f)
+					rig.FutureValue(t, f)
 					require.Equal(t, 1, runs[i])
 				}
 			}
@@ -101,9 +89,9 @@ func TestExecutorKeepsItsSizeThroughPanicsAndGoexit(t *testing.T) {
 	rig.Run(t, simulatedPool, func() {
 		e := newPool(t, 2)
 		for range 5 {
-			require.ErrorContains(t, futureError(submitAt(t, e, 0, runtime.Goexit)), "runtime.Goexit")
-			require.ErrorContains(t, futureError(submitAt(t, e, 0, func() { panic("dropped") })), "dropped")
-			require.ErrorContains(t, futureError(submitAt(t, e, 0, func() {
+			require.ErrorContains(t, rig.FutureError(submitAt(t, e, 0, runtime.Goexit)), "runtime.Goexit")
+			require.ErrorContains(t, rig.FutureError(submitAt(t, e, 0, func() { panic("dropped") })), "dropped")
+			require.ErrorContains(t, rig.FutureError(submitAt(t, e, 0, func() {
 				defer panic("while exiting")
 				runtime.Goexit()
 			})), "while exiting")
@@ -113,7 +101,7 @@ func TestExecutorKeepsItsSizeThroughPanicsAndGoexit(t *testing.T) {
 			futures = append(futures, submitAt(t, e, 0, func() { uthread.Sleep(time.Second) }))
 		}
 		for i, f := range futures {
-			require.Equal(t, time.Duration(i/2)*time.Second, futureValue(t, f))
+			require.Equal(t, time.Duration(i/2)*time.Second, rig.FutureValue(t, f))
 		}
 		require.NoError(t, e.Shutdown())
 	})
@@ -125,7 +113,7 @@ func TestRunReportsEachTaskPanicThatNobodyGets(t *testing.T) {
 		submitAt(t, e, 0, func() { panic("first") })
 		collected := submitAt(t, e, 0, func() { panic("collected") })
 		submitAt(t, e, 0, func() { panic("second") })
-		require.Error(t, futureError(collected))
+		require.Error(t, rig.FutureError(collected))
 		submitEvery(t, e, time.Nanosecond, func() error { panic("periodic") })
 		submitAt(t, e, time.Nanosecond, emptyTask)
 	})
@@ -149,7 +137,7 @@ func TestDelayedTasksStartOnTimeAndHoldNoThread(t *testing.T) {
 				uthread.Yield() // a worker now waits for the wrong time
 			}
 			for i, f := range futures {
-				require.Equal(t, max(delays[i], 0), futureValue(t, f))
+				require.Equal(t, max(delays[i], 0), rig.FutureValue(t, f))
 			}
 		})
 	}
@@ -161,7 +149,7 @@ func TestLongTaskDoesNotDelayOthersWhileAThreadIsFree(t *testing.T) {
 		long := func() { uthread.Sleep(time.Hour) }
 		submitAt(t, e, time.Second, long)
 		submitAt(t, e, 2*time.Second, long)
-		require.Equal(t, 3*time.Second, futureValue(t, submitAt(t, e, 3*time.Second, long)))
+		require.Equal(t, 3*time.Second, rig.FutureValue(t, submitAt(t, e, 3*time.Second, long)))
 	})
 }
 
@@ -179,7 +167,7 @@ func TestPeriodicTaskKeepsItsScheduleAndSkipsWhatItMissed(t *testing.T) {
 			}
 			return nil
 		})
-		require.Equal(t, enough, futureError(f))
+		require.Equal(t, enough, rig.FutureError(f))
 		require.Equal(t, []time.Duration{10, 20, 50, 60, 70}, starts)
 	})
 }
@@ -195,7 +183,7 @@ func TestCancelOfAPeriodicTaskLetsItsRunFinish(t *testing.T) {
 		uthread.Sleep(22)
 		require.True(t, f.Cancel())
 		require.False(t, f.Cancel())
-		require.ErrorIs(t, futureError(f), uthread.ErrCancelled)
+		require.ErrorIs(t, rig.FutureError(f), uthread.ErrCancelled)
 		require.EqualValues(t, 25, uthread.Now())
 		uthread.Sleep(100)
 		require.Equal(t, 2, runs)
@@ -226,13 +214,13 @@ func TestShutdownDrainsAndThenRefuses(t *testing.T) {
 		require.ErrorIs(t, e.ShutdownContext(ctx), context.Canceled)
 		_, err := uthread.Submit(e, func() (int, error) { return 0, nil })
 		require.ErrorIs(t, err, uthread.ErrShutdown)
-		require.ErrorIs(t, futureError(periodic), uthread.ErrShutdown)
+		require.ErrorIs(t, rig.FutureError(periodic), uthread.ErrShutdown)
 
 		require.NoError(t, e.Shutdown())
 		require.Equal(t, time.Minute, uthread.Now())
 		for _, f := range futures {
 			require.True(t, f.Done())
-			futureValue(t, f)
+			rig.FutureValue(t, f)
 		}
 		require.NoError(t, e.Shutdown())
 		uthread.Sleep(1)
@@ -255,7 +243,7 @@ func TestRunWaitsForTheTasksOfAnExecutorThatIsNeverShutDown(t *testing.T) {
 			}
 		})
 		require.EqualValues(t, 20, ran.Load())
-		require.ErrorIs(t, futureError(periodic), uthread.ErrStopped)
+		require.ErrorIs(t, rig.FutureError(periodic), uthread.ErrStopped)
 		_, err := uthread.Submit(e, func() (int, error) { return 0, nil })
 		require.ErrorIs(t, err, uthread.ErrStopped)
 		require.NoError(t, e.Shutdown())
@@ -274,7 +262,7 @@ func TestFuturesEndWhenTheRuntimeStopsFirst(t *testing.T) {
 	})
 	errs := make(chan error)
 	for _, f := range []*uthread.Future[time.Duration]{running, submitAt(t, e, 0, emptyTask), submitAt(t, e, math.MaxInt64, emptyTask)} {
-		go func() { errs <- futureError(f) }()
+		go func() { errs <- rig.FutureError(f) }()
 	}
 	go func() { errs <- e.Shutdown() }()
 	<-started
@@ -291,7 +279,7 @@ func TestFuturesEndWhenTheRuntimeStopsFirst(t *testing.T) {
 func TestStuckTasksAreReportedAsDeadlock(t *testing.T) {
 	err := rig.Try(t, uthread.Config{CPUs: 1, Isolated: true}, func() {
 		e := newPool(t, 1)
-		submitAt(t, e, 0, func() { _ = futureError(submitAt(t, e, 0, emptyTask)) })
+		submitAt(t, e, 0, func() { _ = rig.FutureError(submitAt(t, e, 0, emptyTask)) })
 	})
 	require.ErrorIs(t, err, uthread.ErrDeadlock)
 	require.ErrorContains(t, err, `"executor" waits in Future.Get`)
@@ -325,11 +313,11 @@ func TestExecutorMisuseIsNamed(t *testing.T) {
 		published := sync2.NewChan[bool](0)
 		own = submitEvery(t, e, 1, func() error {
 			published.Recv()
-			return errors.Join(e.Shutdown(), futureError(own))
+			return errors.Join(e.Shutdown(), rig.FutureError(own))
 		})
 		published.Close()
-		require.ErrorContains(t, futureError(own), "would wait for that task itself")
-		require.ErrorContains(t, futureError(own), "its own Future")
+		require.ErrorContains(t, rig.FutureError(own), "would wait for that task itself")
+		require.ErrorContains(t, rig.FutureError(own), "its own Future")
 	})
 }
 
@@ -357,9 +345,9 @@ func TestExecutorHoldsUnderSearchedSchedules(t *testing.T) {
 		cancelled := doomed.Cancel()
 		require.NoError(t, e.Shutdown())
 		require.NotEqual(t, cancelled, ran)
-		require.Error(t, futureError(exits))
-		require.GreaterOrEqual(t, futureValue(t, late), time.Second)
-		require.ErrorIs(t, futureError(periodic), uthread.ErrShutdown)
+		require.Error(t, rig.FutureError(exits))
+		require.GreaterOrEqual(t, rig.FutureValue(t, late), time.Second)
+		require.ErrorIs(t, rig.FutureError(periodic), uthread.ErrShutdown)
 		outcomes[cancelled] = true
 	}))
 	require.Len(t, outcomes, 2)

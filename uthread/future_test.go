@@ -49,10 +49,10 @@ func TestFutureGivesItsOutcomeToEveryone(t *testing.T) {
 			require.Equal(t, io.EOF, err)
 
 			var p *uthread.PanicError
-			require.ErrorAs(t, futureError(panics), &p)
+			require.ErrorAs(t, rig.FutureError(panics), &p)
 			require.Equal(t, io.ErrClosedPipe, p.Value)
 			require.Contains(t, string(p.Stack), "future_test.go")
-			require.ErrorContains(t, futureError(exits), "runtime.Goexit")
+			require.ErrorContains(t, rig.FutureError(exits), "runtime.Goexit")
 		})
 	})
 }
@@ -74,7 +74,7 @@ func TestGivingUpOnAFutureDoesNotDisturbIt(t *testing.T) {
 		require.False(t, f.Cancel())
 		require.False(t, f.Done())
 
-		require.Equal(t, 7, futureValue(t, f))
+		require.Equal(t, 7, rig.FutureValue(t, f))
 		require.True(t, f.Done())
 		value, err := f.GetTimeout(0)
 		require.NoError(t, err)
@@ -97,10 +97,10 @@ func TestCancelSucceedsExactlyWhenTheFunctionNeverRuns(t *testing.T) {
 				if f.Cancel() {
 					require.True(t, f.Done())
 					uthread.Yield()
-					require.ErrorIs(t, futureError(f), uthread.ErrCancelled)
+					require.ErrorIs(t, rig.FutureError(f), uthread.ErrCancelled)
 					require.False(t, ran)
 				} else {
-					futureValue(t, f)
+					rig.FutureValue(t, f)
 					require.True(t, ran)
 				}
 				require.False(t, f.Cancel())
@@ -132,14 +132,14 @@ func TestAsyncPanicThatNobodyGetsComesBackFromRun(t *testing.T) {
 	})
 	require.ErrorContains(t, err, "unseen")
 	require.False(t, dropped.Cancel())
-	require.ErrorIs(t, futureError(dropped), uthread.ErrStopped)
+	require.ErrorIs(t, rig.FutureError(dropped), uthread.ErrStopped)
 }
 
 func TestCycleThroughAnAsyncFutureIsReported(t *testing.T) {
 	err := rig.Try(t, uthread.Config{CPUs: 1}, func() {
 		var mu sync2.Mutex
 		mu.Lock()
-		_ = futureError(uthread.Async(func() (int, error) {
+		_ = rig.FutureError(uthread.Async(func() (int, error) {
 			mu.Lock()
 			return 0, nil
 		}))

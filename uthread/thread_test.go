@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"runtime"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -17,8 +16,6 @@ import (
 	"github.com/weft/weft/sync2"
 	"github.com/weft/weft/uthread"
 )
-
-var oneCPU = uthread.Config{CPUs: 1, Quantum: uthread.NoPreemption}
 
 func ExampleRun() {
 	err := uthread.Run(uthread.Config{CPUs: 1, Quantum: uthread.NoPreemption}, func() {
@@ -58,37 +55,8 @@ func TestThreadsAreNotGoroutines(t *testing.T) {
 	})
 }
 
-func TestOneCPUTakesTurnsInOrder(t *testing.T) {
-	var log []int
-	var mu sync2.Mutex
-	rig.Run(t, oneCPU, func() {
-		rig.Team(t, 3, func(id int) {
-			for range 3 {
-				mu.Lock()
-				log = append(log, id)
-				mu.Unlock()
-				uthread.Yield()
-			}
-		})
-	})
-	require.Equal(t, []int{0, 1, 2, 0, 1, 2, 0, 1, 2}, log)
-}
-
-func TestEagerThreadsRunDepthFirst(t *testing.T) {
-	log := make(chan string, 10)
-	rig.Run(t, oneCPU, func() {
-		uthread.Go(func() { log <- "queued" })
-		uthread.Go(func() {
-			uthread.Go(func() { log <- "grandchild" }, uthread.Eager())
-			log <- "child"
-		}, uthread.Eager())
-		log <- "parent"
-	})
-	require.Equal(t, []string{"grandchild", "child", "parent", "queued"}, []string{<-log, <-log, <-log, <-log})
-}
-
 func TestStatesFollowTheThreadsLife(t *testing.T) {
-	rig.Run(t, oneCPU, func() {
+	rig.Run(t, rig.OneCPU, func() {
 		child := uthread.Go(func() {
 			uthread.Yield()
 			uthread.Park()
@@ -194,7 +162,7 @@ func (f *failRecorder) FailNow()                          { runtime.Goexit() }
 
 func TestRequireWorksInAThread(t *testing.T) {
 	var inner failRecorder
-	rig.Run(t, oneCPU, func() {
+	rig.Run(t, rig.OneCPU, func() {
 		require.Equal(&inner, 1, 2)
 		t.Error("require went on after a failure")
 	})
@@ -230,7 +198,7 @@ func TestMisuseNamesTheCause(t *testing.T) {
 		require.ErrorIs(t, err, uthread.ErrNotInThread)
 		require.ErrorContains(t, err, name+" called outside a thread")
 	}
-	rig.Run(t, oneCPU, func() {
+	rig.Run(t, rig.OneCPU, func() {
 		require.ErrorContains(t, uthread.Self().Join(), "join itself")
 		detached := uthread.Go(func() {})
 		detached.Detach()
@@ -320,87 +288,6 @@ func TestLocalsBelongToTheirThreads(t *testing.T) {
 	})
 }
 
-func TestSleepersWakeInOrderAndNotEarly(t *testing.T) {
-	rig.Each(t, func(t *testing.T) {
-		rig.Team(t, 100, func(id int) {
-			d, start := time.Duration(id%10)*300*time.Microsecond, time.Now()
-			uthread.Sleep(d)
-			require.GreaterOrEqual(t, time.Since(start), d)
-		})
-	})
-	var woke []time.Duration
-	var mu sync2.Mutex
-	rig.Run(t, uthread.Config{Virtual: true, CPUs: 1}, func() {
-		rig.Team(t, 1000, func(id int) {
-			d := time.Duration(1 + id*7919%1000)
-			uthread.Sleep(d)
-			mu.Lock()
-			defer mu.Unlock()
-			require.Equal(t, d, uthread.Now())
-			woke = append(woke, d)
-		})
-	})
-	require.True(t, slices.IsSorted(woke))
-}
-
-func TestOldDeadlineDoesNotWakeALaterWait(t *testing.T) {
-	rig.Each(t, func(t *testing.T) {
-		var released atomic.Bool
-		var early sync.WaitGroup
-		var sleepers []*uthread.Thread
-		for range 20 {
-			early.Add(1)
-			sleepers = append(sleepers, uthread.Go(func() {
-				if !uthread.ParkTimeout(5 * time.Millisecond) {
-					uthread.Park() // a slow machine: take the Unpark all the same
-				}
-				early.Done()
-				require.True(t, uthread.ParkTimeout(time.Hour))
-				require.True(t, released.Load())
-			}))
-		}
-		uthread.Yield()
-		go func() { // from outside, so that they move between CPUs
-			for _, sleeper := range sleepers {
-				sleeper.Unpark()
-			}
-		}()
-		uthread.Blocking(early.Wait)
-		uthread.Sleep(15 * time.Millisecond)
-		released.Store(true)
-		for _, sleeper := range sleepers {
-			sleeper.Unpark()
-			require.NoError(t, sleeper.Join())
-		}
-	})
-}
-
-func TestTwoThreadsWakingEachOtherDoNotStarveAThird(t *testing.T) {
-	rig.Run(t, oneCPU, func() {
-		var stop atomic.Bool
-		ball := sync2.NewChan[int](0)
-		uthread.Go(func() {
-			for !stop.Load() {
-				ball.Send(0)
-			}
-			ball.Close()
-		})
-		received := 0
-		receiver := uthread.Go(func() {
-			for range ball.All() {
-				received++
-			}
-		})
-		for range 100 {
-			uthread.Yield()
-		}
-		uthread.Sleep(time.Millisecond)
-		stop.Store(true)
-		require.NoError(t, receiver.Join())
-		require.GreaterOrEqual(t, received, 50)
-	})
-}
-
 func TestGoexitInMainIsReportedIfTheOthersWaitForEver(t *testing.T) {
 	never := sync2.NewChan[int](0)
 	var warning error
@@ -423,7 +310,7 @@ func TestZeroValuesNameTheirConstructors(t *testing.T) {
 
 func TestThreadMayHaveManyLocals(t *testing.T) {
 	locals := make([]uthread.Local[int], 100)
-	rig.Run(t, oneCPU, func() {
+	rig.Run(t, rig.OneCPU, func() {
 		rig.Team(t, 2, func(id int) {
 			for i := range locals {
 				require.Zero(t, locals[i].Get())

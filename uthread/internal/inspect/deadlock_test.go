@@ -1,4 +1,4 @@
-package uthread_test
+package inspect_test
 
 import (
 	"context"
@@ -15,6 +15,8 @@ import (
 	"github.com/weft/weft/internal/rig"
 	"github.com/weft/weft/sync2"
 	"github.com/weft/weft/uthread"
+	"github.com/weft/weft/uthread/internal/core"
+	"github.com/weft/weft/uthread/internal/inspect"
 	"github.com/weft/weft/uthread/policy"
 )
 
@@ -61,7 +63,7 @@ func TestCycleAcrossRuntimesStopsBoth(t *testing.T) {
 	errs := make(chan error)
 	for id := range 2 {
 		go func() {
-			errs <- uthread.Run(oneCPU, func() {
+			errs <- uthread.Run(rig.OneCPU, func() {
 				locks[id].Lock()
 				for held.Add(1); held.Load() < 2; {
 					uthread.Sleep(time.Millisecond)
@@ -159,4 +161,27 @@ func TestReportNamesTheCallerOfAnIterator(t *testing.T) {
 		err := rig.Try(t, uthread.Config{Virtual: true}, func() { receive(sync2.NewChan[int](0)) })
 		require.Regexp(t, `waits in Chan.Recv, at .*deadlock_test.go:\d+$`, err.Error())
 	}
+}
+
+// The window is a few instructions wide, and so is set up by hand.
+func TestEdgeFromAnEarlierWaitIsNotTrusted(t *testing.T) {
+	rig.Run(t, rig.OneCPU, func() {
+		first, second := uthread.Go(uthread.Park), uthread.Go(uthread.Park)
+		var joiner atomic.Pointer[core.TCB]
+		uthread.Go(func() {
+			joiner.Store(core.Current())
+			_, _ = first.Join(), second.Join()
+		})
+		uthread.Yield()
+		still, ok := inspect.ReadEdge(joiner.Load())
+		require.True(t, ok && still())
+
+		first.Unpark()
+		require.NoError(t, first.Join())
+		uthread.Yield()
+		_, ok = inspect.ReadEdge(joiner.Load())
+		second.Unpark()
+		require.True(t, ok)
+		require.False(t, still())
+	})
 }

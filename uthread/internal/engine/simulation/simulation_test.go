@@ -1,4 +1,4 @@
-package uthread_test
+package simulation_test
 
 import (
 	"context"
@@ -11,84 +11,18 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/weft/weft/internal/rig"
+	"github.com/weft/weft/internal/rig/sim"
 	"github.com/weft/weft/sync2"
 	"github.com/weft/weft/timer"
 	"github.com/weft/weft/uthread"
 	"github.com/weft/weft/uthread/policy"
-	"github.com/weft/weft/uthread/trace"
 )
-
-// simTick is the unit of time in simulated tests.
-const simTick = time.Millisecond
-
-func simTicks(n int) time.Duration { return time.Duration(n) * simTick }
-func simWork(n int)                { uthread.Work(simTicks(n)) }
-func simSleep(n int)               { uthread.Sleep(simTicks(n)) }
-func simNow() int                  { return int(uthread.Now() / simTick) }
-
-func simMachine(p policy.Policy, cpus, quantum int) uthread.Config {
-	return uthread.Config{Virtual: true, Policy: p, CPUs: cpus, Quantum: simTicks(quantum)}
-}
-
-// simGo starts a thread whose name is one letter.
-func simGo(name string, fn func(), opts ...uthread.Option) *uthread.Thread {
-	return uthread.Go(fn, append(opts, uthread.WithName(name))...)
-}
-
-// simChart runs main, which nothing preempts, and returns a row for each CPU that was used, with the letter of
-// the thread that had it in each tick, or a dot.
-func simChart(t *testing.T, cfg uthread.Config, main func()) []string {
-	t.Helper()
-	return chartOf(recordRun(t, cfg, func() {
-		uthread.Self().SetPreemptible(false)
-		main()
-	}))
-}
-
-// recordRun runs main, checks that its trace makes sense, and returns that.
-func recordRun(t *testing.T, cfg uthread.Config, main func()) []uthread.Event {
-	t.Helper()
-	recorder := trace.NewRecorder(0)
-	cfg.Tracer = recorder
-	rig.Run(t, cfg, main)
-	require.Zero(t, recorder.Trace().Dropped)
-	events := recorder.Trace().Events
-	require.NoError(t, checkEvents(events, cfg.CPUs))
-	return events
-}
-
-func chartOf(events []uthread.Event) (rows []string) {
-	began := map[uint64]time.Duration{}
-	for _, e := range events {
-		switch e.Kind {
-		case uthread.Created, uthread.Woken:
-		case uthread.Ran:
-			began[e.Thread] = e.Time
-		default:
-			for at := began[e.Thread]; at+simTick <= e.Time; at += simTick {
-				rows = chartMark(rows, e.CPU, int(at/simTick), e.Name[:1])
-			}
-		}
-	}
-	return rows
-}
-
-func chartMark(rows []string, cpu, tick int, letter string) []string {
-	for len(rows) <= cpu {
-		rows = append(rows, "")
-	}
-	for len(rows[cpu]) < tick {
-		rows[cpu] += "."
-	}
-	rows[cpu] += letter
-	return rows
-}
 
 func TestKnownAnswerOfRoundRobin(t *testing.T) {
 	var first, end [3]int
-	chart := simChart(t, simMachine(nil, 1, 2), func() {
+	chart := sim.Chart(t, sim.Machine(nil, 1, 2), func() {
 		for i, length := range []int{5, 3, 8} {
-			simGo("ABC"[i:i+1], func() { first[i] = simNow(); simWork(length); end[i] = simNow() })
+			sim.Go("ABC"[i:i+1], func() { first[i] = sim.Now(); sim.Work(length); end[i] = sim.Now() })
 		}
 	})
 	assert.Equal(t, [3]int{0, 2, 4}, first)
@@ -98,9 +32,9 @@ func TestKnownAnswerOfRoundRobin(t *testing.T) {
 
 func TestKnownAnswerOfMLFQ(t *testing.T) {
 	var long, short int
-	simChart(t, simMachine(policy.MLFQ([]time.Duration{10 * simTick, 10 * simTick, 10 * simTick}, 0), 1, 1), func() {
-		simGo("B", func() { simSleep(20); simWork(15); short = simNow() - 20 })
-		simGo("A", func() { simWork(50); long = simNow() })
+	sim.Chart(t, sim.Machine(policy.MLFQ([]time.Duration{10 * sim.Tick, 10 * sim.Tick, 10 * sim.Tick}, 0), 1, 1), func() {
+		sim.Go("B", func() { sim.Sleep(20); sim.Work(15); short = sim.Now() - 20 })
+		sim.Go("A", func() { sim.Work(50); long = sim.Now() })
 	})
 	assert.Equal(t, 65, long)
 	assert.Equal(t, 15, short)
@@ -108,7 +42,7 @@ func TestKnownAnswerOfMLFQ(t *testing.T) {
 
 func TestKnownAnswerOfBSD(t *testing.T) {
 	const accountingTick = 10 * time.Millisecond
-	rig.Run(t, simMachine(policy.BSD(), 1, 1), func() {
+	rig.Run(t, sim.Machine(policy.BSD(), 1, 1), func() {
 		spin := func() { uthread.Work(time.Hour) }
 		plain, nice := uthread.Go(spin, uthread.Daemon()), uthread.Go(spin, uthread.Daemon(), uthread.WithNice(5))
 		uthread.Sleep(3000 * accountingTick)
@@ -119,7 +53,7 @@ func TestKnownAnswerOfBSD(t *testing.T) {
 }
 
 func TestOnlyWorkAndSleepMoveTheSimulatedClock(t *testing.T) {
-	rig.Run(t, simMachine(nil, 3, 1000), func() {
+	rig.Run(t, sim.Machine(nil, 3, 1000), func() {
 		time.Sleep(3 * time.Millisecond)
 		uthread.Yield()
 		rig.Team(t, 5, func(int) {})
@@ -135,82 +69,82 @@ func TestOnlyWorkAndSleepMoveTheSimulatedClock(t *testing.T) {
 func TestEndedQuantumQueuesAheadOfArrivals(t *testing.T) {
 	for name, p := range map[string]policy.Policy{"RoundRobin": policy.RoundRobin(), "Priority": policy.Priority()} {
 		t.Run(name, func(t *testing.T) {
-			assert.Equal(t, []string{"AAAAB"}, simChart(t, simMachine(p, 1, 2), func() {
-				simGo("B", func() { simSleep(2); simWork(1) })
-				simGo("A", func() { simWork(4) })
+			assert.Equal(t, []string{"AAAAB"}, sim.Chart(t, sim.Machine(p, 1, 2), func() {
+				sim.Go("B", func() { sim.Sleep(2); sim.Work(1) })
+				sim.Go("A", func() { sim.Work(4) })
 			}), "a sleeper")
-			assert.Equal(t, []string{"AAAAB"}, simChart(t, simMachine(p, 1, 2), func() {
-				simGo("A", func() { simWork(2); simGo("B", func() { simWork(1) }); simWork(2) })
+			assert.Equal(t, []string{"AAAAB"}, sim.Chart(t, sim.Machine(p, 1, 2), func() {
+				sim.Go("A", func() { sim.Work(2); sim.Go("B", func() { sim.Work(1) }); sim.Work(2) })
 			}), "a new thread")
-			assert.Equal(t, []string{"AAAABC"}, simChart(t, simMachine(p, 1, 2), func() {
-				simGo("C", func() { simSleep(2); simWork(1) })
-				b := simGo("B", func() { uthread.Park(); simWork(1) })
-				simGo("A", func() { simWork(2); b.Unpark(); simWork(2) })
+			assert.Equal(t, []string{"AAAABC"}, sim.Chart(t, sim.Machine(p, 1, 2), func() {
+				sim.Go("C", func() { sim.Sleep(2); sim.Work(1) })
+				b := sim.Go("B", func() { uthread.Park(); sim.Work(1) })
+				sim.Go("A", func() { sim.Work(2); b.Unpark(); sim.Work(2) })
 			}), "a woken thread, and then a sleeper")
 		})
 	}
 }
 
 func TestDisplacedThreadKeepsItsPlaceAndTheRestOfItsQuantum(t *testing.T) {
-	assert.Equal(t, []string{"AHHAAABBBBAB"}, simChart(t, simMachine(policy.Priority(), 1, 4), func() {
-		simGo("H", func() { simSleep(1); simWork(2) }, uthread.WithPriority(1))
-		simGo("A", func() { simWork(5) })
-		simGo("B", func() { simWork(5) })
+	assert.Equal(t, []string{"AHHAAABBBBAB"}, sim.Chart(t, sim.Machine(policy.Priority(), 1, 4), func() {
+		sim.Go("H", func() { sim.Sleep(1); sim.Work(2) }, uthread.WithPriority(1))
+		sim.Go("A", func() { sim.Work(5) })
+		sim.Go("B", func() { sim.Work(5) })
 	}))
-	assert.Equal(t, []string{"ABAHAABBBAB"}, simChart(t, simMachine(policy.MLFQ([]time.Duration{simTick, 3 * simTick}, 0), 1, 1), func() {
-		simGo("H", func() { simSleep(3); simWork(1) })
-		simGo("A", func() { simWork(5) })
-		simGo("B", func() { simWork(5) })
+	assert.Equal(t, []string{"ABAHAABBBAB"}, sim.Chart(t, sim.Machine(policy.MLFQ([]time.Duration{sim.Tick, 3 * sim.Tick}, 0), 1, 1), func() {
+		sim.Go("H", func() { sim.Sleep(3); sim.Work(1) })
+		sim.Go("A", func() { sim.Work(5) })
+		sim.Go("B", func() { sim.Work(5) })
 	}))
 }
 
 func TestHigherPriorityRunsAtOnceEvenAsAQuantumEnds(t *testing.T) {
-	var log orderLog
-	simChart(t, simMachine(policy.Priority(), 2, 2), func() {
-		middle := simGo("M", func() { uthread.Park(); log.add("middle") }, uthread.WithPriority(1))
-		simGo("H", func() { simWork(4) }, uthread.WithPriority(2))
-		simGo("L", func() { simWork(2); middle.Unpark(); log.add("low") })
+	var log rig.OrderLog
+	sim.Chart(t, sim.Machine(policy.Priority(), 2, 2), func() {
+		middle := sim.Go("M", func() { uthread.Park(); log.Add("middle") }, uthread.WithPriority(1))
+		sim.Go("H", func() { sim.Work(4) }, uthread.WithPriority(2))
+		sim.Go("L", func() { sim.Work(2); middle.Unpark(); log.Add("low") })
 	})
 	assert.Equal(t, "middle low", log.String())
 }
 
 func TestThreadPickedStraightBackKeepsItsSimulatedCPU(t *testing.T) {
 	var b *uthread.Thread
-	assert.Equal(t, []string{"A", "BBBBBB"}, simChart(t, simMachine(nil, 2, 2), func() {
-		simGo("A", func() { simWork(1) })
-		b = simGo("B", func() { simWork(6) })
+	assert.Equal(t, []string{"A", "BBBBBB"}, sim.Chart(t, sim.Machine(nil, 2, 2), func() {
+		sim.Go("A", func() { sim.Work(1) })
+		b = sim.Go("B", func() { sim.Work(6) })
 	}))
 	assert.Equal(t, uthread.Stats{Switches: 3}, b.Runtime().Stats())
 }
 
 func TestMaskedSimulatedThreadKeepsItsCPUUntilRestore(t *testing.T) {
-	var log orderLog
+	var log rig.OrderLog
 	masked := func() {
 		guard := timer.Mask()
-		simWork(3)
+		sim.Work(3)
 		timer.Mask().Restore()
-		simWork(2)
-		log.add("masked")
+		sim.Work(2)
+		log.Add("masked")
 		guard.Restore()
-		log.add("restored")
-		simWork(1)
+		log.Add("restored")
+		sim.Work(1)
 	}
-	assert.Equal(t, []string{"AAAAABA"}, simChart(t, simMachine(nil, 1, 2), func() {
-		simGo("A", masked)
-		simGo("B", func() { log.add("other"); simWork(1) })
+	assert.Equal(t, []string{"AAAAABA"}, sim.Chart(t, sim.Machine(nil, 1, 2), func() {
+		sim.Go("A", masked)
+		sim.Go("B", func() { log.Add("other"); sim.Work(1) })
 	}))
-	assert.Equal(t, []string{"AAAAAHA"}, simChart(t, simMachine(policy.Priority(), 1, 100), func() {
-		simGo("H", func() { simSleep(1); log.add("other"); simWork(1) }, uthread.WithPriority(1))
-		simGo("A", masked)
+	assert.Equal(t, []string{"AAAAAHA"}, sim.Chart(t, sim.Machine(policy.Priority(), 1, 100), func() {
+		sim.Go("H", func() { sim.Sleep(1); log.Add("other"); sim.Work(1) }, uthread.WithPriority(1))
+		sim.Go("A", masked)
 	}))
 	assert.Equal(t, "masked other restored masked other restored", log.String())
 
-	assert.Equal(t, []string{"BHBB", "AAAAAA"}, simChart(t, simMachine(policy.Priority(), 2, 100), func() {
-		simGo("A", masked, uthread.WithPriority(-2))
-		simGo("B", func() {
+	assert.Equal(t, []string{"BHBB", "AAAAAA"}, sim.Chart(t, sim.Machine(policy.Priority(), 2, 100), func() {
+		sim.Go("A", masked, uthread.WithPriority(-2))
+		sim.Go("B", func() {
 			uthread.Self().SetPriority(-1)
-			simGo("H", func() { simSleep(1); simWork(1) })
-			simWork(3)
+			sim.Go("H", func() { sim.Sleep(1); sim.Work(1) })
+			sim.Work(3)
 		}, uthread.WithPriority(-2))
 	}), "the next lowest is displaced instead")
 }
@@ -218,10 +152,10 @@ func TestMaskedSimulatedThreadKeepsItsCPUUntilRestore(t *testing.T) {
 func TestSettingsChangeASimulatedSchedule(t *testing.T) {
 	// A and B each need 6 ticks. After 1, A does something to itself or to B.
 	run := func(p policy.Policy, change func(a, b *uthread.Thread), opts ...uthread.Option) string {
-		return simChart(t, simMachine(p, 1, 2), func() {
+		return sim.Chart(t, sim.Machine(p, 1, 2), func() {
 			var b atomic.Pointer[uthread.Thread]
-			simGo("A", func() { simWork(1); change(uthread.Self(), b.Load()); simWork(5) }, opts...)
-			b.Store(simGo("B", func() { simWork(6) }))
+			sim.Go("A", func() { sim.Work(1); change(uthread.Self(), b.Load()); sim.Work(5) }, opts...)
+			b.Store(sim.Go("B", func() { sim.Work(6) }))
 		})[0]
 	}
 	assert.Equal(t, "ABBBBBBAAAAA", run(policy.Priority(), func(_, b *uthread.Thread) { b.SetPriority(1) }))
@@ -229,10 +163,10 @@ func TestSettingsChangeASimulatedSchedule(t *testing.T) {
 	assert.Equal(t, "AAAAAABBBBBB", run(policy.Priority(), func(a, _ *uthread.Thread) { a.SetPriority(1) }))
 	assert.Equal(t, "AAAAAABBBBBB", run(policy.Priority(), func(_, b *uthread.Thread) { b.SetPriority(1) }, uthread.Unpreemptible()))
 	assert.Equal(t, "ABBBBBBAAAAA", run(policy.BSD(), func(a, _ *uthread.Thread) { a.SetNice(5) }))
-	assert.Equal(t, "AAAAAABBBBBB", run(policy.FIFO(), func(a, _ *uthread.Thread) { a.SetQuantum(simTick) }))
+	assert.Equal(t, "AAAAAABBBBBB", run(policy.FIFO(), func(a, _ *uthread.Thread) { a.SetQuantum(sim.Tick) }))
 	for _, p := range []policy.Policy{policy.RoundRobin(), policy.Priority()} {
 		assert.Equal(t, "AABBAABBAABB", run(p, func(_, b *uthread.Thread) {}))
-		assert.Equal(t, "AABBBAABBBAA", run(p, func(_, b *uthread.Thread) { b.SetQuantum(3 * simTick) }))
+		assert.Equal(t, "AABBBAABBBAA", run(p, func(_, b *uthread.Thread) { b.SetQuantum(3 * sim.Tick) }))
 		assert.Equal(t, "AAAAAABBBBBB", run(p, func(a, _ *uthread.Thread) { a.SetPreemptible(false) }))
 		assert.Equal(t, "AABBAABBAABB", run(p, func(a, _ *uthread.Thread) { a.SetPreemptible(true) }, uthread.Unpreemptible()))
 		assert.Contains(t, run(p, func(a, _ *uthread.Thread) { a.SetQuantum(0) }, uthread.WithQuantum(uthread.NoPreemption)), "BA",
@@ -245,13 +179,13 @@ func TestSimulationsRepeatExactly(t *testing.T) {
 		var mu sync2.Mutex
 		ch := sync2.NewChan[int](1)
 		ctx, cancel := context.WithCancel(context.Background())
-		uthread.Go(func() { simSleep(9); cancel() })
+		uthread.Go(func() { sim.Sleep(9); cancel() })
 		for id := range 8 {
 			uthread.Go(func() {
 				for round := range 6 {
-					uthread.Work(time.Duration(1+(id*7+round*3)%5) * simTick / 2)
-					if mu.LockTimeout(simTicks(id)) || mu.LockContext(ctx) == nil {
-						simWork(1)
+					uthread.Work(time.Duration(1+(id*7+round*3)%5) * sim.Tick / 2)
+					if mu.LockTimeout(sim.Ticks(id)) || mu.LockContext(ctx) == nil {
+						sim.Work(1)
 						mu.Unlock()
 					}
 					if id%2 == 0 {
@@ -264,12 +198,12 @@ func TestSimulationsRepeatExactly(t *testing.T) {
 			}, uthread.WithPriority(id%3), uthread.WithNice(id))
 		}
 	}
-	for name, p := range builtInPolicies() {
+	for name, p := range sim.Policies() {
 		for _, cpus := range []int{1, 3, 64} {
 			t.Run(fmt.Sprintf("%s,cpus=%d", name, cpus), func(t *testing.T) {
-				first := recordRun(t, simMachine(p, cpus, 1), program)
+				first := sim.Record(t, sim.Machine(p, cpus, 1), program)
 				require.Greater(t, len(first), 100)
-				require.Equal(t, first, recordRun(t, simMachine(p, cpus, 1), program))
+				require.Equal(t, first, sim.Record(t, sim.Machine(p, cpus, 1), program))
 			})
 		}
 	}
@@ -277,7 +211,7 @@ func TestSimulationsRepeatExactly(t *testing.T) {
 
 // periodicJobs starts a thread that does count jobs of the given length.
 func periodicJobs(name string, p policy.Periodic, count int, length time.Duration) *uthread.Thread {
-	return simGo(name, func() {
+	return sim.Go(name, func() {
 		for range count {
 			uthread.Work(length)
 			uthread.NextPeriod()
@@ -303,10 +237,10 @@ func TestEDFRefusesWhatDoesNotFitAndAdmitsItLater(t *testing.T) {
 
 func TestEDFHoldsAHardThreadToItsBudget(t *testing.T) {
 	var hog, modest *uthread.Thread
-	assert.Equal(t, []string{"HHMbbHHM..HHM"}, simChart(t, simMachine(policy.EDF(), 1, 1), func() {
-		hog = periodicJobs("H", policy.Periodic{Period: 5 * simTick, Deadline: 4 * simTick, Budget: 2 * simTick, Hard: true}, 1, 6*simTick)
-		modest = periodicJobs("M", policy.Periodic{Period: 5 * simTick, Budget: simTick, Hard: true}, 3, simTick)
-		simGo("b", func() { simWork(2) })
+	assert.Equal(t, []string{"HHMbbHHM..HHM"}, sim.Chart(t, sim.Machine(policy.EDF(), 1, 1), func() {
+		hog = periodicJobs("H", policy.Periodic{Period: 5 * sim.Tick, Deadline: 4 * sim.Tick, Budget: 2 * sim.Tick, Hard: true}, 1, 6*sim.Tick)
+		modest = periodicJobs("M", policy.Periodic{Period: 5 * sim.Tick, Budget: sim.Tick, Hard: true}, 3, sim.Tick)
+		sim.Go("b", func() { sim.Work(2) })
 	}))
 	assert.Equal(t, 1, hog.Stats().Misses)
 	assert.Zero(t, modest.Stats().Misses)
@@ -326,7 +260,7 @@ func TestEDFThrottlesInRealTime(t *testing.T) {
 				assert.False(t, uthread.NextPeriod())
 			}, uthread.WithPeriod(policy.Periodic{Period: period, Budget: period / 5, Hard: true}))
 			for range 3 { // it is held back, and let go again
-				spinUntil(t, func() bool { return hog.State() == uthread.Runnable })
+				rig.SpinUntil(t, func() bool { return hog.State() == uthread.Runnable })
 				seen := laps.Load()
 				rig.Await(t, "its next period", func() bool { return laps.Load() > seen })
 			}
@@ -340,13 +274,13 @@ func TestEDFThrottlesInRealTime(t *testing.T) {
 func TestNextPeriodReportsAndCountsSoftMisses(t *testing.T) {
 	var met []bool
 	var soft *uthread.Thread
-	assert.Equal(t, []string{"SSS.SSSSSSSSSS..S"}, simChart(t, simMachine(policy.EDF(), 1, 1), func() {
-		soft = simGo("S", func() {
+	assert.Equal(t, []string{"SSS.SSSSSSSSSS..S"}, sim.Chart(t, sim.Machine(policy.EDF(), 1, 1), func() {
+		soft = sim.Go("S", func() {
 			for _, length := range []int{3, 6, 3, 1, 1} {
-				simWork(length)
+				sim.Work(length)
 				met = append(met, uthread.NextPeriod())
 			}
-		}, uthread.WithPeriod(policy.Periodic{Period: 4 * simTick, Deadline: 3 * simTick, Budget: simTick}))
+		}, uthread.WithPeriod(policy.Periodic{Period: 4 * sim.Tick, Deadline: 3 * sim.Tick, Budget: sim.Tick}))
 	}))
 	assert.Equal(t, []bool{true, false, false, true, true}, met)
 	assert.Equal(t, 2, soft.Stats().Misses)
@@ -371,12 +305,12 @@ func TestHigherThreadRunsAtOnceEvenAsASliceEnds(t *testing.T) {
 				uthread.Yield()
 				uthread.Work(work)
 				high.Unpark()
-				assert.True(t, racyLoad(&woken), "woken under %s after %v", name, work)
+				assert.True(t, rig.RacyLoad(&woken), "woken under %s after %v", name, work)
 				assert.NoError(t, high.Join())
 
 				uthread.Work(work)
 				uthread.Go(func() { created = true }, c.high)
-				assert.True(t, racyLoad(&created), "created under %s after %v", name, work)
+				assert.True(t, rig.RacyLoad(&created), "created under %s after %v", name, work)
 			})
 		}
 	}

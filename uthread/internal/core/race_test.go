@@ -1,6 +1,6 @@
 //go:build race
 
-package uthread_test
+package core_test
 
 import (
 	"runtime"
@@ -27,12 +27,12 @@ func TestTakingTurnsHidesNoRace(t *testing.T) {
 		cfg     uthread.Config
 		between func()
 	}{
-		"nothing":   {oneCPU, func() {}},
-		"yield":     {oneCPU, uthread.Yield},
-		"sleep":     {oneCPU, func() { uthread.Sleep(time.Millisecond) }},
-		"tick":      {shortSlices, func() { uthread.Work(time.Millisecond) }},
-		"Blocking":  {oneCPU, func() { uthread.Blocking(func() {}) }},
-		"own lock":  {oneCPU, func() { new(sync2.Mutex).Lock(); _ = uthread.Go(func() {}).Join() }},
+		"nothing":   {rig.OneCPU, func() {}},
+		"yield":     {rig.OneCPU, uthread.Yield},
+		"sleep":     {rig.OneCPU, func() { uthread.Sleep(time.Millisecond) }},
+		"tick":      {rig.ShortSlices, func() { uthread.Work(time.Millisecond) }},
+		"Blocking":  {rig.OneCPU, func() { uthread.Blocking(func() {}) }},
+		"own lock":  {rig.OneCPU, func() { new(sync2.Mutex).Lock(); _ = uthread.Go(func() {}).Join() }},
 		"policy":    {uthread.Config{CPUs: 1, Policy: policy.Priority()}, uthread.Yield},
 		"simulated": {uthread.Config{CPUs: 1, Virtual: true}, func() { uthread.Work(time.Second) }},
 	} {
@@ -59,7 +59,7 @@ func TestTakingTurnsHidesNoRace(t *testing.T) {
 // The race detector fails this test if it reports anything.
 func TestGuardOrdersThreadsOnOneCPU(t *testing.T) {
 	shared := 0
-	rig.Run(t, shortSlices, func() {
+	rig.Run(t, rig.ShortSlices, func() {
 		rig.Team(t, 4, func(int) {
 			for range 200 {
 				guard := timer.Mask()
@@ -79,7 +79,7 @@ func TestGuardOrdersThreadsOnOneCPU(t *testing.T) {
 func TestRaceContextIsReadInOneStep(t *testing.T) {
 	rig.Run(t, uthread.Config{CPUs: 2, Quantum: timer.MinPeriod}, func() {
 		rig.Team(t, 5, func(int) {
-			for stats().Preemptions < 3000 {
+			for rig.Stats().Preemptions < 3000 {
 				for range 1000 {
 					race.Hide()
 					race.Show()
@@ -91,7 +91,7 @@ func TestRaceContextIsReadInOneStep(t *testing.T) {
 }
 
 func TestRaceDisableBelongsToTheThread(t *testing.T) {
-	rig.Run(t, oneCPU, func() {
+	rig.Run(t, rig.OneCPU, func() {
 		disabler := uthread.Go(func() {
 			runtime.RaceDisable()
 			uthread.Park()

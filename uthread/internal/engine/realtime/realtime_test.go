@@ -1,9 +1,8 @@
-package uthread_test
+package realtime_test
 
 import (
 	"context"
 	"fmt"
-	"runtime/debug"
 	"strconv"
 	"strings"
 	"sync/atomic"
@@ -15,84 +14,22 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/weft/weft/internal/rig"
+	"github.com/weft/weft/internal/rig/sim"
 	"github.com/weft/weft/sync2"
 	"github.com/weft/weft/uthread"
 	"github.com/weft/weft/uthread/policy"
 )
 
-func builtInPolicies() map[string]policy.Policy {
-	return map[string]policy.Policy{
-		"FIFO": policy.FIFO(), "RoundRobin": policy.RoundRobin(), "Priority": policy.Priority(), "SRPT": policy.SRPT(),
-		"MLFQ": policy.MLFQ([]time.Duration{200 * time.Microsecond, time.Millisecond}, 5*time.Millisecond),
-		"BSD":  policy.BSD(), "EDF": policy.EDF(),
+// An ownPolicy has only the two methods that a policy needs.
+type ownPolicy []*policy.Task
+
+func (p *ownPolicy) Ready(t *policy.Task, _ policy.Reason, _ time.Duration) { *p = append(*p, t) }
+
+func (p *ownPolicy) Next(time.Duration) (t *policy.Task) {
+	if len(*p) > 0 {
+		t, *p = (*p)[0], (*p)[1:]
 	}
-}
-
-// An orderLog notes the order of events without blocking anyone. Read it when they are over.
-type orderLog struct {
-	n     atomic.Int32
-	words [2048]string
-}
-
-func (l *orderLog) add(word string) { l.words[l.n.Add(1)-1] = word }
-func (l *orderLog) String() string  { return strings.Join(l.words[:l.n.Load()], " ") }
-
-// spinUntil waits without giving up the CPU.
-func spinUntil(t *testing.T, done func() bool) {
-	for deadline := time.Now().Add(20 * time.Second); !done(); {
-		if time.Now().After(deadline) {
-			assert.Fail(t, "gave up spinning")
-			return
-		}
-	}
-}
-
-// withoutCollector keeps threads from blocking in Go's collector, which would pass their CPU to another.
-func withoutCollector(t *testing.T) {
-	percent := debug.SetGCPercent(-1)
-	t.Cleanup(func() { debug.SetGCPercent(percent) })
-}
-
-// checkEvents replays the trace of a run in which every thread ended, and reports the first impossible event.
-func checkEvents(events []uthread.Event, cpus int) error {
-	states, on := map[uint64]uthread.State{}, map[int]uint64{}
-	for i, e := range events {
-		from, to := uthread.Running, uthread.Runnable
-		switch e.Kind {
-		case uthread.Created:
-			from = uthread.Nascent
-		case uthread.Woken:
-			from = uthread.Blocked
-		case uthread.Ran:
-			from, to = uthread.Runnable, uthread.Running
-		case uthread.Waited:
-			to = uthread.Blocked
-		case uthread.Ended:
-			to = uthread.Dead
-		}
-		switch {
-		case i > 0 && e.Time < events[i-1].Time:
-			return fmt.Errorf("event %d, %+v: time went back", i, e)
-		case states[e.Thread] != from:
-			return fmt.Errorf("event %d, %+v: the thread is %v", i, e, states[e.Thread])
-		case e.CPU < -1 || e.CPU >= cpus || to == uthread.Running && (e.CPU < 0 || on[e.CPU] != 0),
-			from == uthread.Running && on[e.CPU] != e.Thread:
-			return fmt.Errorf("event %d, %+v: the CPUs run %v", i, e, on)
-		case e.By != 0 && states[e.By] == uthread.Nascent, (e.Kind == uthread.Waited) != (e.Detail != ""):
-			return fmt.Errorf("event %d, %+v: wrong By or Detail", i, e)
-		case from == uthread.Running:
-			delete(on, e.CPU)
-		case to == uthread.Running:
-			on[e.CPU] = e.Thread
-		}
-		states[e.Thread] = to
-	}
-	for id, state := range states {
-		if state != uthread.Dead {
-			return fmt.Errorf("thread %d is left %v", id, state)
-		}
-	}
-	return nil
+	return t
 }
 
 // policyLoad has threads of every sort work, block, yield, time out and change their settings.
@@ -144,14 +81,14 @@ func policyLoad(t *testing.T, rounds int) {
 }
 
 func TestEveryPolicyCarriesALoadOnSeveralCPUs(t *testing.T) {
-	for name, p := range builtInPolicies() {
+	for name, p := range sim.Policies() {
 		for _, cpus := range []int{2, 4} {
 			t.Run(fmt.Sprintf("%s,cpus=%d", name, cpus), func(t *testing.T) {
 				rig.Run(t, uthread.Config{Policy: p, CPUs: cpus, Quantum: 100 * time.Microsecond}, func() {
 					var running atomic.Int32
 					rig.Team(t, cpus, func(int) { // no CPU is left idle
 						running.Add(1)
-						spinUntil(t, func() bool { return int(running.Load()) == cpus })
+						rig.SpinUntil(t, func() bool { return int(running.Load()) == cpus })
 					}, uthread.Unpreemptible())
 					policyLoad(t, 8+rig.Scale(30))
 				})
@@ -170,7 +107,7 @@ func TestTraceEventsAreConsistent(t *testing.T) {
 				cfg.Quantum = 100 * time.Microsecond
 				var r *uthread.Runtime
 				counts := map[uthread.EventKind]uint64{}
-				for _, e := range recordRun(t, cfg, func() { r = uthread.Self().Runtime(); policyLoad(t, 8) }) {
+				for _, e := range sim.Record(t, cfg, func() { r = uthread.Self().Runtime(); policyLoad(t, 8) }) {
 					counts[e.Kind]++
 				}
 				assert.Equal(t, r.Stats().Switches, counts[uthread.Ran])
@@ -210,11 +147,11 @@ func drawOrderScript(t *rapid.T, ranks *[]int, depth int) *orderScript {
 	return s
 }
 
-func (s *orderScript) start(t *testing.T, log *orderLog, mu *sync2.Mutex) *uthread.Thread {
+func (s *orderScript) start(t *testing.T, log *rig.OrderLog, mu *sync2.Mutex) *uthread.Thread {
 	hours := time.Duration(1+s.Rank) * time.Hour
 	return uthread.Go(func() {
 		for _, step := range s.Steps {
-			log.add(strconv.Itoa(s.Rank))
+			log.Add(strconv.Itoa(s.Rank))
 			switch step.Kind {
 			case "go":
 				step.Child.start(t, log, mu)
@@ -230,7 +167,7 @@ func (s *orderScript) start(t *testing.T, log *orderLog, mu *sync2.Mutex) *uthre
 					step.Child.start(t, log, mu)
 				}
 				uthread.Yield()
-				log.add("held")
+				log.Add("held")
 				mu.Unlock()
 			}
 		}
@@ -240,17 +177,17 @@ func (s *orderScript) start(t *testing.T, log *orderLog, mu *sync2.Mutex) *uthre
 // Estimates, deadlines and quanta are hours apart, so no delay of the machine's can change the order.
 // BSD is left out, since it ranks by the time used.
 func TestRealTimeKeepsTheSimulatedOrder(t *testing.T) {
-	withoutCollector(t)
-	policies := builtInPolicies()
+	rig.WithoutCollector(t)
+	policies := sim.Policies()
 	delete(policies, "BSD")
 	policies["MLFQ"] = policy.MLFQ([]time.Duration{time.Hour, time.Hour}, 0)
 	for name, p := range policies {
 		t.Run(name, func(t *testing.T) {
-			checkSeeded(t, 40, func(rt *rapid.T) {
+			sim.CheckSeeded(t, 40, func(rt *rapid.T) {
 				ranks := rapid.Permutation([]int{0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11}).Draw(rt, "ranks")
 				script := drawOrderScript(rt, &ranks, 0)
 				run := func(virtual bool) string {
-					var log orderLog
+					var log rig.OrderLog
 					require.NoError(rt, rig.Try(t, uthread.Config{Policy: p, CPUs: 1, Quantum: time.Hour, Virtual: virtual},
 						func() { script.start(t, &log, new(sync2.Mutex)) }))
 					return log.String()
@@ -262,27 +199,27 @@ func TestRealTimeKeepsTheSimulatedOrder(t *testing.T) {
 }
 
 func TestHigherPriorityPreemptsAtOnce(t *testing.T) {
-	withoutCollector(t)
+	rig.WithoutCollector(t)
 	for _, virtual := range []bool{false, true} {
-		var log orderLog
+		var log rig.OrderLog
 		rig.Run(t, uthread.Config{Policy: policy.Priority(), CPUs: 1, Quantum: uthread.NoPreemption, Virtual: virtual}, func() {
-			low := uthread.Go(func() { log.add("raised") }, uthread.WithPriority(-1))
-			uthread.Go(func() { log.add("lowered") }, uthread.WithPriority(-1))
-			high := uthread.Go(func() { log.add("created"); uthread.Park(); log.add("woken") }, uthread.WithPriority(1))
-			log.add("1")
+			low := uthread.Go(func() { log.Add("raised") }, uthread.WithPriority(-1))
+			uthread.Go(func() { log.Add("lowered") }, uthread.WithPriority(-1))
+			high := uthread.Go(func() { log.Add("created"); uthread.Park(); log.Add("woken") }, uthread.WithPriority(1))
+			log.Add("1")
 			high.Unpark()
-			log.add("2")
+			log.Add("2")
 			low.SetPriority(1)
-			log.add("3")
+			log.Add("3")
 			uthread.Self().SetPriority(-2)
-			log.add("4")
+			log.Add("4")
 		})
 		assert.Equal(t, "created 1 woken 2 raised 3 lowered 4", log.String())
 	}
 }
 
 func TestHigherPriorityPreemptsTheLowestOnAnotherCPU(t *testing.T) {
-	withoutCollector(t)
+	rig.WithoutCollector(t)
 	for name, start := range map[string]func(fn func()){
 		"created": func(fn func()) { uthread.Go(fn, uthread.WithPriority(5)) },
 		"raised":  func(fn func()) { uthread.Go(fn, uthread.WithPriority(-1)).SetPriority(5) },
@@ -299,9 +236,9 @@ func TestHigherPriorityPreemptsTheLowestOnAnotherCPU(t *testing.T) {
 			rig.Run(t, uthread.Config{Policy: policy.Priority(), CPUs: 3, Quantum: uthread.NoPreemption}, func() {
 				uthread.Self().SetPriority(9)
 				var done atomic.Bool
-				spin := func() { spinUntil(t, done.Load) }
+				spin := func() { rig.SpinUntil(t, done.Load) }
 				middle, low := uthread.Go(spin, uthread.WithPriority(2)), uthread.Go(spin, uthread.WithPriority(1))
-				spinUntil(t, func() bool { return middle.State() == uthread.Running && low.State() == uthread.Running })
+				rig.SpinUntil(t, func() bool { return middle.State() == uthread.Running && low.State() == uthread.Running })
 				start(func() {
 					assert.Equal(t, uthread.Runnable, low.State())
 					assert.Equal(t, uthread.Running, middle.State())
@@ -314,12 +251,12 @@ func TestHigherPriorityPreemptsTheLowestOnAnotherCPU(t *testing.T) {
 }
 
 func TestSettingsTakeEffectOnARunningThread(t *testing.T) {
-	withoutCollector(t)
+	rig.WithoutCollector(t)
 	type setting struct {
 		keep    uthread.Option
 		release func(*uthread.Thread)
 	}
-	for name, p := range map[string]policy.Policy{"RoundRobin": nil, "Priority": policy.Priority(), "BSD": policy.BSD(), "own": &faultyPolicy{}} {
+	for name, p := range map[string]policy.Policy{"RoundRobin": nil, "Priority": policy.Priority(), "BSD": policy.BSD(), "own": new(ownPolicy)} {
 		for what, s := range map[string]setting{
 			"quantum":     {uthread.WithQuantum(uthread.NoPreemption), func(t *uthread.Thread) { t.SetQuantum(200 * time.Microsecond) }},
 			"preemptible": {uthread.Unpreemptible(), func(t *uthread.Thread) { t.SetPreemptible(true) }},
@@ -337,7 +274,7 @@ func TestSettingsTakeEffectOnARunningThread(t *testing.T) {
 							} else {
 								s.release(uthread.Self())
 							}
-							spinUntil(t, ran.Load)
+							rig.SpinUntil(t, ran.Load)
 						}, s.keep, uthread.WithNice(-20))
 					})
 				})
@@ -347,7 +284,7 @@ func TestSettingsTakeEffectOnARunningThread(t *testing.T) {
 }
 
 func TestRunningThreadCanMakeItselfUnpreemptible(t *testing.T) {
-	withoutCollector(t)
+	rig.WithoutCollector(t)
 	for _, p := range []policy.Policy{nil, policy.Priority()} {
 		rig.Run(t, uthread.Config{Policy: p, CPUs: 1, Quantum: 100 * time.Microsecond}, func() {
 			var laps atomic.Int64
@@ -356,7 +293,7 @@ func TestRunningThreadCanMakeItselfUnpreemptible(t *testing.T) {
 					laps.Add(1)
 				}
 			}, uthread.Daemon())
-			spinUntil(t, func() bool { return laps.Load() > 0 })
+			rig.SpinUntil(t, func() bool { return laps.Load() > 0 })
 			uthread.Self().SetPreemptible(false)
 			seen := laps.Load()
 			uthread.Work(3 * time.Millisecond)
@@ -378,7 +315,7 @@ func TestAccountIsClosedWhenAThreadEnds(t *testing.T) {
 func TestIdleRuntimesTakeNoSignals(t *testing.T) {
 	const cpus = 2
 	var runtimes []*uthread.Runtime
-	for _, p := range builtInPolicies() {
+	for _, p := range sim.Policies() {
 		r, err := uthread.Start(uthread.Config{Policy: p, CPUs: cpus, Quantum: 100 * time.Microsecond})
 		require.NoError(t, err)
 		sleeper := r.Go(func() { uthread.Sleep(time.Hour) }, uthread.Daemon())

@@ -1,4 +1,4 @@
-package uthread_test
+package core_test
 
 import (
 	"bufio"
@@ -51,7 +51,7 @@ func TestChildOutlivesTheCarrierThatStartedIt(t *testing.T) {
 		require.NoError(t, cmd.Start())
 	})
 	rig.Await(t, "the carriers end", func() bool { return runtime.NumGoroutine() <= goroutines })
-	rig.Run(t, oneCPU, func() {})
+	rig.Run(t, rig.OneCPU, func() {})
 
 	var own, process unix.CPUSet
 	require.NoError(t, unix.SchedGetaffinity(parent, &own))
@@ -66,7 +66,7 @@ func TestFreezeIsNoShortageOfCarriers(t *testing.T) {
 		return
 	}
 	release := make(chan struct{})
-	r := start(t, uthread.Config{CPUs: 1, MaxSpares: 1})
+	r := rig.Start(t, uthread.Config{CPUs: 1, MaxSpares: 1})
 	var blocked atomic.Int32
 	for range 3 {
 		r.Go(func() { blocked.Add(1); <-release })
@@ -104,7 +104,7 @@ func TestMembarrierMayBeDeniedAtAnyTime(t *testing.T) {
 	}
 	rig.Run(t, uthread.Config{CPUs: 2, Quantum: uthread.NoPreemption}, func() {
 		stealFor := func(steals uint64) {
-			for goal := stats().Steals + steals; stats().Steals < goal; {
+			for goal := rig.Stats().Steals + steals; rig.Stats().Steals < goal; {
 				var ran atomic.Int32
 				rig.Team(t, 4, func(int) { uthread.Work(50 * time.Microsecond); ran.Add(1) })
 				require.EqualValues(t, 4, ran.Load())
@@ -127,7 +127,7 @@ func TestRunReturnsAfterALeakProfile(t *testing.T) {
 	if !rig.Isolate(t) {
 		return
 	}
-	rig.Run(t, oneCPU, func() {
+	rig.Run(t, rig.OneCPU, func() {
 		daemon := uthread.Go(func() { select {} }, uthread.Daemon())
 		rig.Await(t, "it is handed off", func() bool { return daemon.State() == uthread.Blocked })
 		require.NoError(t, leaks.WriteTo(io.Discard, 1))
@@ -171,7 +171,7 @@ func TestRunDoesNotWaitForEverForADaemonInALibraryLock(t *testing.T) {
 	var done atomic.Bool
 	var inside sync.WaitGroup
 	inside.Add(1)
-	r := start(t, uthread.Config{CPUs: 1})
+	r := rig.Start(t, uthread.Config{CPUs: 1})
 	r.Go(func() {
 		log.New(writerFunc(func() {
 			for inside.Done(); !done.Load(); {
@@ -220,7 +220,7 @@ func TestTimesSaturate(t *testing.T) {
 }
 
 func TestThreadMayRunASynctestBubble(t *testing.T) {
-	rig.Run(t, shortSlices, func() {
+	rig.Run(t, rig.ShortSlices, func() {
 		start, observed := time.Now(), make(chan time.Time)
 		synctest.Test(t, func(*testing.T) { time.Sleep(24 * time.Hour) })
 		uthread.Go(func() { observed <- time.Now() })

@@ -1,13 +1,7 @@
-package uthread_test
+package inspect_test
 
 import (
-	"bytes"
-	"compress/gzip"
 	"context"
-	"io"
-	"runtime"
-	"runtime/pprof"
-	"runtime/trace"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -22,18 +16,23 @@ import (
 
 //go:noinline
 func leafSpinner(stop *bool) {
-	for !racyLoad(stop) {
+	for !rig.RacyLoad(stop) {
 	}
 }
-
-//go:noinline
-//go:norace
-func racyLoad(flag *bool) bool { return *flag }
 
 //go:noinline
 func callerOfSpinner(started *atomic.Bool) {
 	started.Store(true)
 	leafSpinner(new(bool))
+}
+
+//go:noinline
+func dive(depth int, bottom func()) {
+	if depth == 0 {
+		bottom()
+	} else {
+		dive(depth-1, bottom)
+	}
 }
 
 func TestDumpShowsEveryThread(t *testing.T) {
@@ -51,7 +50,7 @@ func TestDumpShowsEveryThread(t *testing.T) {
 			rig.Await(t, "it blocks", func() bool { return waiter.State() == uthread.Blocked })
 		}
 		daemon("spinner", func() { callerOfSpinner(&spinning) })
-		rig.Await(t, "it spins", func() bool { return spinning.Load() && stats().Preemptions > 3 })
+		rig.Await(t, "it spins", func() bool { return spinning.Load() && rig.Stats().Preemptions > 3 })
 		uthread.Self().SetPreemptible(false)
 		daemon("new", func() {})
 
@@ -60,8 +59,8 @@ func TestDumpShowsEveryThread(t *testing.T) {
 		blocks := strings.Split(text.String(), "\n\n")
 		for i, wants := range [][]string{
 			{`thread 1 "main" [running]`, "TestDumpShowsEveryThread"},
-			{`"locker" [blocked, waits in Mutex.Lock for a lock held by thread 1 "main", daemon]`, "uthread_test.dive", "gc_test.go:"},
-			{`"stray" [blocked, waits in Go or the kernel, daemon]`, "uthread_test.dive"},
+			{`"locker" [blocked, waits in Mutex.Lock for a lock held by thread 1 "main", daemon]`, "inspect_test.dive", "dump_test.go:"},
+			{`"stray" [blocked, waits in Go or the kernel, daemon]`, "inspect_test.dive"},
 			{`"spinner" [runnable, preempted, daemon]`, "leafSpinner", "callerOfSpinner", "threadMain"},
 			{`"new" [nascent, daemon]`},
 		} {
@@ -73,12 +72,12 @@ func TestDumpShowsEveryThread(t *testing.T) {
 }
 
 func TestDumpIsSafeWhileThreadsRun(t *testing.T) {
-	r := start(t, uthread.Config{CPUs: 2, Quantum: 100 * time.Microsecond})
+	r := rig.Start(t, uthread.Config{CPUs: 2, Quantum: 100 * time.Microsecond})
 	var stop atomic.Bool
 	for id := range 10 {
 		r.Go(func() {
 			for !stop.Load() {
-				dive(id*20, func() { _ = uthread.Go(func() { churn(0) }).Join() })
+				dive(id*20, func() { _ = uthread.Go(func() { rig.Churn(0) }).Join() })
 			}
 		})
 	}
@@ -90,35 +89,4 @@ func TestDumpIsSafeWhileThreadsRun(t *testing.T) {
 	stop.Store(true)
 	require.NoError(t, r.Stop(context.Background()))
 	require.Empty(t, r.Threads())
-}
-
-func TestProfilerAndTracerSeeIntoThreads(t *testing.T) {
-	var profile, execution bytes.Buffer
-	require.NoError(t, pprof.StartCPUProfile(&profile))
-	require.NoError(t, trace.Start(&execution))
-	rig.Run(t, uthread.Config{CPUs: 2, Quantum: 100 * time.Microsecond}, func() {
-		rig.Team(t, 6, func(id int) {
-			label := string(rune('a' + id))
-			pprof.Do(context.Background(), pprof.Labels("thread", "label-"+label), func(ctx context.Context) {
-				for range 400 {
-					dive(50, func() { churn(0) })
-					trace.Log(ctx, "category", "logged in a thread")
-					uthread.Yield()
-				}
-				runtime.GC()
-			})
-		})
-	})
-	trace.Stop()
-	pprof.StopCPUProfile()
-
-	require.Contains(t, execution.String(), "logged in a thread")
-	require.Contains(t, execution.String(), "core.threadMain")
-	unzipped, err := gzip.NewReader(&profile)
-	require.NoError(t, err)
-	samples, err := io.ReadAll(unzipped)
-	require.NoError(t, err)
-	for _, want := range []string{"uthread_test.churn", "uthread_test.dive", "label-"} {
-		require.Contains(t, string(samples), want)
-	}
 }

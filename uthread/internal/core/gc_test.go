@@ -1,4 +1,4 @@
-package uthread_test
+package core_test
 
 import (
 	"encoding/json"
@@ -83,7 +83,7 @@ func TestObjectsOnlyThreadsCanReachSurvive(t *testing.T) {
 		var done atomic.Bool
 		uthread.Go(func() {
 			defer done.Store(true)
-			for collections.NumGC < 60 || stats().Preemptions < 300 {
+			for collections.NumGC < 60 || rig.Stats().Preemptions < 300 {
 				uthread.Sleep(5 * time.Millisecond)
 				debug.ReadGCStats(&collections)
 			}
@@ -109,7 +109,7 @@ func TestObjectsOnlyThreadsCanReachSurvive(t *testing.T) {
 // parkAcrossCycles takes stacks through every state of the root cache: scanned, cached, overflowed, spilled
 // and too large, and then changes them and does it again.
 func parkAcrossCycles(t *testing.T) {
-	rig.Run(t, oneCPU, func() {
+	rig.Run(t, rig.OneCPU, func() {
 		var threads []*uthread.Thread
 		for _, depth := range []int{1, 30, 500, 5000} {
 			threads = append(threads, uthread.Go(func() {
@@ -196,12 +196,12 @@ func TestEndedThreadsAreFreed(t *testing.T) {
 func TestUnboundedRecursionEndsTheProgramAsInGo(t *testing.T) {
 	if rig.InChild() {
 		debug.SetMaxStack(8 << 20)
-		rig.Run(t, oneCPU, func() { dive(-1, nil) })
+		rig.Run(t, rig.OneCPU, func() { dive(-1, nil) })
 	}
 	out, err := rig.Child(t)
 	require.Error(t, err)
 	require.Contains(t, out, "stack overflow")
-	require.Contains(t, out, "uthread_test.dive")
+	require.Contains(t, out, "core_test.dive")
 }
 
 func TestAnotherLibraryMayTakeTheHookFirst(t *testing.T) {
@@ -219,7 +219,7 @@ func TestAnotherLibraryMayTakeTheHookFirst(t *testing.T) {
 
 func TestHookTakenWhileThreadsRunIsFatalOrHarmless(t *testing.T) {
 	if rig.InChild() {
-		rig.Run(t, oneCPU, func() {
+		rig.Run(t, rig.OneCPU, func() {
 			victim := uthread.Go(func() { dive(30, uthread.Park) })
 			uthread.Yield()
 			rig.TakePoolCleanup()

@@ -1,4 +1,4 @@
-package uthread_test
+package core_test
 
 import (
 	"bytes"
@@ -68,7 +68,7 @@ func TestFIPSBypassBelongsToTheThread(t *testing.T) {
 	require.True(t, fips140.Enforced())
 
 	fips140.WithoutEnforcement(func() {
-		r := start(t, oneCPU)
+		r := rig.Start(t, rig.OneCPU)
 		var other sync.WaitGroup
 		require.NoError(t, r.Go(func() { assert.False(t, fips140.Enforced()) }).Join())
 		other.Go(func() { require.NoError(t, r.Stop(context.Background())) })
@@ -126,7 +126,7 @@ func ownLabels(t *testing.T) string {
 }
 
 func TestNewThreadsInheritProfilerLabels(t *testing.T) {
-	r := start(t, oneCPU)
+	r := rig.Start(t, rig.OneCPU)
 	pprof.Do(t.Context(), pprof.Labels("from", "goroutine"), func(ctx context.Context) {
 		require.NoError(t, r.Go(func() {
 			assert.Equal(t, `{"from":"goroutine"}`, ownLabels(t))
@@ -233,7 +233,7 @@ func TestTraceRegionsBelongToTheCoroutine(t *testing.T) {
 }
 
 func TestCreatingGoroutinesCostsNoSearchForIterators(t *testing.T) {
-	rig.Run(t, oneCPU, func() {
+	rig.Run(t, rig.OneCPU, func() {
 		defer timer.Mask().Restore() // so that it stays on its carrier
 		next, stop := iter.Pull(strings.Lines("line"))
 		defer stop()

@@ -1,4 +1,4 @@
-package uthread_test
+package dispatch_test
 
 import (
 	"context"
@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/weft/weft/internal/rig"
+	"github.com/weft/weft/internal/rig/sim"
 	"github.com/weft/weft/uthread"
 	"github.com/weft/weft/uthread/policy"
 )
@@ -150,8 +151,8 @@ func (p *pastTickPolicy) NextTick() time.Duration             { return p.due }
 func (p *pastTickPolicy) Tick([]*policy.Task, time.Duration)  { p.due = policy.Forever }
 
 func TestTickInThePastDoesNotTurnTheClockBack(t *testing.T) {
-	assert.Equal(t, []string{"AABBAB"}, simChart(t, simMachine(&pastTickPolicy{Policy: &faultyPolicy{}}, 1, 2), func() {
-		simGo("A", func() { simWork(3) })
-		simGo("B", func() { simWork(3) })
+	assert.Equal(t, []string{"AABBAB"}, sim.Chart(t, sim.Machine(&pastTickPolicy{Policy: &faultyPolicy{}}, 1, 2), func() {
+		sim.Go("A", func() { sim.Work(3) })
+		sim.Go("B", func() { sim.Work(3) })
 	}))
 }

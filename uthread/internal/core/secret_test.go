@@ -1,6 +1,6 @@
 //go:build goexperiment.runtimesecret
 
-package uthread_test
+package core_test
 
 import (
 	"runtime/secret"

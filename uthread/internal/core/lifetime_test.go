@@ -1,4 +1,4 @@
-package uthread_test
+package core_test
 
 import (
 	"context"
@@ -19,13 +19,6 @@ import (
 	"github.com/weft/weft/timer"
 	"github.com/weft/weft/uthread"
 )
-
-func start(t *testing.T, cfg uthread.Config) *uthread.Runtime {
-	t.Helper()
-	r, err := uthread.Start(cfg)
-	require.NoError(t, err)
-	return r
-}
 
 func TestDaemonsAreDroppedAtTheEnd(t *testing.T) {
 	shared := sync2.NewChan[int](0)
@@ -58,7 +51,7 @@ func TestStopHonoursItsContext(t *testing.T) {
 	release := make(chan int)
 	contexts := gort.Registered()
 	for name, fn := range map[string]func(){
-		"spinning": spinForEver,
+		"spinning": rig.SpinForEver,
 		"parked":   uthread.Park,
 		"blocked":  func() { <-release },
 		"Blocking": func() { uthread.Blocking(func() { <-release }) },
@@ -69,7 +62,7 @@ func TestStopHonoursItsContext(t *testing.T) {
 			}
 		},
 	} {
-		r := start(t, oneCPU)
+		r := rig.Start(t, rig.OneCPU)
 		started := make(chan int)
 		stuck := r.Go(func() {
 			close(started)
@@ -106,7 +99,7 @@ func TestStartAndStopLeakNothing(t *testing.T) {
 	goroutines, threads := runtime.NumGoroutine(), osThreads()
 	for i := range rig.Scale(2000) {
 		require.NoError(t, uthread.Run(uthread.Config{CPUs: 2, Quantum: timer.MinPeriod}, func() {
-			uthread.Go(spinForEver, uthread.Daemon()) // so that ticks are in flight at the end
+			uthread.Go(rig.SpinForEver, uthread.Daemon()) // so that ticks are in flight at the end
 			uthread.Go(uthread.Park, uthread.Daemon())
 			if i%8 == 0 {
 				uthread.Blocking(func() {})
@@ -124,8 +117,8 @@ func TestRuntimesRunSideBySideAndNest(t *testing.T) {
 	var wg sync.WaitGroup
 	for range 3 {
 		wg.Go(func() {
-			require.NoError(t, uthread.Run(shortSlices, func() {
-				require.NoError(t, uthread.Run(oneCPU, func() {
+			require.NoError(t, uthread.Run(rig.ShortSlices, func() {
+				require.NoError(t, uthread.Run(rig.OneCPU, func() {
 					for i := range 100 {
 						values.Send(i)
 					}
@@ -134,7 +127,7 @@ func TestRuntimesRunSideBySideAndNest(t *testing.T) {
 		})
 	}
 	sum := 0
-	require.NoError(t, uthread.Run(oneCPU, func() {
+	require.NoError(t, uthread.Run(rig.OneCPU, func() {
 		for range 300 {
 			value, _ := values.Recv()
 			sum += value
@@ -155,7 +148,7 @@ func TestIdleRuntimeIsSilent(t *testing.T) {
 	if !rig.Isolate(t) {
 		return
 	}
-	r := start(t, uthread.Config{CPUs: 4, Quantum: 100 * time.Microsecond})
+	r := rig.Start(t, uthread.Config{CPUs: 4, Quantum: 100 * time.Microsecond})
 	parked := r.Go(uthread.Park)
 	require.NoError(t, r.Go(func() { rig.Team(t, 8, func(int) { uthread.Work(time.Millisecond) }) }).Join())
 
@@ -166,15 +159,6 @@ func TestIdleRuntimeIsSilent(t *testing.T) {
 		return r.Stats().Signals == signals && voluntarySwitches(t)-switches < 15
 	})
 	parked.Unpark()
-	require.NoError(t, r.Stop(context.Background()))
-}
-
-func TestWorkFromOutsideReachesABusyCPU(t *testing.T) {
-	r := start(t, uthread.Config{CPUs: 1})
-	r.Go(spinForEver, uthread.Daemon())
-	for range 50 {
-		require.NoError(t, r.Go(func() {}).Join())
-	}
 	require.NoError(t, r.Stop(context.Background()))
 }
 

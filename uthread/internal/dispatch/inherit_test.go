@@ -1,4 +1,4 @@
-package uthread_test
+package dispatch_test
 
 import (
 	"context"
@@ -12,6 +12,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/weft/weft/internal/rig"
+	"github.com/weft/weft/internal/rig/sim"
 	"github.com/weft/weft/sync2"
 	"github.com/weft/weft/uthread"
 	"github.com/weft/weft/uthread/policy"
@@ -20,7 +21,7 @@ import (
 // underPriority runs body in real and in simulated time, on one CPU, below every thread that it starts. So each
 // of those has run until it blocks by the time body goes on.
 func underPriority(t *testing.T, body func(t *testing.T)) {
-	withoutCollector(t)
+	rig.WithoutCollector(t)
 	for name, virtual := range map[string]bool{"real": false, "simulated": true} {
 		t.Run(name, func(t *testing.T) {
 			rig.Run(t, uthread.Config{Policy: policy.Priority(), CPUs: 1, Virtual: virtual}, func() { body(t) })
@@ -48,11 +49,11 @@ func prioritiesOf(threads ...*uthread.Thread) (all []int) {
 
 func TestInheritanceEndsPriorityInversion(t *testing.T) {
 	var mu sync2.Mutex
-	var log orderLog
-	assert.Equal(t, []string{"LLLLHMMMMML"}, simChart(t, simMachine(policy.Priority(), 1, 1), func() {
-		simGo("H", func() { simSleep(1); mu.Lock(); log.add("high"); simWork(1); mu.Unlock() }, uthread.WithPriority(3))
-		simGo("M", func() { simSleep(2); simWork(5) }, uthread.WithPriority(2))
-		simGo("L", func() { mu.Lock(); simWork(4); mu.Unlock(); log.add("low"); simWork(1) }, uthread.WithPriority(1))
+	var log rig.OrderLog
+	assert.Equal(t, []string{"LLLLHMMMMML"}, sim.Chart(t, sim.Machine(policy.Priority(), 1, 1), func() {
+		sim.Go("H", func() { sim.Sleep(1); mu.Lock(); log.Add("high"); sim.Work(1); mu.Unlock() }, uthread.WithPriority(3))
+		sim.Go("M", func() { sim.Sleep(2); sim.Work(5) }, uthread.WithPriority(2))
+		sim.Go("L", func() { mu.Lock(); sim.Work(4); mu.Unlock(); log.Add("low"); sim.Work(1) }, uthread.WithPriority(1))
 	}))
 	assert.Equal(t, "high low", log.String(), "the holder loses its CPU in Unlock, though its quantum ends just then")
 }
@@ -125,18 +126,18 @@ func TestWaiterThatGivesUpTakesItsPriorityBack(t *testing.T) {
 }
 
 func TestInheritingHolderPreemptsOnAnotherCPU(t *testing.T) {
-	withoutCollector(t)
+	rig.WithoutCollector(t)
 	rig.Run(t, uthread.Config{Policy: policy.Priority(), CPUs: 2, Quantum: uthread.NoPreemption}, func() {
 		uthread.Self().SetPriority(9)
 		var mu sync2.Mutex
 		var held, release, done atomic.Bool
-		low := goLocking(1, func() { held.Store(true); spinUntil(t, release.Load) }, &mu)
-		spinUntil(t, held.Load)
-		uthread.Go(func() { spinUntil(t, done.Load) }, uthread.WithPriority(2))
-		spinUntil(t, func() bool { return low.State() == uthread.Runnable })
+		low := goLocking(1, func() { held.Store(true); rig.SpinUntil(t, release.Load) }, &mu)
+		rig.SpinUntil(t, held.Load)
+		uthread.Go(func() { rig.SpinUntil(t, done.Load) }, uthread.WithPriority(2))
+		rig.SpinUntil(t, func() bool { return low.State() == uthread.Runnable })
 		release.Store(true)
 		goLocking(3, func() { done.Store(true) }, &mu)
-		spinUntil(t, done.Load)
+		rig.SpinUntil(t, done.Load)
 	})
 }
 
@@ -144,10 +145,10 @@ func TestHighestWaiterIsWokenFirst(t *testing.T) {
 	underPriority(t, func(t *testing.T) {
 		// pass waits at a primitive that is shut, and notes when it is let through. open lets one through.
 		check := func(name string, pass func(note func()), open func()) {
-			var log orderLog
+			var log rig.OrderLog
 			var threads []*uthread.Thread
 			for id, priority := range []int{2, 4, 1, 4, 3} {
-				thread := uthread.Go(func() { pass(func() { log.add(strconv.Itoa(id)) }) }, uthread.WithPriority(priority))
+				thread := uthread.Go(func() { pass(func() { log.Add(strconv.Itoa(id)) }) }, uthread.WithPriority(priority))
 				rig.Await(t, "it waits", func() bool { return thread.State() == uthread.Blocked })
 				threads = append(threads, thread)
 			}
@@ -171,7 +172,7 @@ func TestHighestWaiterIsWokenFirst(t *testing.T) {
 }
 
 func TestOtherPoliciesLendNoPriority(t *testing.T) {
-	rig.Run(t, simMachine(policy.FIFO(), 1, 1), func() {
+	rig.Run(t, sim.Machine(policy.FIFO(), 1, 1), func() {
 		var mu sync2.Mutex
 		mu.Lock()
 		waiter := goLocking(5, func() {}, &mu)
@@ -215,19 +216,19 @@ func nestLocks(locks []sync2.Mutex, attempts []*lockAttempt) {
 	}
 	a := attempts[0]
 	a.began.Store(true)
-	a.taken.Store(locks[a.lock].LockTimeout(simTicks(a.patience)))
+	a.taken.Store(locks[a.lock].LockTimeout(sim.Ticks(a.patience)))
 	a.ended.Store(true)
-	simWork(a.work)
+	sim.Work(a.work)
 	nestLocks(locks, attempts[1:])
 	if a.taken.Load() {
-		simSleep(a.work)
+		sim.Sleep(a.work)
 		a.wasDropped.Store(true)
 		locks[a.lock].Unlock()
 	}
 }
 
 func TestInheritedPrioritiesMatchTheWaitGraph(t *testing.T) {
-	checkSeeded(t, 200, func(rt *rapid.T) {
+	sim.CheckSeeded(t, 200, func(rt *rapid.T) {
 		own := rapid.SliceOfN(rapid.IntRange(1, 6), 3, 7).Draw(rt, "priorities")
 		locks, plans, delays := make([]sync2.Mutex, 4), make([][]*lockAttempt, len(own)), make([]int, len(own))
 		for id := range own {
@@ -240,13 +241,13 @@ func TestInheritedPrioritiesMatchTheWaitGraph(t *testing.T) {
 			}
 		}
 		var snapshots []lockSnapshot
-		require.NoError(rt, rig.Try(t, simMachine(policy.Priority(), rapid.IntRange(1, 3).Draw(rt, "cpus"), 2), func() {
+		require.NoError(rt, rig.Try(t, sim.Machine(policy.Priority(), rapid.IntRange(1, 3).Draw(rt, "cpus"), 2), func() {
 			uthread.Self().SetPriority(100)
 			var threads []*uthread.Thread
 			for id := range own {
-				threads = append(threads, uthread.Go(func() { simSleep(delays[id]); nestLocks(locks, plans[id]) }, uthread.WithPriority(own[id])))
+				threads = append(threads, uthread.Go(func() { sim.Sleep(delays[id]); nestLocks(locks, plans[id]) }, uthread.WithPriority(own[id])))
 			}
-			for uthread.Sleep(simTick / 2); len(uthread.Self().Runtime().Threads()) > 1; simSleep(1) {
+			for uthread.Sleep(sim.Tick / 2); len(uthread.Self().Runtime().Threads()) > 1; sim.Sleep(1) {
 				s := lockSnapshot{priorities: prioritiesOf(threads...)}
 				for id, plan := range plans {
 					for _, a := range plan {

@@ -1,6 +1,6 @@
 //go:build goexperiment.simd && amd64
 
-package uthread_test
+package core_test
 
 import (
 	"simd/archsimd"
@@ -46,7 +46,7 @@ func TestVectorRegistersSurvivePreemption(t *testing.T) {
 				want += b
 				b += want
 			}
-			for stats().Preemptions < 500 {
+			for rig.Stats().Preemptions < 500 {
 				require.Equal(t, want, sum256(int32(id)).GetHi().GetElem(3))
 				if archsimd.X86.AVX512() {
 					require.Equal(t, want, sum512(int32(id)).GetHi().GetHi().GetElem(3))

@@ -1,4 +1,4 @@
-package uthread_test
+package core_test
 
 import (
 	"bytes"
@@ -88,7 +88,7 @@ func TestBlockingInGoLetsOtherThreadsRun(t *testing.T) {
 		},
 	}
 	for name, prepare := range cases {
-		for _, cfg := range []uthread.Config{oneCPU, shortSlices, {CPUs: 1, Policy: policy.FIFO()}} {
+		for _, cfg := range []uthread.Config{rig.OneCPU, rig.ShortSlices, {CPUs: 1, Policy: policy.FIFO()}} {
 			t.Run(name, func(t *testing.T) {
 				block, release := prepare(t)
 				rig.Run(t, cfg, func() {
@@ -104,7 +104,7 @@ func TestBlockingInGoLetsOtherThreadsRun(t *testing.T) {
 }
 
 func TestBlockingGivesUpTheCPUEvenWhenMasked(t *testing.T) {
-	rig.Run(t, oneCPU, func() {
+	rig.Run(t, rig.OneCPU, func() {
 		defer timer.Mask().Restore()
 		self := uthread.Self()
 		for range 100 {
@@ -115,7 +115,7 @@ func TestBlockingGivesUpTheCPUEvenWhenMasked(t *testing.T) {
 		}
 		require.Panics(t, func() { uthread.Blocking(func() { panic("inside") }) })
 		require.True(t, timer.Masked())
-		require.LessOrEqual(t, stats().Carriers, 8, "spares are reused")
+		require.LessOrEqual(t, rig.Stats().Carriers, 8, "spares are reused")
 	})
 }
 
@@ -143,11 +143,11 @@ func TestSharedGoLockMakesNoConvoy(t *testing.T) {
 					for range rounds {
 						use()
 					}
-					if n := int64(stats().Carriers); n > peak.Load() {
+					if n := int64(rig.Stats().Carriers); n > peak.Load() {
 						peak.Store(n)
 					}
 				})
-				t.Logf("at most %d carriers; %+v", peak.Load(), stats())
+				t.Logf("at most %d carriers; %+v", peak.Load(), rig.Stats())
 			})
 			assert.Equal(t, threads*rounds, counter+lines.Len()/2)
 			assert.LessOrEqual(t, peak.Load(), int64(48))
@@ -170,23 +170,23 @@ func TestCarrierLimitIsAClearError(t *testing.T) {
 }
 
 func TestIdleSparesRetire(t *testing.T) {
-	rig.Run(t, oneCPU, func() {
+	rig.Run(t, rig.OneCPU, func() {
 		var all sync.WaitGroup
 		all.Add(20)
 		rig.Team(t, 20, func(int) {
 			all.Done()
 			uthread.Blocking(all.Wait)
 		})
-		require.Greater(t, stats().Carriers, 10)
-		rig.Await(t, "the spares retire", func() bool { return stats().Carriers == 1 })
+		require.Greater(t, rig.Stats().Carriers, 10)
+		rig.Await(t, "the spares retire", func() bool { return rig.Stats().Carriers == 1 })
 	})
 }
 
 func TestMaskedSectionsExcludeEachOtherAcrossHandOffs(t *testing.T) {
-	rig.Run(t, shortSlices, func() {
+	rig.Run(t, rig.ShortSlices, func() {
 		var inside atomic.Int32
 		rig.Team(t, 8, func(int) {
-			for stats().HandOffs < 100 {
+			for rig.Stats().HandOffs < 100 {
 				time.Sleep(2 * time.Millisecond) // it comes back without a CPU
 				guard := timer.Mask()
 				require.EqualValues(t, 1, inside.Add(1))
@@ -205,11 +205,11 @@ func TestUnblockedThreadQueuesForACPU(t *testing.T) {
 }
 
 func unblockedThreadQueues(t *testing.T) {
-	rig.Run(t, oneCPU, func() {
+	rig.Run(t, rig.OneCPU, func() {
 		wake := make(chan int)
 		stray := uthread.Go(func() {
 			<-wake
-			spinForEver()
+			rig.SpinForEver()
 		}, uthread.Daemon())
 		rig.Await(t, "it is handed off", func() bool { return stray.State() == uthread.Blocked })
 		uthread.Sleep(40 * time.Millisecond) // long enough for its own timer to give up
@@ -217,7 +217,7 @@ func unblockedThreadQueues(t *testing.T) {
 		for stray.State() != uthread.Runnable {
 			runtime.Gosched()
 		}
-		require.Positive(t, stats().Signals)
+		require.Positive(t, rig.Stats().Signals)
 	})
 }
 
@@ -266,7 +266,7 @@ func TestLockOSThreadGivesAThreadItsOwn(t *testing.T) {
 				for range 10 {
 					uthread.Yield()
 					uthread.Work(150 * time.Microsecond)
-					churn(0)
+					rig.Churn(0)
 					uthread.Sleep(time.Microsecond)
 					require.Equal(t, tid, unix.Gettid())
 				}
@@ -307,7 +307,7 @@ func TestPullIteratorsMoveWithTheirThread(t *testing.T) {
 
 func TestChildProcessesInheritNoTicks(t *testing.T) {
 	rig.Run(t, uthread.Config{CPUs: 1, Quantum: timer.MinPeriod}, func() {
-		uthread.Go(spinForEver, uthread.Daemon())
+		uthread.Go(rig.SpinForEver, uthread.Daemon())
 		ctx, cancel := context.WithCancel(context.Background())
 		defer cancel()
 		rig.Team(t, 4, func(int) {
@@ -352,7 +352,7 @@ func TestPullMadeDuringACollectionMovesToo(t *testing.T) {
 	})
 	defer collector.Wait()
 	defer done.Store(true)
-	rig.Run(t, oneCPU, func() {
+	rig.Run(t, rig.OneCPU, func() {
 		for range rig.Scale(200) {
 			next, stop := iter.Pull(strings.Lines("line"))
 			uthread.Blocking(func() {})

@@ -1,10 +1,8 @@
-package uthread_test
+package simulation_test
 
 import (
 	"cmp"
-	"flag"
 	"slices"
-	"strconv"
 	"testing"
 	"time"
 
@@ -12,22 +10,11 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/weft/weft/internal/rig"
+	"github.com/weft/weft/internal/rig/sim"
 	"github.com/weft/weft/uthread"
 	"github.com/weft/weft/uthread/policy"
 	"github.com/weft/weft/uthread/trace"
 )
-
-// checkSeeded is rapid.Check with a fixed seed and a scaled count, unless flags say otherwise.
-func checkSeeded(t *testing.T, checks int, property func(*rapid.T)) {
-	t.Helper()
-	for name, value := range map[string]string{"rapid.seed": "1", "rapid.checks": strconv.Itoa(rig.Scale(checks))} {
-		if f := flag.Lookup(name); f.Value.String() == f.DefValue {
-			require.NoError(t, f.Value.Set(value))
-			defer func() { require.NoError(t, f.Value.Set(f.DefValue)) }()
-		}
-	}
-	rapid.Check(t, property)
-}
 
 // A simJob arrives, and then does its bursts of work with a pause between each two. Times are in ticks.
 type simJob struct {
@@ -67,25 +54,25 @@ func runSimJobs(t *testing.T, rt *rapid.T, cfg uthread.Config, jobs []simJob) si
 	threads := make([]*uthread.Thread, len(jobs))
 	require.NoError(rt, rig.Try(t, cfg, func() {
 		for i, job := range jobs {
-			threads[i] = simGo(jobLetter(i), func() {
-				pause := simTicks(job.Arrival) - uthread.Now()
+			threads[i] = sim.Go(jobLetter(i), func() {
+				pause := sim.Ticks(job.Arrival) - uthread.Now()
 				for _, burst := range job.Bursts {
 					uthread.Sleep(pause)
-					simWork(burst)
-					pause = simTicks(job.Pause)
+					sim.Work(burst)
+					pause = sim.Ticks(job.Pause)
 				}
-				out.Ends[i] = simNow()
-			}, uthread.WithPriority(job.Priority), uthread.WithEstimate(simTicks(job.total())))
+				out.Ends[i] = sim.Now()
+			}, uthread.WithPriority(job.Priority), uthread.WithEstimate(sim.Ticks(job.total())))
 			uthread.Sleep(1) // so that they fall asleep in order
 		}
 	}))
 	for i, thread := range threads {
-		require.Equal(rt, simTicks(jobs[i].total()), thread.Stats().CPUTime)
-		out.Waiting = append(out.Waiting, int(thread.Stats().Waiting/simTick))
+		require.Equal(rt, sim.Ticks(jobs[i].total()), thread.Stats().CPUTime)
+		out.Waiting = append(out.Waiting, int(thread.Stats().Waiting/sim.Tick))
 	}
 	events := recorder.Trace().Events
-	require.NoError(rt, checkEvents(events, cfg.CPUs))
-	out.Chart = chartOf(events)
+	require.NoError(rt, sim.CheckEvents(events, cfg.CPUs))
+	out.Chart = sim.ChartOf(events)
 	return out
 }
 
@@ -109,7 +96,7 @@ func modelPolicies(quantum int) map[string]modelPolicy {
 		"RoundRobin": {policy.RoundRobin(), always(0), always(quantum)},
 		"Priority":   {policy.Priority(), func(j *modelJob) int { return -j.Priority }, always(quantum)},
 		"SRPT":       {policy.SRPT(), func(j *modelJob) int { return j.left }, always(endless)},
-		"MLFQ": {policy.MLFQ([]time.Duration{simTicks(quantum), simTicks(2 * quantum), simTicks(4 * quantum)}, 0),
+		"MLFQ": {policy.MLFQ([]time.Duration{sim.Ticks(quantum), sim.Ticks(2 * quantum), sim.Ticks(4 * quantum)}, 0),
 			func(j *modelJob) int { return j.level }, func(j *modelJob) int { return quantum << j.level }},
 	}
 }
@@ -156,7 +143,7 @@ func (p modelPolicy) run(cpus int, jobs []simJob) simOutcome {
 		for cpu, j := range running {
 			if j != nil {
 				j.burstLeft, j.left, j.used = j.burstLeft-1, j.left-1, j.used+1
-				out.Chart = chartMark(out.Chart, cpu, now, jobLetter(j.index))
+				out.Chart = sim.Mark(out.Chart, cpu, now, jobLetter(j.index))
 			}
 		}
 	}
@@ -192,26 +179,26 @@ func (p modelPolicy) assign(running, before, ready []*modelJob) []*modelJob {
 func TestSimulationMatchesATickByTickModel(t *testing.T) {
 	for name := range modelPolicies(1) {
 		t.Run(name, func(t *testing.T) {
-			checkSeeded(t, 150, func(rt *rapid.T) {
+			sim.CheckSeeded(t, 150, func(rt *rapid.T) {
 				cpus, quantum := rapid.IntRange(1, 4).Draw(rt, "cpus"), rapid.IntRange(1, 4).Draw(rt, "quantum")
 				jobs, model := drawSimJobs(rt, 3), modelPolicies(quantum)[name]
-				require.Equal(rt, model.run(cpus, jobs), runSimJobs(t, rt, simMachine(model.policy, cpus, quantum), jobs))
+				require.Equal(rt, model.run(cpus, jobs), runSimJobs(t, rt, sim.Machine(model.policy, cpus, quantum), jobs))
 			})
 		})
 	}
 }
 
 func TestNoPolicyBeatsSRPTOnOneCPU(t *testing.T) {
-	checkSeeded(t, 60, func(rt *rapid.T) {
+	sim.CheckSeeded(t, 60, func(rt *rapid.T) {
 		jobs, quantum := drawSimJobs(rt, 1), rapid.IntRange(1, 4).Draw(rt, "quantum")
 		turnaround := func(p policy.Policy) (sum int) {
-			for i, end := range runSimJobs(t, rt, simMachine(p, 1, quantum), jobs).Ends {
+			for i, end := range runSimJobs(t, rt, sim.Machine(p, 1, quantum), jobs).Ends {
 				sum += end - jobs[i].Arrival
 			}
 			return sum
 		}
 		best := turnaround(policy.SRPT())
-		for name, p := range builtInPolicies() {
+		for name, p := range sim.Policies() {
 			require.LessOrEqual(rt, best, turnaround(p), name)
 		}
 	})
@@ -219,7 +206,7 @@ func TestNoPolicyBeatsSRPTOnOneCPU(t *testing.T) {
 
 func TestEDFMissesNothingUpToFullUtilisation(t *testing.T) {
 	const hyperperiod = 60
-	checkSeeded(t, 100, func(rt *rapid.T) {
+	sim.CheckSeeded(t, 100, func(rt *rapid.T) {
 		hard := rapid.Bool().Draw(rt, "hard")
 		var set []policy.Periodic
 		for free := hyperperiod; free > 0; { // ticks of each hyperperiod
@@ -229,20 +216,20 @@ func TestEDFMissesNothingUpToFullUtilisation(t *testing.T) {
 				period, budget = hyperperiod, free
 			}
 			free -= budget * hyperperiod / period
-			set = append(set, policy.Periodic{Period: simTicks(period), Budget: simTicks(budget), Hard: hard})
+			set = append(set, policy.Periodic{Period: sim.Ticks(period), Budget: sim.Ticks(budget), Hard: hard})
 		}
 		set = set[rapid.IntRange(0, 1).Draw(rt, "left out"):]
 		var threads []*uthread.Thread
-		require.NoError(rt, rig.Try(t, simMachine(policy.EDF(), 1, 1), func() {
+		require.NoError(rt, rig.Try(t, sim.Machine(policy.EDF(), 1, 1), func() {
 			uthread.Self().SetPreemptible(false)
 			uthread.Go(func() { uthread.Work(time.Hour) }, uthread.Daemon())
 			for _, p := range set {
-				threads = append(threads, periodicJobs("P", p, int(2*simTicks(hyperperiod)/p.Period), p.Budget))
+				threads = append(threads, periodicJobs("P", p, int(2*sim.Ticks(hyperperiod)/p.Period), p.Budget))
 			}
 		}))
 		for i, thread := range threads {
 			require.Zero(rt, thread.Stats().Misses)
-			require.Equal(rt, 2*simTicks(hyperperiod)/set[i].Period*set[i].Budget, thread.Stats().CPUTime)
+			require.Equal(rt, 2*sim.Ticks(hyperperiod)/set[i].Period*set[i].Budget, thread.Stats().CPUTime)
 		}
 	})
 }

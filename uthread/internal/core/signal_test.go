@@ -1,4 +1,4 @@
-package uthread_test
+package core_test
 
 import (
 	"bytes"
@@ -24,10 +24,10 @@ import (
 )
 
 func awaitPreemptions(t *testing.T) {
-	before := stats().Preemptions
+	before := rig.Stats().Preemptions
 	rig.Team(t, 2, func(int) {
-		for stats().Preemptions < before+20 {
-			churn(0)
+		for rig.Stats().Preemptions < before+20 {
+			rig.Churn(0)
 		}
 	})
 }
@@ -38,11 +38,11 @@ func TestProgramKeepsItsOwnSIGALRM(t *testing.T) {
 	}
 	alarms := make(chan os.Signal, 100)
 	signal.Notify(alarms, unix.SIGALRM)
-	rig.Run(t, shortSlices, func() {
+	rig.Run(t, rig.ShortSlices, func() {
 		awaitPreemptions(t)
 		require.Empty(t, alarms, "ticks must not reach the program")
 
-		uthread.Go(spinForEver, uthread.Daemon())
+		uthread.Go(rig.SpinForEver, uthread.Daemon())
 		require.NoError(t, unix.Kill(os.Getpid(), unix.SIGALRM))
 		<-alarms
 		_, err := unix.Setitimer(unix.ItimerReal, unix.MakeItimerval(0, time.Millisecond))
@@ -73,7 +73,7 @@ func TestTimerCreateFailingIsReported(t *testing.T) {
 		forbidTimers()
 		uthread.Blocking(func() { require.ErrorContains(t, <-warnings, "timer_create") })
 	})
-	err := uthread.Run(oneCPU, func() { t.Error("it ran") })
+	err := uthread.Run(rig.OneCPU, func() { t.Error("it ran") })
 	require.ErrorIs(t, err, unix.EAGAIN)
 	require.ErrorContains(t, err, "timer_create")
 	require.Zero(t, gort.Registered())
@@ -92,7 +92,7 @@ func TestNoTickSurvivesExec(t *testing.T) {
 	}
 	grep, err := exec.LookPath("grep")
 	require.NoError(t, err)
-	rig.Run(t, oneCPU, func() {
+	rig.Run(t, rig.OneCPU, func() {
 		defer timer.Mask().Restore()
 		var alarm unix.Sigset_t
 		alarm.Val[0] = 1 << (unix.SIGALRM - 1)
@@ -125,7 +125,7 @@ func TestTicksGoOnWhenTheSignalQuotaIsUsedUp(t *testing.T) {
 func TestRetriedPollTimesOutAndTicksThenResume(t *testing.T) {
 	rig.EachPreemptive(t, func(t *testing.T) {
 		for range 4 {
-			uthread.Go(spinForEver, uthread.Daemon())
+			uthread.Go(rig.SpinForEver, uthread.Daemon())
 		}
 		rig.PollUntilTimeout(t)
 		guard := timer.Mask()
@@ -146,7 +146,7 @@ func TestProfileChargesTheInterruptedCode(t *testing.T) {
 		var turns atomic.Int64
 		rig.Team(t, 2, func(id int) {
 			for turns.Load() < 2000 {
-				if churn(0); turns.Load()%2 == int64(id) {
+				if rig.Churn(0); turns.Load()%2 == int64(id) {
 					turns.Add(1)
 				}
 			}
@@ -158,7 +158,7 @@ func TestProfileChargesTheInterruptedCode(t *testing.T) {
 	var work, trampoline int64
 	for _, sample := range parsed.Sample {
 		for _, line := range sample.Location[0].Line {
-			if strings.HasSuffix(line.Function.Name, ".churn") {
+			if strings.HasSuffix(line.Function.Name, ".Churn") {
 				work += sample.Value[0]
 			} else if strings.HasSuffix(line.Function.Name, "trampoline") {
 				trampoline += sample.Value[0]

@@ -1,4 +1,4 @@
-package uthread_test
+package poller_test
 
 import (
 	"context"
@@ -122,7 +122,7 @@ func TestDescriptorWaitersHoldNoCarrier(t *testing.T) {
 			pollSend(t, b)
 		}
 		for _, f := range waiters {
-			futureValue(t, f)
+			rig.FutureValue(t, f)
 		}
 	})
 }
@@ -137,11 +137,11 @@ func TestEachDirectionWakesOnlyItsOwnWaiters(t *testing.T) {
 		require.ErrorIs(t, uthread.WaitWritableTimeout(a, time.Millisecond), uthread.ErrTimeout)
 
 		pollSend(t, b)
-		futureValue(t, first)
-		futureValue(t, second)
+		rig.FutureValue(t, first)
+		rig.FutureValue(t, second)
 		require.False(t, writer.Done())
 		pollExhaust(t, unix.Read, b)
-		futureValue(t, writer)
+		rig.FutureValue(t, writer)
 	})
 }
 
@@ -154,8 +154,8 @@ func TestHangUpAndErrorWakeWaiters(t *testing.T) {
 		pollExhaust(t, unix.Write, full[1])
 		reader, writer := pollWaiter(t, uthread.WaitReadable, empty[0]), pollWaiter(t, uthread.WaitWritable, full[1])
 		pollClose(t, empty[1], full[0]) // EPOLLHUP alone, and EPOLLERR alone
-		futureValue(t, reader)
-		futureValue(t, writer)
+		rig.FutureValue(t, reader)
+		rig.FutureValue(t, writer)
 	})
 }
 
@@ -206,11 +206,11 @@ func TestCloseFDEndsEveryWait(t *testing.T) {
 			other := pollWaiter(t, uthread.WaitReadable, a)
 			var closer sync.WaitGroup
 			closer.Go(func() { pollClose(t, a) })
-			require.ErrorIs(t, futureError(other), os.ErrClosed)
+			require.ErrorIs(t, rig.FutureError(other), os.ErrClosed)
 			closer.Wait()
 		}))
-		require.ErrorIs(t, futureError(reader), os.ErrClosed)
-		require.ErrorIs(t, futureError(writer), os.ErrClosed)
+		require.ErrorIs(t, rig.FutureError(reader), os.ErrClosed)
+		require.ErrorIs(t, rig.FutureError(writer), os.ErrClosed)
 	})
 }
 
@@ -262,14 +262,14 @@ func TestReusedNumberIsNotTakenForTheOldFile(t *testing.T) {
 		old := pollWaiter(t, uthread.WaitReadable, fd)
 		require.NoError(t, unix.Dup3(fresh, fd, unix.O_CLOEXEC))
 		current := pollWaiter(t, uthread.WaitReadable, fd)
-		require.ErrorIs(t, futureError(old), os.ErrClosed)
+		require.ErrorIs(t, rig.FutureError(old), os.ErrClosed)
 
 		pollSend(t, oldPeer)
 		require.NoError(t, uthread.WaitReadable(duplicate)) // its event follows the stale one
 		uthread.Yield()
 		require.False(t, current.Done())
 		pollSend(t, freshPeer)
-		futureValue(t, current)
+		rig.FutureValue(t, current)
 	})
 }
 
@@ -281,7 +281,7 @@ func TestPlainCloseIsReportedAtTheLimit(t *testing.T) {
 		waiter := pollWaiter(t, func(fd int) error { return uthread.WaitReadableContext(ctx, fd) }, a)
 		require.NoError(t, unix.Close(a))
 		cancel()
-		require.ErrorIs(t, futureError(waiter), os.ErrClosed)
+		require.ErrorIs(t, rig.FutureError(waiter), os.ErrClosed)
 	})
 }
 

@@ -1,4 +1,4 @@
-package uthread_test
+package core_test
 
 import (
 	"context"
@@ -51,14 +51,14 @@ func TestThreadThatTicksKeepMissingLosesItsCPU(t *testing.T) {
 			rig.Run(t, uthread.Config{CPUs: 1}, func() {
 				for range 5 {
 					var ran atomic.Bool
-					before := stats()
+					before := rig.Stats()
 					other := uthread.Go(func() { ran.Store(true) })
 					for !ran.Load() {
 						step()
 					}
 					require.NoError(t, other.Join())
 					// How many more ticks come before the monitor acts is up to Go and Linux.
-					if after := stats(); after.Signals-before.Signals > 1000 {
+					if after := rig.Stats(); after.Signals-before.Signals > 1000 {
 						require.Greater(t, after.HandOffs, before.HandOffs)
 					}
 				}
@@ -85,7 +85,7 @@ func TestEvictedThreadKeepsItsPlaceUnderAnyPolicy(t *testing.T) {
 						assert.Equal(t, uthread.Running, uthread.Self().State())
 						masked.Add(-1)
 					})
-					require.Positive(t, stats().HandOffs)
+					require.Positive(t, rig.Stats().HandOffs)
 				})
 			})
 		}
@@ -99,11 +99,11 @@ func TestThreadIsNotEvictedIfItWouldNotBePreempted(t *testing.T) {
 	}{
 		"higher":        {uthread.Config{CPUs: 1, Policy: policy.Priority()}, uthread.WithPriority(1)},
 		"Unpreemptible": {uthread.Config{CPUs: 1}, uthread.Unpreemptible()},
-		"NoPreemption":  {oneCPU, uthread.Option{}},
+		"NoPreemption":  {rig.OneCPU, uthread.Option{}},
 	} {
 		t.Run(name, func(t *testing.T) {
-			withoutCollector(t)
-			r := start(t, c.cfg)
+			rig.WithoutCollector(t)
+			r := rig.Start(t, c.cfg)
 			var started, done atomic.Bool
 			r.Go(func() {
 				uthread.Go(func() { assert.True(t, done.Load(), "it ran out of turn") })
@@ -119,108 +119,4 @@ func TestThreadIsNotEvictedIfItWouldNotBePreempted(t *testing.T) {
 			require.NoError(t, r.Stop(context.Background()))
 		})
 	}
-}
-
-func TestEagerThreadsShareOneQuantum(t *testing.T) {
-	for name, spawn := range map[string]func(){
-		"joined": func() { _ = uthread.Go(func() {}, uthread.Eager()).Join() },
-		"nested": func() { uthread.Go(func() { uthread.Go(func() {}, uthread.Eager()) }, uthread.Eager()) },
-		"long":   func() { uthread.Go(func() { uthread.Work(2 * time.Millisecond) }, uthread.Eager()) },
-	} {
-		t.Run(name, func(t *testing.T) {
-			rig.Run(t, uthread.Config{CPUs: 1}, func() {
-				var turns atomic.Int64
-				spawner := uthread.Go(func() {
-					for turns.Load() < 20 {
-						spawn()
-					}
-				})
-				for turns.Add(1) < 20 {
-					uthread.Yield()
-				}
-				require.NoError(t, spawner.Join())
-			})
-		})
-	}
-}
-
-func TestNoThreadIsStrandedBehindOneThatKeepsItsCPU(t *testing.T) {
-	for name, keep := range map[string]func(){
-		"Unpreemptible": func() { uthread.Self().SetPreemptible(false) },
-		"long quantum":  func() { uthread.Self().SetQuantum(time.Hour) },
-		"masked":        func() { timer.Mask() },
-	} {
-		for _, quantum := range []time.Duration{time.Millisecond, uthread.NoPreemption} {
-			t.Run(name, func(t *testing.T) {
-				r := start(t, uthread.Config{CPUs: 3, Quantum: quantum})
-				var busy, ran atomic.Int32
-				const children = 100
-				await := func(n *atomic.Int32, want int32, step func()) {
-					for n.Load() < want {
-						step()
-					}
-				}
-				for range 2 {
-					r.Go(func() {
-						keep()
-						busy.Add(1)
-						await(&busy, 3, runtime.Gosched)
-						for range children {
-							uthread.Go(func() { ran.Add(1) })
-						}
-						await(&ran, 2*children+5, runtime.Gosched)
-					})
-				}
-				r.Go(func() {
-					await(&busy, 2, uthread.Yield)
-					busy.Add(1)
-					await(&ran, 2*children+5, uthread.Yield)
-				})
-				rig.Await(t, "the children have run", func() bool { return ran.Load() == 2*children })
-				for i := range int32(5) { // these are sent to each CPU in turn
-					r.Go(func() { ran.Add(1) })
-					rig.Await(t, "one from outside has run", func() bool { return ran.Load() == 2*children+i+1 })
-				}
-				require.NoError(t, r.Stop(context.Background()))
-			})
-		}
-	}
-}
-
-func TestThreadRunsWhenEveryCPUHasALongSlice(t *testing.T) {
-	r := start(t, uthread.Config{CPUs: 2})
-	var spinning atomic.Int32
-	for range 2 {
-		r.Go(func() { spinning.Add(1); spinForEver() }, uthread.Daemon(), uthread.WithQuantum(50*time.Millisecond))
-	}
-	rig.Await(t, "both spin", func() bool { return spinning.Load() == 2 })
-	for range 3 {
-		require.NoError(t, r.Go(func() {}).JoinTimeout(time.Minute))
-	}
-	require.NoError(t, r.Stop(context.Background()))
-}
-
-func TestStuckThreadGetsATurnAmongAnotherCPUsOwn(t *testing.T) {
-	r := start(t, uthread.Config{CPUs: 2, Quantum: 5 * time.Millisecond})
-	var kept, crowded, ran atomic.Bool
-	var waited uint64
-	r.Go(func() {
-		defer timer.Mask().Restore()
-		for kept.Store(true); !crowded.Load(); {
-		}
-		before := r.Stats().Switches
-		uthread.Go(func() { waited = r.Stats().Switches - before; ran.Store(true) })
-		for !ran.Load() {
-		}
-	})
-	rig.Await(t, "a CPU is kept", kept.Load)
-	r.Go(func() {
-		for range 4 {
-			uthread.Go(spinForEver, uthread.Daemon())
-		}
-		uthread.Yield()
-		crowded.Store(true)
-	})
-	require.NoError(t, r.Stop(context.Background()))
-	require.Less(t, waited, uint64(100), "slices went by")
 }
