@@ -11,7 +11,7 @@ import (
 	"github.com/weft/weft/uthread"
 )
 
-// A WaitGroup waits for a count of tasks to reach zero. It may be used again at once: those who were waiting
+// A WaitGroup waits for a count of jobs to reach zero. It may be used again at once: those who were waiting
 // when the count reached zero return, even if it has risen since.
 type WaitGroup struct {
 	queue wait.Queue // empty while count is 0
@@ -50,10 +50,10 @@ func (g *WaitGroup) Add(delta int) {
 // Done takes one from the count. It never blocks. It panics if the count is zero.
 func (g *WaitGroup) Done() { g.Add(-1) }
 
-// Go runs f as one task of g: in a new thread if the caller is a thread, and otherwise in a new goroutine.
+// Go runs f as one job of g: in a new thread if the caller is a thread, and otherwise in a new goroutine.
 // It never blocks.
 //
-// If f panics in a thread, the task counts as done and the panic comes back from [uthread.Run]. In a goroutine
+// If f panics in a thread, the job counts as done and the panic comes back from [uthread.Run]. In a goroutine
 // the panic ends the program, as usual.
 func (g *WaitGroup) Go(f func()) {
 	if f == nil {

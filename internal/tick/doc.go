@@ -1,5 +1,5 @@
 // Package tick is weft's interrupt hardware: it stops a thread or coroutine between two instructions, and lets code hold
-// that off. What happens after the stop is up to package uthread or package timer.
+// that off. What happens after the stop is up to package core or package timer.
 //
 // The model is a processor with a timer interrupt.
 //

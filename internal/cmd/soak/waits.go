@@ -251,7 +251,7 @@ func executor(j *job) {
 			if errors.Is(err, uthread.ErrTimeout) {
 				t, err = f.Get()
 			}
-			if j.check((err != nil) == (kind < 2), "a task of kind %d gave %v", kind, err); err == nil {
+			if j.check((err != nil) == (kind < 2), "a job of kind %d gave %v", kind, err); err == nil {
 				j.checkTree(t, 4, i)
 			}
 		}
@@ -261,8 +261,8 @@ func executor(j *job) {
 	await()
 	j.must(e.Shutdown())
 	_, err = ticker.Get()
-	j.check(errors.Is(err, uthread.ErrShutdown), "the periodic task ended with %v", err)
-	j.check(ran.Load() == wanted.Load(), "%d tasks ran, of %d", ran.Load(), wanted.Load())
+	j.check(errors.Is(err, uthread.ErrShutdown), "the periodic job ended with %v", err)
+	j.check(ran.Load() == wanted.Load(), "%d jobs ran, of %d", ran.Load(), wanted.Load())
 }
 
 func inspect(j *job) {

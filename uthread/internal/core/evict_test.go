@@ -13,6 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/race"
 	"github.com/weft/weft/internal/rig"
 	"github.com/weft/weft/timer"
 	"github.com/weft/weft/uthread"
@@ -39,6 +40,10 @@ func slicingPolicies() map[string]policy.Policy {
 }
 
 func TestThreadThatTicksKeepMissingLosesItsCPU(t *testing.T) {
+	evictedAfter := uint64(100) // ticks
+	if race.Enabled {
+		evictedAfter = 1000
+	}
 	to, from := make([]byte, 1<<20), make([]byte, 1<<20)
 	logger := log.New(struct{ io.Writer }{io.Discard}, "", 0)
 	for name, step := range map[string]func(){
@@ -58,7 +63,7 @@ func TestThreadThatTicksKeepMissingLosesItsCPU(t *testing.T) {
 					}
 					require.NoError(t, other.Join())
 					// How many more ticks come before the monitor acts is up to Go and Linux.
-					if after := rig.Stats(); after.Signals-before.Signals > 1000 {
+					if after := rig.Stats(); after.Signals-before.Signals > evictedAfter+900 {
 						require.Greater(t, after.HandOffs, before.HandOffs)
 					}
 				}

@@ -19,13 +19,8 @@ const (
 	maxStride = 255
 )
 
-// noteEvent reads the clock, if this event is in the sample.
-func (q *queue) noteEvent() {
-	if q.unread--; q.unread < 0 {
-		q.sampleClock()
-	}
-}
-
+// sampleClock is called when an event has counted unread down below zero.
+//
 //go:noinline
 func (q *queue) sampleClock() {
 	before := q.now

@@ -31,15 +31,29 @@ type queue struct {
 	_        [64]byte
 }
 
+// Push and Successor are the hottest code in weft. Each gathers what is rare behind one test and one call, so that the
+// compiler keeps the common case in registers.
+
 // Push puts t at the back.
 func (q *queue) Push(k *core.Carrier, t *core.Thread) bool {
-	q.noteEvent()
+	if q.unread--; q.unread < 0 || q.full() || !q.competing.Load() {
+		q.beforePush(k)
+	}
 	t.ReadyAt = q.now
-	q.pushBack(t)
+	q.pushIntoRoom(t)
+	return true
+}
+
+func (q *queue) beforePush(k *core.Carrier) {
+	if q.unread < 0 {
+		q.sampleClock()
+	}
+	if q.full() {
+		q.resize()
+	}
 	if !q.competing.Load() {
 		q.startCompeting(k)
 	}
-	return true
 }
 
 // Successor takes the thread at the front, if it can be switched to directly. It leaves the timer alone: a tick that
@@ -51,23 +65,17 @@ func (q *queue) Successor(k *core.Carrier, prev *core.Thread, why core.Cause) *c
 		}
 		return nil
 	}
-	if why == core.ByEager && !q.mayPass() {
-		return nil
-	}
 	thread := q.front()
 	next := thread.TCB
-	if next == nil {
-		if next = q.cpu.Furnish(thread); next == nil {
-			return nil
-		}
-	} else if !k.CanSwitchTo(next) {
+	if next != nil && !k.CanSwitchTo(next) {
 		return nil
 	}
-	q.dropStarted()
-	if q.len() > cachedThreads {
-		q.prefetch()
+	if q.unread--; q.unread < 0 || next == nil || q.len() > cachedThreads {
+		if next = q.beforeSwitch(thread, why); next == nil {
+			return nil
+		}
 	}
-	q.noteEvent()
+	q.dropStarted()
 	q.begin(thread)
 
 	switch why {
@@ -87,15 +95,28 @@ func (q *queue) Successor(k *core.Carrier, prev *core.Thread, why core.Cause) *c
 	return next
 }
 
-// cachedThreads is about how many threads can take turns without leaving the processor's caches.
-const cachedThreads = 256
-
-// prefetch fetches a stack some way along a long queue. The processor foresees the Threads and TCBs itself.
-func (q *queue) prefetch() {
-	if t := q.at(4).TCB; t != nil {
-		t.PrefetchStack()
+// beforeSwitch returns the TCB of the thread at the front, or nil if that is not to be switched to after all.
+func (q *queue) beforeSwitch(thread *core.Thread, why core.Cause) *core.TCB {
+	if q.unread < 0 {
+		q.sampleClock()
+	}
+	if q.len() > cachedThreads { // fetch a stack some way along; the processor foresees the Threads and TCBs itself
+		if t := q.at(5).TCB; t != nil {
+			t.PrefetchStack()
+		}
+	}
+	switch {
+	case thread.TCB != nil:
+		return thread.TCB
+	case why == core.ByEager && !q.mayPass():
+		return nil
+	default:
+		return q.cpu.Furnish(thread)
 	}
 }
+
+// cachedThreads is about how many threads can take turns without leaving the processor's caches.
+const cachedThreads = 256
 
 // begin starts the slice of a thread that has been taken from the ring.
 func (q *queue) begin(t *core.Thread) {

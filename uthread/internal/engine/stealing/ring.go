@@ -20,6 +20,7 @@ const minRing = 64
 
 func (r *ring) empty() bool { return r.head == r.tail }
 func (r *ring) len() int    { return int(r.tail - r.head) }
+func (r *ring) full() bool  { return r.len() == len(r.slots) }
 
 // peekLen is len for another CPU. It may be out of date.
 func (r *ring) peekLen() int {
@@ -51,9 +52,13 @@ func (r *ring) rotateBack() {
 }
 
 func (r *ring) pushBack(t *core.Thread) {
-	if r.len() == len(r.slots) {
-		gort.Rarely((*ring).resize, r)
+	if r.full() {
+		r.resize()
 	}
+	r.pushIntoRoom(t)
+}
+
+func (r *ring) pushIntoRoom(t *core.Thread) {
 	*r.slot(r.tail) = t
 	r.tail++
 }
@@ -71,7 +76,7 @@ func (r *ring) dropStarted() {
 }
 
 func (r *ring) pushFront(t *core.Thread) {
-	if r.len() == len(r.slots) {
+	if r.full() {
 		r.resize()
 	}
 	r.head--

@@ -186,7 +186,9 @@ func (e *engine) Blocking(k *core.Carrier, t *core.Thread, _ *wait.Limit) {
 
 func (e *engine) Ending(k *core.Carrier, t *core.Thread) {
 	q := e.queueOf(k)
-	q.noteEvent() // so that its joiners see its CPU time
+	if q.unread--; q.unread < 0 { // so that its joiners see its CPU time
+		q.sampleClock()
+	}
 	e.rt.Trace(core.Ended, q.cpu.Index, t, nil)
 }
 
