@@ -4,6 +4,6 @@
 // calls [Suspend]. Its stack grows like any other and the collector sees it, so the code on it may
 // allocate, defer, panic and block.
 //
-// This package is the bottom of weft and works alone. Package timer adds preemption, package uthread
+// This package is the lowest of weft's, and works alone. Package timer adds preemption, package uthread
 // adds threads and schedulers, and package sync2 adds locks.
 package weft

@@ -15,4 +15,7 @@
 //
 // Who runs next is up to a policy from package policy, or one of your own. With [Config.Virtual] the same
 // threads and policy run on a simulated clock.
+//
+// This package is only the API. To read the scheduler, start at uthread/internal/core, which runs the threads, and go on to
+// an engine under uthread/internal/engine, which chooses them.
 package uthread

@@ -112,7 +112,7 @@ func (o *Option) set(t *core.Thread) {
 	case optionName:
 		x.Name = o.name
 	case optionDaemon:
-		t.Daemon, t.Special = true, true
+		t.Daemon, t.ViaHome = true, true
 	case optionPriority:
 		x.Priority = int(o.number)
 	case optionNice:
@@ -120,9 +120,9 @@ func (o *Option) set(t *core.Thread) {
 	case optionEstimate:
 		x.Estimate = time.Duration(o.number)
 	case optionQuantum:
-		x.Quantum, t.Special = time.Duration(o.number), true
+		x.Quantum, t.ViaHome = time.Duration(o.number), true
 	case optionUnpreemptible:
-		x.Unpreemptible, t.Special = o.number == 0, true
+		x.Unpreemptible, t.ViaHome = o.number == 0, true
 	case optionPeriod:
 		x.Periodic = new(filled(*o.periodic))
 	}

@@ -64,7 +64,8 @@ func Start(cfg Config) (*Runtime, error) {
 	return runtimeOf(r), nil
 }
 
-// engineFor chooses what will schedule a runtime's threads.
+// engineFor chooses what will schedule a runtime's threads. Round robin in real time has an engine of its own, which is faster
+// than asking the policy. The fourth engine, search, is started by package explore.
 func engineFor(cfg Config) core.Engine {
 	switch {
 	case cfg.Virtual:

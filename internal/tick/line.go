@@ -42,7 +42,7 @@ type Line struct {
 	signalG uintptr // the g that the handler runs as
 }
 
-// Bits of Line.Attention. The handler sets Pending; the line's owner sets the others, and may define higher ones.
+// Bits of Line.Attention. The handler sets Pending. Whoever uses the line may set any of them, and define higher ones.
 const (
 	Pending  = 1 << iota // a tick has not been served yet
 	Claimed              // another OS thread is using the carrier's CPU, or is about to

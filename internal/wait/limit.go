@@ -85,8 +85,8 @@ func (l *Limit) Done() <-chan struct{} {
 	return l.watch.done
 }
 
-// Passed reports whether the limit has been reached.
-func (l *Limit) Passed() bool {
+// passed reports whether the limit has been reached.
+func (l *Limit) passed() bool {
 	return l.Deadline == 0 || Closed(l.Done()) || l.Deadline != Never && Now() >= l.Deadline
 }
 

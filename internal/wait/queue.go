@@ -114,7 +114,7 @@ func (q *Queue) WaitForHolder(w *Waiter, word *atomic.Uint64, limit *Limit) bool
 
 func (q *Queue) waitSlow(w *Waiter, limit *Limit) bool {
 	if limit != nil {
-		if limit.Passed() {
+		if limit.passed() {
 			q.remove(w)
 			q.Unlock()
 			return false

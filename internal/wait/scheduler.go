@@ -2,7 +2,7 @@ package wait
 
 import "github.com/weft/weft/internal/tick"
 
-// A Scheduler is what runs threads. It is all that this package calls above itself.
+// A Scheduler is what runs threads. Apart from a primitive's Duty, it is all that this package calls above itself.
 type Scheduler interface {
 	// Park marks t blocked, unlocks q and switches away until Ready. limit is nil for an unbounded wait.
 	Park(t *Thread, q *Queue, limit *Limit)

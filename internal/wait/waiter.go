@@ -4,7 +4,6 @@ import (
 	"sync/atomic"
 	"unsafe"
 
-	"github.com/weft/weft/internal/gort"
 	"github.com/weft/weft/internal/tick"
 )
 
@@ -126,64 +125,3 @@ func (w *Waiter) Expire() bool { return w.outcome.CompareAndSwap(pending, expire
 
 // Queue returns the queue that w is in, or nil. Without that queue's lock it may be out of date.
 func (w *Waiter) Queue() *Queue { return w.queue }
-
-// A lock word is a token with two low bits for the lock's own use, or 0. A thread's token is its number
-// and its registry slot. Every goroutine has the same one.
-const (
-	TokenMask = ^uint64(3)
-	Anonymous = uint64(tick.Anonymous)
-)
-
-// Token returns the caller's token.
-func Token() uint64 { return tick.Identity() }
-
-// Identify gives t the token of the thread numbered id, which is at least 1.
-func (t *Thread) Identify(id uint64) {
-	t.Token = (id<<gort.SlotBits | uint64(t.Slot())) << 2
-	t.Identity = t.Token
-}
-
-// IDOf returns the number of the thread that has a token.
-func IDOf(token uint64) uint64 { return token >> (gort.SlotBits + 2) }
-
-// HolderOf returns the thread named in a lock word. It is nil if the lock is free, or a goroutine holds
-// it, or the thread that does has ended.
-//
-//go:nocheckptr
-func HolderOf(word uint64) *Thread {
-	token := word & TokenMask
-	if token <= Anonymous {
-		return nil
-	}
-	c := gort.Lookup(uint32(token>>2) % (1 << gort.SlotBits))
-	if c == nil || !c.Thread {
-		return nil
-	}
-	if t := (*Thread)(unsafe.Pointer(c)); t.Token == token {
-		return t
-	}
-	return nil
-}
-
-// A cell is one entry in a waiter's list of typed values.
-type cell struct {
-	value any
-	next  *cell
-}
-
-// Cell returns w's own T, for a value that passes between a waiter and its waker. It allocates only the
-// first time that w needs a T. Whoever takes the value out must clear it.
-func Cell[T any](w *Waiter) *T {
-	for c := w.cells; c != nil; c = c.next {
-		if value, ok := c.value.(*T); ok {
-			return value
-		}
-	}
-	typed := &struct {
-		cell
-		value T
-	}{}
-	typed.cell = cell{&typed.value, w.cells}
-	w.cells = &typed.cell
-	return &typed.value
-}

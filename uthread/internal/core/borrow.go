@@ -39,7 +39,7 @@ func (b *Borrowed) Return() {
 }
 
 // RunProgram gives the engine main, as the first thread of a fresh runtime. Then it calls loop, as scheduler code. That
-// must Run threads until all have ended, or drop those that are left. RunProgram is for the program.
+// must Run threads until all have ended, or drop those that are left. The caller is outside the scheduler.
 func (b *Borrowed) RunProgram(main *Thread, loop func()) {
 	r := b.rt
 	Hidden(func() {

@@ -25,14 +25,14 @@ type Carrier struct {
 	core      int         // -1 until it is bound
 	cores     unix.CPUSet // that it could use before
 
-	rt      *Runtime
-	home    gort.Context // the goroutine's own stack
-	aside   atomic.Bool  // its thread is inside uthread.Blocking
-	stray   atomic.Bool  // its CPU has been handed off, and its thread has not come home
-	served  bool         // it has had a CPU
-	mail    handover
-	hasMail atomic.Uint32 // a futex word
-	watch   observation   // the monitor's
+	rt         *Runtime
+	home       gort.Context // the goroutine's own stack
+	steppedOut atomic.Bool  // its thread is inside uthread.Blocking
+	stray      atomic.Bool  // its CPU has been handed off, and its thread has not come home
+	served     bool         // it has had a CPU
+	mail       handover
+	hasMail    atomic.Uint32 // a futex word
+	watch      observation   // the monitor's
 }
 
 // Bits of Attention beyond those of package tick. Any bit at all keeps a thread off the fast paths.
@@ -105,7 +105,7 @@ func (k *Carrier) serve() (bound, retire bool) {
 			k.unlock()
 			return false, true
 		}
-		if k.passOver(next) {
+		if k.skipIfEvicted(next) {
 			prev = nil
 			continue
 		}
@@ -193,7 +193,7 @@ func (k *Carrier) prepare(thread *Thread) *TCB {
 		}
 		t.adopt(thread)
 	}
-	t.AwaitSaved()
+	t.awaitSaved()
 	return t
 }
 
@@ -201,12 +201,13 @@ func (k *Carrier) prepare(thread *Thread) *TCB {
 // with k locked again.
 func (k *Carrier) run(t *TCB) *TCB {
 	attention := k.line.Attention.Load()
-	// A preempted thread resumes without a look at Tick, and a Tick that came with no signal will not be repeated.
+	// A thread that a signal preempted does not unmask in the usual way when it resumes, so it would not notice a tick that
+	// is Pending. If that tick came with no signal, the handler will not repeat it either. So ask for a signal.
 	if attention&tick.Pending != 0 && t.Interrupted() && k.line.Ticks == k.ticksSeen {
 		now := gort.Nanotime()
 		k.ArmBy(now, now)
 	}
-	direct := k.cpu.queue != nil && !k.rt.Config.Traced && !t.Thread.Special
+	direct := k.cpu.queue != nil && !k.rt.Config.Traced && !t.Thread.ViaHome
 	if t.extra != nil || k.line.Traced() {
 		k.line.Unpack(&t.ownExtra().baggage)
 		direct = t.extra.reviewDirect(k) && direct
@@ -232,10 +233,10 @@ func (k *Carrier) preempted() {
 	k.lock()
 	t := k.current
 	x := t.ownExtra()
-	spare := x.registers
-	if x.registers = k.line.Spare; spare == nil {
-		spare = new(tick.Registers)
+	unused := x.registers
+	if x.registers = k.line.Spare; unused == nil {
+		unused = new(tick.Registers)
 	}
-	k.line.Reload(spare, nil, &k.home)
+	k.line.Reload(unused, nil, &k.home)
 	k.leaving(t, ByTick)
 }

@@ -9,7 +9,7 @@ import (
 // A CPU is the right to run one thread at a time.
 type CPU struct {
 	// Guarded by the lock of its carrier.
-	queue      Queue // nil unless the engine is a Switcher
+	queue      Queue // nil unless the engine is Direct
 	free       *TCB  // the pool; see tcb.go
 	pooled     int
 	credit     int64 // see spendCredit
@@ -35,6 +35,16 @@ type CPU struct {
 // Carrier returns c's carrier, or nil while c is being handed off.
 func (c *CPU) Carrier() *Carrier { return c.owner.Load() }
 
+// There are several ways to make a CPU reschedule. They differ in what they do to one that is running a thread.
+//
+//	call                    an idle CPU         a running thread goes home
+//	CPU.Ring                reschedules         not at all
+//	CPU.Summon              reschedules         when it next unmasks or takes a tick
+//	CPU.Interrupt           reschedules         now, by a signal, or when it unmasks
+//	Carrier.TickOnUnmask    (the caller's own)  when it unmasks
+//	Carrier.SendHomeOnce    is left alone       at its next switch
+//	Carrier.Flag            is left alone       at every switch, until Unflag
+
 // Interrupt makes c reschedule now, whether it is idle or busy. A masked thread goes on until it unmasks.
 func (c *CPU) Interrupt() {
 	if k := c.Summon(); k != nil {
@@ -43,7 +53,7 @@ func (c *CPU) Interrupt() {
 }
 
 // Summon makes c reschedule at once if it is idle, and otherwise when its thread next calls weft or takes a tick. In that
-// case it returns the carrier, which the caller may Kick.
+// case it returns the carrier, which the caller may Kick. A CPU that is just going idle may miss it: for that there is Ring.
 func (c *CPU) Summon() *Carrier {
 	var k *Carrier
 	for first := true; first || k != c.owner.Load(); first = false { // the CPU may be changing carriers
@@ -53,7 +63,6 @@ func (c *CPU) Summon() *Carrier {
 			c.rung.Store(true)
 		}
 	}
-	// A carrier says that it is idle, and only then looks for Tick one last time. So one of us sees the other.
 	switch {
 	case k == nil:
 	case !c.Busy():

@@ -14,9 +14,12 @@
 //	lock.go      the lock that guards a CPU and its run queue
 //	spawn.go     how a thread begins; exit.go is how it ends
 //	idle.go      what a CPU does with nothing to run
-//	monitor.go   blocked carriers, with spare.go and evict.go
+//	monitor.go   blocked carriers, with spare.go, stray.go and evict.go
 //
 // Unless it says otherwise, a function here is scheduler code. Its caller is at home, is the monitor, or has entered
 // the scheduler with [TCB.EnterScheduler] or a tick.Section, so that no tick can interrupt it. Scheduler code takes no
 // Go lock, since a preempted thread might hold that. This rules out package fmt, which has a sync.Pool.
+//
+// The functions that say they are "for the program" are the ways in. They are called from outside the scheduler, by
+// package uthread on the program's behalf, and enter it themselves.
 package core

@@ -11,10 +11,17 @@ import (
 //
 // The core gives it a thread through Ready, takes one to run through Reschedule, and says through Blocking and Ending
 // when the running thread no longer wants its CPU. That is enough for a working scheduler, and engine_test.go has one.
-// An engine can do more by also being a [Switcher], a [Stealer], a [Lender] or [Virtual].
+// An engine can do more by also being [Direct], a [Stealer], a [Lender] or [Virtual].
+//
+// Programs get an engine through engineFor in package uthread.
 //
 // Where a method is given k, that is a carrier which has a CPU and is locked. So whatever an engine keeps for one CPU
-// is guarded by the lock of that CPU's carrier; see lock.go. The other methods may be called from anywhere, at once.
+// is guarded by the lock of that CPU's carrier; see lock.go. The caller is usually k itself. But the monitor calls
+// Blocking and Reschedule for a thread that is blocked in Go or cannot be interrupted, and is still on k.
+// The other methods may be called from anywhere, at once.
+//
+// An engine keeps the accounts. It counts each thread that it puts on a CPU in CPU.Switches, and reports every change of a
+// thread's state to [Runtime.Trace].
 type Engine interface {
 	Timers
 
@@ -38,7 +45,7 @@ type Engine interface {
 	// clock, or is wait.Never.
 	IdleUntil() int64
 
-	// Blocking says that k's thread has blocked, before anyone can wake it. limit may be nil.
+	// Blocking says that k's thread has begun a wait of any kind, before anyone can wake it. limit may be nil.
 	Blocking(k *Carrier, t *Thread, limit *wait.Limit)
 	// Ending says that k's thread has ended, before anyone can join it.
 	Ending(k *Carrier, t *Thread)
@@ -79,14 +86,14 @@ type Timers interface {
 	NextTimer() int64
 }
 
-// A Switcher is an engine that has a Queue for each CPU, and switches directly from thread to thread. That is several
+// A Direct engine has a Queue for each CPU, and switches directly from thread to thread. That is several
 // times as fast as going home for Reschedule.
-type Switcher interface {
+type Direct interface {
 	// Queue is called once for each CPU, after Start.
 	Queue(c *CPU) Queue
 }
 
-// A Queue is one CPU's share of a Switcher. Its methods are called with the CPU's carrier locked.
+// A Queue is one CPU's share of a Direct engine. Its methods are called with the CPU's carrier locked.
 //
 // Push and Successor are short cuts. The core tries them while nothing else needs attention, and never while it is
 // tracing. Either may decline, and the core then takes the long way, through the Engine.
@@ -94,15 +101,16 @@ type Queue interface {
 	// Push stands in for Admit and Ready, for a thread that the running one has created or woken. It reports whether it
 	// has queued t.
 	Push(k *Carrier, t *Thread) bool
-	// Successor stands in for Reschedule, and for Blocking too. It runs on prev's own stack. It may return prev's own TCB,
-	// one that [Carrier.CanSwitchTo] allows, or one that it has from [CPU.Furnish]. It declines by returning nil.
+	// Successor stands in for Reschedule, and for Blocking too. It runs on prev's own stack and, if prev has blocked, with
+	// a wait queue locked, so it must not wait for long. It may return a TCB that [Carrier.CanSwitchTo] allows, one that it
+	// has from [CPU.Furnish] or, if prev has yielded, prev's own. It declines by returning nil.
 	Successor(k *Carrier, prev *Thread, why Cause) *TCB
 
 	// Hasten is asked to put first an Eager thread that has just been created, and reports whether it has. If so the
 	// creator leaves ByEager.
 	Hasten(child *Thread) bool
-	// HastenPreempted says that the running thread is blocked on a Go lock, which a preempted thread probably holds.
-	HastenPreempted()
+	// FavourPreempted says that the running thread is blocked on a Go lock, which a preempted thread probably holds.
+	FavourPreempted()
 	// Clear forgets every thread, when the runtime has stopped.
 	Clear()
 }
@@ -128,7 +136,7 @@ type Lender interface {
 const VirtualEpoch = 1
 
 // A Virtual engine has a clock of its own. Its runtime has one CPU, however many the engine pretends to have, and that
-// is never handed off. There are no signals: a thread takes a tick only when it unmasks; see [Carrier.TickOnUnmask].
+// is never handed off. There are no signals, so a thread leaves the CPU only when it calls weft.
 //
 // These are called by the running thread, outside the scheduler.
 type Virtual interface {

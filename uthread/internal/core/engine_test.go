@@ -23,6 +23,7 @@ import (
 )
 
 // This file is the model for a new engine: copy fifo into a package of its own, and name it in uthread's engineFor.
+// It leaves out only the accounts of time and the calls of Runtime.Trace.
 
 // fifo is a whole engine. All the CPUs share one list, and each runs a thread for a quantum at most.
 type fifo struct {
@@ -86,7 +87,7 @@ func (*fifo) Ending(*core.Carrier, *core.Thread)                {}
 func (*fifo) Changed(*core.Thread, *core.Carrier)               {}
 func (*fifo) Times(*core.Thread) (ran, waited int64)            { return 0, 0 }
 
-// directFIFO adds direct switches, as a Switcher. Its CPUs still share the one list, so it is the Queue of them all.
+// directFIFO adds direct switches. Its CPUs still share the one list, so it is the Queue of them all.
 type directFIFO struct {
 	fifo
 	direct int // switches
@@ -121,7 +122,7 @@ func (e *directFIFO) Successor(k *core.Carrier, prev *core.Thread, why core.Caus
 
 func (*directFIFO) Push(*core.Carrier, *core.Thread) bool { return false }
 func (*directFIFO) Hasten(*core.Thread) bool              { return false }
-func (*directFIFO) HastenPreempted()                      {}
+func (*directFIFO) FavourPreempted()                      {}
 func (*directFIFO) Clear()                                {}
 
 type plainObserver struct{ inspect.Detector }

@@ -63,9 +63,9 @@ func (m *monitor) evict(c *CPU, k *Carrier) {
 	k.line.Attention.Or(tick.Pending)
 }
 
-// passOver is for the thread that Reschedule has chosen. If that is evicted and has not come home, it tells the engine that
+// skipIfEvicted is for the thread that Reschedule has chosen. If that is evicted and has not come home, it tells the engine that
 // it has blocked, and reports true.
-func (k *Carrier) passOver(thread *Thread) bool {
+func (k *Carrier) skipIfEvicted(thread *Thread) bool {
 	t := thread.TCB
 	if t == nil || t.extra == nil || t.extra.eviction.Load() == notEvicted {
 		return false
@@ -74,7 +74,7 @@ func (k *Carrier) passOver(thread *Thread) bool {
 	if !state.CompareAndSwap(stillQueued, unqueuing) {
 		return false
 	}
-	k.blockedInGo(t)
+	k.markBlockedInGo(t)
 	state.Store(notEvicted)
 	return true
 }

@@ -122,7 +122,7 @@ func (t *Thread) Drop(err error) {
 func (r *Runtime) DropTCBs(tcbs []*TCB) {
 	for _, t := range tcbs { // first, or one that leaves a queue might pass a lock to another
 		if t.Thread != nil {
-			t.AwaitSaved()
+			t.awaitSaved()
 			t.Withdraw()
 		}
 	}

@@ -17,7 +17,7 @@ import (
 //	busy       runs threads
 //	looking    spins, looking for work                                    lookouts
 //	napping    sleeps briefly between looks at CPUs that have traffic     lookouts
-//	asleep     sleeps until it is rung or a timer is due                  sleepers
+//	asleep     sleeps until it is rung or a timer is due                  sleeping
 //
 // Under a Stealer, a thread that queues another wakes a sleeper only if there is no lookout. So two threads that keep
 // waking each other make no system calls: one idle CPU watches them, and finds nothing worth stealing.
@@ -39,10 +39,10 @@ func (c *CPU) Busy() bool { return c.sleep.Load() == busy }
 
 // ShareWork follows the queuing of a thread on a busy CPU, and makes sure that some idle CPU is looking.
 //
-// The queue is written before sleepers is read. A CPU on its way to sleep counts itself, makes a heavy fence
+// The queue is written before sleeping is read. A CPU on its way to sleep counts itself, makes a heavy fence
 // and then reads the queues. So one of the two sees the other.
 func (r *Runtime) ShareWork() {
-	if r.sleepers.Load() != 0 {
+	if r.sleeping.Load() != 0 {
 		r.postLookout()
 	}
 }
@@ -65,7 +65,7 @@ func (c *CPU) rouse() bool {
 		return false
 	}
 	c.rt.lookouts.Add(1)
-	c.rt.sleepers.Add(-1)
+	c.rt.sleeping.Add(-1)
 	return true
 }
 
@@ -94,7 +94,7 @@ func (k *Carrier) idle(c *CPU) {
 		case stole:
 			c.rung.Store(true)
 		case spin && looks < spinLooks:
-			c.Spin(lookInterval)
+			c.Pause(lookInterval)
 		case traffic:
 			c.sleep.Store(napping)
 			if !c.rung.Load() {
@@ -125,8 +125,8 @@ func (k *Carrier) wanted(c *CPU) bool {
 	return due != wait.Never && due <= gort.Nanotime()
 }
 
-// Spin passes d on an idle CPU, or less if it is rung.
-func (c *CPU) Spin(d time.Duration) {
+// Pause passes d on an idle CPU, or less if it is rung.
+func (c *CPU) Pause(d time.Duration) {
 	for end := wait.Later(gort.Nanotime(), d); !c.rung.Load() && gort.Nanotime() < end; {
 		gort.Pause(4)
 	}
@@ -139,9 +139,9 @@ func (k *Carrier) sleepDeeply(c *CPU) {
 		k.due = wait.Never
 	}
 	c.sleep.Store(asleep)
-	r.sleepers.Add(1)
+	r.sleeping.Add(1)
 	r.lookouts.Add(-1)
-	if r.stealer != nil && int(r.sleepers.Load()) < len(r.CPUs) { // see ShareWork
+	if r.stealer != nil && int(r.sleeping.Load()) < len(r.CPUs) { // see ShareWork
 		r.heavyFence()
 	}
 	if !k.wanted(c) && !r.queued() {

@@ -11,7 +11,7 @@ import (
 // The two waits that use a thread's own queue: others wait for its end, and it waits for its permit. These are for the
 // program, and package uthread documents them.
 
-// Join waits for t to end, or for limit, and reports whether the wait is over. It is, with an error, if it was misuse.
+// Join waits for t to end, or for limit, and reports whether the wait is over. Misuse gives true and an error.
 func (t *Thread) Join(limit *wait.Limit) (over bool, err error) {
 	wait.Step("Join", t)
 	s := tick.Enter()

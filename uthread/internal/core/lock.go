@@ -8,7 +8,9 @@ import (
 	"github.com/weft/weft/internal/tick"
 )
 
-// A carrier's lock guards its CPU, and so that CPU's run queue. The carrier itself, its owner, takes it at every switch.
+// A carrier's lock guards its CPU, and that CPU's run queue if the engine keeps one for each.
+//
+// The carrier itself, its owner, takes it at every switch.
 // Anyone else, such as a thief or the monitor, claims it, and does so very rarely. So all the cost is on their side:
 //
 //	the owner locks                anyone else claims

@@ -207,7 +207,7 @@ func (m *monitor) relieve(c *CPU, k *Carrier, reason string, now int64) bool {
 		return false
 	}
 	if isLock(reason) && c.queue != nil {
-		c.queue.HastenPreempted()
+		c.queue.FavourPreempted()
 	}
 	r.handOff(k, spare)
 	k.line.Attention.Or(tick.Pending)
@@ -222,7 +222,7 @@ func (m *monitor) watchStrays() {
 		return
 	}
 	for _, k := range m.rt.listCarriers() {
-		if !k.stray.Load() || k.aside.Load() {
+		if !k.stray.Load() || k.steppedOut.Load() {
 			continue
 		}
 		if reason := k.line.WaitReason(); reason == "" {

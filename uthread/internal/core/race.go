@@ -7,9 +7,9 @@ import (
 	"github.com/weft/weft/internal/race"
 )
 
-// All that the core tells the race detector. Without -race none of it costs anything.
+// What the core tells the race detector. Without -race none of it costs anything.
 //
-// Scheduler code is hidden from the detector. Otherwise its locks would order each thread after the one that ran before
+// Scheduler code is hidden from the detector, by EnterScheduler or Hidden. Otherwise its locks would order each thread after the one that ran before
 // it, and no race between threads would ever be found. In their place the core declares the orders that it promises:
 //
 //	this happens                  before this
@@ -18,19 +18,6 @@ import (
 //	Unpark                        the return of Park
 //	a masked section, on one CPU  the next one
 //	Start                         a call of Config.Warn
-
-// EnterScheduler masks the calling thread and hides it, until LeaveScheduler. In between it has a CPU, unless the runtime
-// is stopping. This is tick.Enter for a caller that already has its TCB.
-func (t *TCB) EnterScheduler() {
-	t.Enter()
-	race.Hide()
-}
-
-// LeaveScheduler takes any tick that had to wait, so it may switch threads.
-func (t *TCB) LeaveScheduler() {
-	race.Show()
-	t.Leave()
-}
 
 // Hidden calls fn hidden, without masking. It is for a glance at the scheduler's state, for code that is masked already,
 // and for the scheduler's own goroutines.
@@ -98,24 +85,10 @@ func (t *TCB) releaseGuard() { race.Release(t.Line.GuardKey) }
 //go:norace
 func (t *TCB) acquireGuard() { race.Acquire(t.Line.GuardKey) }
 
-// switchStacks suspends t and continues next. It returns when t is resumed, perhaps on another carrier.
-func (t *TCB) switchStacks(next *gort.Context) {
-	if race.Enabled {
-		t.switchOrdered(next)
-	} else {
-		t.switchThrough(gort.Switch, next)
-	}
-}
-
-// switchThrough takes the switch as a parameter for the inliner's sake; see gort.Rarely.
-func (t *TCB) switchThrough(contextSwitch func(from, to *gort.Context), next *gort.Context) {
-	contextSwitch(&t.Context, next)
-}
-
-// switchOrdered declares that a masked section is open to others while its thread is away.
+// switchOrdered is the switch under -race. It declares that a masked section is open to others while its thread is away.
 func (t *TCB) switchOrdered(next *gort.Context) {
 	key := t.Line.GuardKey
-	if t.Masks == 1 { // only the scheduler has masked it
+	if !t.MaskedByProgram() {
 		key = nil
 	}
 	race.Release(key)

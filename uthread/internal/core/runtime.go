@@ -50,7 +50,7 @@ type Runtime struct {
 	done     chan struct{} // closed when the threads have stopped
 
 	_        [64]byte
-	sleepers atomic.Int32 // see idle.go
+	sleeping atomic.Int32 // see idle.go
 	lookouts atomic.Int32
 	_        [64]byte
 
@@ -114,9 +114,9 @@ func New(cfg Config, engine Engine, observer Observer) (*Runtime, error) {
 	if err := engine.Start(r); err != nil {
 		return nil, err
 	}
-	if switcher, ok := engine.(Switcher); ok {
+	if direct, ok := engine.(Direct); ok {
 		for _, c := range r.CPUs {
-			c.queue = switcher.Queue(c)
+			c.queue = direct.Queue(c)
 		}
 	}
 	r.Epoch = engine.Now()

@@ -176,7 +176,7 @@ func (r *Runtime) dismissCarriers(patient bool) (left, stoppable int) {
 			k.line.Idle.Store(false)
 			k.line.Attention.Or(tick.Pending | tick.Stopping)
 			k.Kick()
-			if patient || t.Masks == 0 && r.Virtual == nil && !k.aside.Load() && !k.line.Evasive() {
+			if patient || t.Masks == 0 && r.Virtual == nil && !k.steppedOut.Load() && !k.line.Evasive() {
 				stoppable++
 			}
 		}

@@ -2,6 +2,7 @@ package core
 
 import (
 	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/race"
 	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"
 	"github.com/weft/weft/uthread/policy"
@@ -14,6 +15,22 @@ import (
 //
 // "Nothing needs attention" is k.lock() == 0 && k.line.Plain(): nobody has asked anything of the carrier, and the thread
 // has left nothing in the g or m that would have to be packed.
+
+// EnterScheduler masks the calling thread and hides it, until LeaveScheduler. In between it has a CPU, unless the runtime
+// is stopping. This is tick.Enter for a caller that already has its TCB.
+func (t *TCB) EnterScheduler() {
+	t.Enter()
+	race.Hide()
+}
+
+// LeaveScheduler takes any tick that had to wait, so it may switch threads.
+func (t *TCB) LeaveScheduler() {
+	race.Show()
+	t.Leave()
+}
+
+// MaskedByProgram reports whether t, which is in the scheduler or suspended, has a mask beyond the scheduler's own.
+func (t *TCB) MaskedByProgram() bool { return t.Masks > 1 }
 
 // Yield lets the other runnable threads have a turn. It is for the program.
 func Yield() {
@@ -39,7 +56,7 @@ func Yield() {
 
 // CanSwitchTo reports whether a Successor may be t, whose thread has run before.
 func (k *Carrier) CanSwitchTo(t *TCB) bool {
-	return t.Saved() && !t.Thread.Special && (t.extra == nil || t.extra.directOn == k)
+	return t.Saved() && !t.Thread.ViaHome && (t.extra == nil || t.extra.directOn == k)
 }
 
 // carry notes that t is about to run on k.
@@ -50,10 +67,20 @@ func (k *Carrier) carry(t *TCB, c *CPU) {
 	}
 }
 
-// switchTo is the one way out of a thread that will run again. The carrier is locked.
+// switchTo is the one way out of a thread that will run again. The carrier is locked. gort.Switch is switchContext, in the
+// root package's switch_amd64.s or switch_arm64.s. It returns when t is resumed, perhaps on another carrier.
 func (t *TCB) switchTo(next *gort.Context) {
-	t.switchStacks(next)
+	if race.Enabled {
+		t.switchOrdered(next)
+	} else {
+		t.switchThrough(gort.Switch, next)
+	}
 	t.carrier().unlock()
+}
+
+// switchThrough takes the switch as a parameter for the inliner's sake; see gort.Rarely.
+func (t *TCB) switchThrough(contextSwitch func(from, to *gort.Context), next *gort.Context) {
+	contextSwitch(&t.Context, next)
 }
 
 // GoHome takes the calling thread off its CPU, and returns when Reschedule has chosen it again.
@@ -93,7 +120,8 @@ func (x *tcbExtra) reviewDirect(k *Carrier) (direct bool) {
 	return direct
 }
 
-// Park blocks the calling thread, which has put itself in q, until Ready. q is nil for a sleep.
+// Park blocks the calling thread, which has put itself in q, until Ready. Every wait comes through here, not only
+// uthread.Park. q is nil for a sleep.
 //
 // The thread counts as blocked before q is unlocked, so a waker always finds it so. The waker may get it onto
 // another CPU before its stack has been saved; that CPU waits for the save. Nothing between the Unlock and

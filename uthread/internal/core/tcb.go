@@ -50,8 +50,8 @@ func notInThread(function string) {
 //go:nocheckptr
 func (t *TCB) carrier() *Carrier { return (*Carrier)(unsafe.Pointer(t.Line)) }
 
-// AwaitSaved waits for a thread that has left its CPU to finish switching out.
-func (t *TCB) AwaitSaved() {
+// awaitSaved waits for a thread that has left its CPU to finish switching out.
+func (t *TCB) awaitSaved() {
 	for b := (gort.Backoff{}); !t.Saved(); {
 		b.Wait()
 	}
@@ -145,7 +145,7 @@ func (c *CPU) unpool() *TCB {
 // Furnish gives a TCB to a thread that has never run, for a direct switch that must then follow. It returns nil if
 // the thread has to be started from home: a new stack cannot be made while on a thread's.
 func (c *CPU) Furnish(thread *Thread) *TCB {
-	if c.free == nil || thread.Special {
+	if c.free == nil || thread.ViaHome {
 		return nil
 	}
 	t := c.unpool()

@@ -24,15 +24,15 @@ import (
 //	   ├─ wait.Waiter       its place in the queue of whatever it waits for
 //	   └─ tcbExtra          only if it has been preempted, has Locals, or has changed its g or m
 //
-// A thread's holder is whoever is responsible for it just now: the CPU that runs it or has it queued, or the waker who
-// has taken it out of a wait queue. Only the holder changes it, except where a field says otherwise.
+// A thread's keeper is whoever is responsible for it just now: the CPU that runs it or has it queued, or the waker who
+// has taken it out of a wait queue. Only the keeper changes it, except where a field says otherwise.
 
 // A Thread is the part of a thread that lasts. One is allocated for each, so it is kept to 96 bytes.
 type Thread struct {
-	// The holder's. Anyone may load state.
+	// The keeper's. Anyone may load state.
 	TCB     *TCB // nil before it first runs, and after it has ended
 	state   uint32
-	Special bool // it is never switched to directly, nor away from: it is a daemon, or has a slice of its own
+	ViaHome bool // it is never switched to directly, nor away from: it is a daemon, or has a slice of its own
 	Daemon  bool // the runtime does not wait for it
 
 	// Guarded by waiters.
@@ -87,12 +87,13 @@ type Extra struct {
 
 // A TCB is a thread's control block, with its stack. It is 416 bytes, which is one of the allocator's sizes.
 type TCB struct {
-	// First, because the top of the stack points at the Control in here. That is how code finds its own TCB.
+	// The Context, Control and Waiter. They come first, because the top of the stack points at the Context, and that is how
+	// code finds its own TCB.
 	waitState
 
-	// The holder's.
+	// The keeper's.
 	Thread   *Thread // nil while the TCB is in a pool
-	cpu      *CPU    // its carrier's, one load sooner; valid while that is locked and not Lost
+	cpu      *CPU    // a copy of carrier().cpu, to save a load; valid while that is locked and not Lost
 	Runtime  *Runtime
 	nextFree *TCB // in a pool
 	extra    *tcbExtra
@@ -101,12 +102,12 @@ type TCB struct {
 	index int32 // in Runtime.tcbs, under Runtime.mu
 }
 
-// waitState is the Context, Control and Waiter, and what else package wait knows of a thread.
+// waitState is a thread as package wait knows it. The alias leaves the name Thread free for a field.
 type waitState = wait.Thread
 
 // tcbExtra is the part of a TCB that most threads do without. It is dropped when the thread ends.
 type tcbExtra struct {
-	// The holder's.
+	// The keeper's.
 	registers *tick.Registers // from the last preemption
 	baggage   gort.Baggage    // what it had in its carrier's g and m
 	bound     *Carrier        // the only carrier that may run it, if it has locked its OS thread
@@ -135,7 +136,7 @@ func (s State) String() string {
 	return "State(" + strconv.FormatUint(uint64(s), 10) + ")"
 }
 
-// State returns t's state. Unless the caller is t's holder, it may change at any moment.
+// State returns t's state. Unless the caller is t's keeper, it may change at any moment.
 func (t *Thread) State() State {
 	if t.flags&flagDead != 0 {
 		fence.Load() // whoever sees it dead sees all that it did
@@ -144,7 +145,7 @@ func (t *Thread) State() State {
 	return State(atomic.LoadUint32(&t.state))
 }
 
-// SetState is for t's holder. The core sets Blocked, and Runnable after a wake-up; the engine sets the rest.
+// SetState is for t's keeper. The core sets Blocked, and Runnable after a wake-up; the engine sets the rest.
 func (t *Thread) SetState(s State) { fence.StoreRelease(&t.state, uint32(s)) }
 
 var noExtra Extra

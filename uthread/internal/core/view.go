@@ -55,7 +55,7 @@ func (r *Runtime) Quiet() (switches uint64, quiet bool) {
 func (r *Runtime) Frozen(look func(carried map[*TCB]uint64)) {
 	r.inspection.Lock()
 	defer r.inspection.Unlock()
-	if !r.borrowed { // or the caller is the only thread that runs
+	if !r.borrowed { // a borrowed carrier runs nothing but the caller, so it needs no claim
 		for _, c := range r.CPUs {
 			if k := c.claim(); k != nil {
 				defer k.Unclaim()
@@ -76,7 +76,7 @@ const MaxFrames = 100
 
 // StuckAt returns the stack of a thread that nothing can wake.
 func (t *TCB) StuckAt() []uintptr {
-	t.AwaitSaved()
+	t.awaitSaved()
 	t.Runtime.inspection.Lock()
 	defer t.Runtime.inspection.Unlock()
 	return t.Callers(MaxFrames)

@@ -36,7 +36,7 @@ type Dispatcher struct {
 	entries map[*policy.Task]*Entry // of every live thread
 	peak    int                     // of len(entries)
 	loans   map[*wait.Queue]*loan   // see inherit.go
-	running []*policy.Task          // reused by Tick
+	running []*policy.Task          // reused by TickPolicy
 }
 
 // A Slot is one CPU, real or simulated.
@@ -54,7 +54,7 @@ type Entry struct {
 	Thread      *core.Thread
 	Slot        int           // -1 unless it is running
 	queued      bool          // the policy holds it
-	Slice       time.Duration // the length of its latest
+	Slice       time.Duration // the length of its latest slice
 	ledger      *ledger
 	WorkLeft    int64 // of its call of Work, in simulated time
 }
@@ -152,7 +152,7 @@ func (d *Dispatcher) Arrive(t *core.Thread, why policy.Reason, by *core.Thread) 
 		cpu = EntryOf(by).Slot
 	}
 	if d.Idle() {
-		d.Tick()
+		d.TickPolicy()
 	}
 	e := EntryOf(t)
 	d.repay(e)
@@ -253,7 +253,7 @@ func (d *Dispatcher) Place(cpu int, e *Entry) {
 
 // CheckLost follows a Take that returned nil.
 func (d *Dispatcher) CheckLost() {
-	if d.Waiting > 0 && d.NextTick() == wait.Never && d.NoneRunning() && !d.Runtime.Stopping() {
+	if d.Waiting > 0 && d.NextPolicyTick() == wait.Never && d.NoneRunning() && !d.Runtime.Stopping() {
 		d.Runtime.Stop(errors.New("uthread: the Policy's Next returned nil with every CPU idle and no tick due, but it holds " +
 			strconv.Itoa(d.Waiting) + " runnable threads"))
 	}
@@ -320,16 +320,16 @@ func (d *Dispatcher) sliceOf(e *Entry) time.Duration {
 	return length
 }
 
-// NextTick returns when the policy's timer is due, if it is running.
-func (d *Dispatcher) NextTick() int64 {
+// NextPolicyTick returns when the policy's timer is due, if it is running.
+func (d *Dispatcher) NextPolicyTick() int64 {
 	if d.timer == nil || d.Idle() {
 		return wait.Never
 	}
 	return wait.Later(d.Runtime.Epoch, d.timer.NextTick())
 }
 
-// Tick runs the policy's timer if it is due.
-func (d *Dispatcher) Tick() {
+// TickPolicy runs the policy's timer if it is due.
+func (d *Dispatcher) TickPolicy() {
 	if d.timer == nil || d.timer.NextTick() > d.Time() {
 		return
 	}

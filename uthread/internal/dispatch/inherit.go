@@ -20,7 +20,7 @@ type loan struct {
 	word    *atomic.Uint64
 	holder  *Entry // nil unless it is a thread of this runtime
 	lenders rank.Heap[struct{}]
-	claim   rank.Node[struct{}] // in holder.borrowed, at the priority of the highest lender
+	debt    rank.Node[struct{}] // in holder.borrowed, at the priority of the highest lender
 }
 
 // A ledger is a thread's part in loans. It has one only under a policy that prioritizes.
@@ -59,8 +59,8 @@ func (d *Dispatcher) repay(e *Entry) {
 	d.review(l)
 }
 
-// Released follows the unlocking of the Mutex whose queue is q.
-func (d *Dispatcher) Released(q *wait.Queue) { d.review(d.loans[q]) }
+// MutexUnlocked follows the unlocking of the Mutex whose queue is q.
+func (d *Dispatcher) MutexUnlocked(q *wait.Queue) { d.review(d.loans[q]) }
 
 // review finds out who holds the Mutex now, and corrects the priorities of the old and new holders.
 func (d *Dispatcher) review(l *loan) {
@@ -76,20 +76,20 @@ func (d *Dispatcher) review(l *loan) {
 	}
 	if old != l.holder {
 		if old != nil {
-			old.ledger.borrowed.Remove(&l.claim)
+			old.ledger.borrowed.Remove(&l.debt)
 		}
 		if l.holder != nil {
-			l.holder.ledger.borrowed.Push(&l.claim, highest.Priority())
+			l.holder.ledger.borrowed.Push(&l.debt, highest.Priority())
 		}
 		d.reprioritize(old)
 	}
 	d.reprioritize(l.press())
 }
 
-// press brings l's claim on its holder up to date, and returns the holder, if there is one.
+// press brings the debt of l's holder up to date, and returns the holder, if there is one.
 func (l *loan) press() *Entry {
 	if l.holder != nil {
-		l.holder.ledger.borrowed.Update(&l.claim, l.lenders.Top().Priority())
+		l.holder.ledger.borrowed.Update(&l.debt, l.lenders.Top().Priority())
 	}
 	return l.holder
 }

@@ -17,10 +17,10 @@ import (
 )
 
 type engine struct {
-	dispatch.Dispatcher
-	timers.Heap
-	timings []timing     // by CPU, under the dispatcher's lock
-	tickAt  atomic.Int64 // when the policy's timer is due, if it holds threads back
+	dispatch.Dispatcher              // the lock, the slots, and all that involves the policy
+	timers.Heap                      // NextTimer, Expire and WakeOverdue
+	timings             []timing     // by CPU, under the dispatcher's lock
+	policyTickAt        atomic.Int64 // when the policy's timer is due, if it holds threads back
 }
 
 // A timing is what a CPU's timer has been set for.
@@ -35,7 +35,7 @@ var _ core.Lender = (*engine)(nil)
 func New(p policy.Policy) core.Engine {
 	e := new(engine)
 	e.Policy = p
-	e.tickAt.Store(wait.Never)
+	e.policyTickAt.Store(wait.Never)
 	return e
 }
 
@@ -45,7 +45,7 @@ func (e *engine) Start(r *core.Runtime) error {
 }
 
 func (*engine) Now() int64         { return gort.Nanotime() }
-func (e *engine) IdleUntil() int64 { return min(e.NextTimer(), e.tickAt.Load()) }
+func (e *engine) IdleUntil() int64 { return min(e.NextTimer(), e.policyTickAt.Load()) }
 
 func (e *engine) Watch(int64) { e.WakeOverdue(e.Runtime) }
 
@@ -61,13 +61,13 @@ func (e *engine) Reschedule(k *core.Carrier, prev *core.Thread, why core.Cause) 
 	cpu := k.CPU().Index
 	s := &e.Slots[cpu]
 	if !e.Idle() {
-		e.Tick()
+		e.TickPolicy()
 	}
 	switch {
 	case s.Entry == nil:
 	case why == core.ByYield:
 		e.Requeue(cpu, policy.Yielded)
-	case e.expires(cpu) <= e.At:
+	case e.sliceEnd(cpu) <= e.At:
 		e.Requeue(cpu, policy.Expired)
 	case s.Stale && !dispatch.Unpreemptible(s.Entry):
 		e.Requeue(cpu, policy.Displaced)
@@ -81,7 +81,7 @@ func (e *engine) Reschedule(k *core.Carrier, prev *core.Thread, why core.Cause) 
 	var next *core.Thread
 	if s.Entry != nil || e.Fill(cpu) != nil {
 		next = s.Entry.Thread
-		due := min(e.expires(cpu), e.NextTick(), e.NextTimer())
+		due := min(e.sliceEnd(cpu), e.NextPolicyTick(), e.NextTimer())
 		e.timings[cpu].due = due
 		k.ArmBy(due, e.At)
 	}
@@ -89,9 +89,9 @@ func (e *engine) Reschedule(k *core.Carrier, prev *core.Thread, why core.Cause) 
 	return next
 }
 
-// expires returns when a CPU's thread is to be given back to the policy. If the policy does not choose slices and
+// sliceEnd returns when a CPU's thread is to be given back to the policy. If the policy does not choose slices and
 // nothing else could run, that would change nothing, so the thread is left to run on into later slices.
-func (e *engine) expires(cpu int) int64 {
+func (e *engine) sliceEnd(cpu int) int64 {
 	s, timing := &e.Slots[cpu], &e.timings[cpu]
 	switch {
 	case dispatch.Unpreemptible(s.Entry):
@@ -121,11 +121,11 @@ func (e *engine) idleCPU() int {
 // those whose threads are outranked or whose timers are now set too late. self is the CPU that has just been rescheduled, or
 // -1. offering is false if the policy is known to have nothing for an idle CPU.
 func (e *engine) spread(self int, offering bool) {
-	tickAt := e.NextTick()
+	policyTickAt := e.NextPolicyTick()
 	if e.Waiting > 0 {
-		e.tickAt.Store(tickAt)
-	} else if e.tickAt.Load() != wait.Never {
-		e.tickAt.Store(wait.Never)
+		e.policyTickAt.Store(policyTickAt)
+	} else if e.policyTickAt.Load() != wait.Never {
+		e.policyTickAt.Store(wait.Never)
 	}
 	unserved := e.Waiting
 	for i := range e.Slots {
@@ -144,7 +144,7 @@ func (e *engine) spread(self int, offering bool) {
 			continue
 		}
 		sliceMatters := unserved > 0 || e.Slicer != nil
-		if i == victim || s.Stale && !dispatch.Unpreemptible(s.Entry) || tickAt < timing.due || sliceMatters && e.expires(i) < timing.due {
+		if i == victim || s.Stale && !dispatch.Unpreemptible(s.Entry) || policyTickAt < timing.due || sliceMatters && e.sliceEnd(i) < timing.due {
 			timing.due = 0
 			e.Runtime.CPUs[i].Interrupt()
 		}
@@ -174,6 +174,6 @@ func (e *engine) Changed(t *core.Thread, _ *core.Carrier) {
 func (e *engine) Unlocked(q *wait.Queue, _ *core.Carrier) {
 	e.lockNow()
 	defer e.Unlock()
-	e.Released(q)
+	e.MutexUnlocked(q)
 	e.spread(-1, false)
 }

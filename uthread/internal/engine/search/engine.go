@@ -5,7 +5,8 @@
 // there, as when a thread yields, blocks or ends, decide lists the threads that could run and asks the driver. Time is
 // virtual, and a timeout is one more choice.
 //
-// point.go is what a driver sees, session.go runs the program, steps.go makes the choices and verdict.go ends the run.
+// point.go is what a driver sees, session.go runs the program, steps.go makes the choices, and verdict.go and cleanup.go
+// end the run.
 package search
 
 import (
@@ -39,7 +40,7 @@ func (s *Session) Ready(t *core.Thread, why policy.Reason, caller *core.Carrier)
 	}
 }
 
-// Reschedule asks the driver, unless prev has done so already, in pause.
+// Reschedule asks the driver, unless prev has done so already, in pause. It has then come home ByTick.
 func (s *Session) Reschedule(_ *core.Carrier, prev *core.Thread, why core.Cause) *core.Thread {
 	next := s.chosen
 	switch why {

@@ -10,6 +10,10 @@ import (
 )
 
 // The points of a search, and the choices at each. Recorded schedules depend on every detail of this file.
+//
+// Much of it is about loops that wait. A thread that spins or yields could be chosen for ever, so running it again before the
+// others have had a turn counts as a preemption, which drivers use sparingly. A loop that does not yield is recognised by its
+// looking at the same things over and over while no Cell, which is explore's shared variable, changes.
 
 // A record is what a session knows of a thread.
 type record struct {
@@ -161,7 +165,7 @@ func (s *Session) offer(p *Point, self *record) {
 	free, costly := p.Choices[:0], s.costly[:0]
 	var oldest uint64
 	var timePasses bool
-	switch masked := self.TCB != nil && self.TCB.Masks > 1; {
+	switch masked := self.TCB != nil && self.TCB.MaskedByProgram(); {
 	case p.Kind == Before && (masked || self.Extra().Unpreemptible), p.Kind == Spun && masked:
 		p.Choices, p.Free = append(free, Choice{Thread: self.ID}), 1
 		return

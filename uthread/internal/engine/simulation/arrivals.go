@@ -40,7 +40,7 @@ func (e *engine) holdingBack() bool {
 	return len(e.arrivals) > 0
 }
 
-// release lets the chosen threads arrive, of those that were held back after the first few.
+// release gives the policy each of arrivals[skip:] that chosen accepts.
 func (e *engine) release(skip int, chosen func(arrival) bool) {
 	left := slices.DeleteFunc(e.arrivals[skip:], func(a arrival) bool {
 		if !chosen(a) {
@@ -52,8 +52,9 @@ func (e *engine) release(skip int, chosen func(arrival) bool) {
 	e.arrivals, e.comparedTo = e.arrivals[:skip+len(left)], nil
 }
 
-// releaseAbove is for the thread whose code is running. One that outranks it does not wait for step 4: it goes ahead
-// anyway, and at once.
+// releaseAbove releases at once the arrivals that outrank the thread whose code is running: they would go ahead of it in any
+// case, and must not wait while it runs on. So that a thread which wakes many pays for each only once, it remembers how many it
+// has already compared with this one.
 func (e *engine) releaseAbove(current *dispatch.Entry) {
 	if e.comparedTo != current {
 		e.compared = 0
@@ -65,7 +66,7 @@ func (e *engine) releaseAbove(current *dispatch.Entry) {
 		switch held := dispatch.EntryOf(a.thread); {
 		case e.Ranked:
 			return held.Priority > current.Priority
-		case e.Preempter == nil, a.why == policy.Created && held.Data == nil: // the policy may not know what to make of it
+		case e.Preempter == nil, a.why == policy.Created && held.Data == nil: // the policy has not set up a new task's Data, and Outranks may need that
 			return false
 		default:
 			return e.Preempter.Outranks(&held.Task, &current.Task)

@@ -26,10 +26,10 @@ import (
 )
 
 type engine struct {
-	dispatch.Dispatcher
-	timers.Heap
-	clock atomic.Int64
-	stall // see stall.go
+	dispatch.Dispatcher // the lock, the slots, and all that involves the policy
+	timers.Heap         // NextTimer and Expire
+	clock               atomic.Int64
+	stall               // see stall.go
 
 	// Guarded by the dispatcher's lock.
 	contexts   timers.Contexts
@@ -68,10 +68,10 @@ func (*engine) Work(t *core.TCB, d time.Duration) {
 func (e *engine) Spin(t *core.TCB)          { e.Work(t, spinCost) }
 func (*engine) Step(*core.TCB, string, any) {}
 
-// immune reports whether a running thread must keep its CPU. The scheduler holds one mask, so any more are the program's.
+// immune reports whether a running thread must keep its CPU.
 func immune(e *dispatch.Entry) bool {
 	t := e.Thread.TCB
-	return dispatch.Unpreemptible(e) || t != nil && t.Masks > 1
+	return dispatch.Unpreemptible(e) || t != nil && t.MaskedByProgram()
 }
 
 func (e *engine) Reschedule(k *core.Carrier, prev *core.Thread, why core.Cause) *core.Thread {
@@ -110,7 +110,7 @@ func (e *engine) Reschedule(k *core.Carrier, prev *core.Thread, why core.Cause) 
 
 // resume returns a thread to run. If it is masked, its Restore comes back for whatever the mask put off.
 func (e *engine) resume(k *core.Carrier, running *dispatch.Entry) *core.Thread {
-	if t := running.Thread.TCB; t != nil && t.Masks > 1 {
+	if t := running.Thread.TCB; t != nil && t.MaskedByProgram() {
 		k.TickOnUnmask()
 	}
 	return running.Thread
@@ -119,7 +119,7 @@ func (e *engine) resume(k *core.Carrier, running *dispatch.Entry) *core.Thread {
 // settle does steps 2 to 5, and reports whether some thread now has code to run.
 func (e *engine) settle() bool {
 	if !e.Idle() {
-		e.Tick()
+		e.TickPolicy()
 	}
 	for cpu := range e.Slots {
 		if e.expiring(cpu) {
@@ -194,7 +194,7 @@ func (e *engine) fillAll() {
 
 // jump moves the clock to the next instant at which something happens, if there is one.
 func (e *engine) jump() bool {
-	next := min(e.NextTimer(), e.NextTick())
+	next := min(e.NextTimer(), e.NextPolicyTick())
 	for i := range e.Slots {
 		if s := &e.Slots[i]; s.Entry != nil {
 			next = min(next, wait.Later(e.At, time.Duration(s.Entry.WorkLeft)))
@@ -246,6 +246,6 @@ func (e *engine) Unlocked(q *wait.Queue, k *core.Carrier) {
 	e.Lock()
 	defer e.Unlock()
 	e.comparedTo = nil
-	e.Released(q)
+	e.MutexUnlocked(q)
 	e.prod(k)
 }

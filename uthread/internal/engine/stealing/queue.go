@@ -2,10 +2,8 @@ package stealing
 
 import (
 	"sync/atomic"
-	"time"
 
 	"github.com/weft/weft/internal/gort"
-	"github.com/weft/weft/internal/wait"
 	"github.com/weft/weft/uthread/internal/core"
 )
 
@@ -127,78 +125,8 @@ func (q *queue) begin(t *core.Thread) {
 	q.cpu.Switches++
 }
 
-// Hasten agrees if nobody has been queued behind the child, and nobody has stolen it.
-func (q *queue) Hasten(child *core.Thread) bool {
-	if q.empty() || q.back() != child {
-		return false
-	}
-	q.rotateBack()
-	return true
-}
-
-// mayPass is asked before the Eager thread at the front goes ahead of the rest. Such threads, and their
-// creators, may do that for one quantum between them.
-func (q *queue) mayPass() bool {
-	if ahead := q.passedOver - q.head; ahead == 0 || ahead >= uint32(q.len()) { // it has had its turn, or there is none
-		q.passedOver, q.passedSince = q.head+1, q.now
-	}
-	return time.Duration(q.now-q.passedSince) < core.Slice(q.engine.rt.Config.Quantum)
-}
-
-func (q *queue) HastenPreempted() {
+func (q *queue) FavourPreempted() {
 	q.promote(1<<14, func(t *core.Thread) bool { return t.TCB != nil && t.TCB.Interrupted() })
 }
 
 func (q *queue) Clear() { q.ring, q.running = ring{}, nil }
-
-// The rest sets the timer. A thread that has its CPU to itself takes no ticks.
-
-// startCompeting starts the slice of such a thread, when another arrives.
-func (q *queue) startCompeting(k *core.Carrier) {
-	q.readClock()
-	q.sliceStart = q.now
-	q.competing.Store(true)
-	k.ArmBy(q.tickAt(), q.now)
-}
-
-// arm sets the timer for the next sleeper and, only if another thread could run, for the end of the slice.
-func (q *queue) arm(k *core.Carrier) {
-	due, competing := q.engine.NextTimer(), !q.empty()
-	if competing {
-		due = min(due, q.tickAt())
-		q.engine.rt.ShareWork()
-	} else if k.Flagged() { // another CPU has threads for it
-		due = min(due, q.sliceEnd())
-	}
-	if q.competing.Load() != competing {
-		q.competing.Store(competing)
-	}
-	k.ArmBy(due, q.now)
-}
-
-// summon makes q's CPU reschedule by the end of the running thread's slice. It needs no lock: arm sets competing before the
-// carrier looks for a summons one last time.
-func (q *queue) summon() {
-	if k := q.cpu.Summon(); k != nil && !q.competing.Load() {
-		k.Kick()
-	}
-}
-
-// tickAt returns when a CPU that has threads waiting must next reschedule.
-func (q *queue) tickAt() int64 {
-	if q.engine.rt.Config.Quantum == core.NoPreemption { // no signals, then, and only the monitor sees that it is stuck
-		return q.sliceEnd()
-	}
-	return min(q.sliceEnd(), q.stuckAt())
-}
-
-// sliceEnd returns when the running thread's slice ends.
-func (q *queue) sliceEnd() int64 {
-	x, quantum := q.running.Extra(), q.engine.rt.Config.Quantum
-	if x.Unpreemptible {
-		return wait.Never
-	} else if x.Quantum != 0 {
-		quantum = x.Quantum
-	}
-	return wait.Later(q.sliceStart, core.Slice(quantum))
-}

@@ -25,7 +25,7 @@ func (e *engine) Steal(k *core.Carrier, c *core.CPU) (stole, traffic bool) {
 			continue
 		}
 		traffic = true
-		c.Spin(stealDelay)
+		c.Pause(stealDelay)
 		if atomic.LoadUint32(&victim.drained) == drained && victim.peekLen() > 0 && q.stealFrom(k, victim) {
 			return true, true
 		}

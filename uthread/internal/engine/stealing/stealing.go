@@ -1,9 +1,11 @@
 // Package stealing is the default engine: round robin in real time, with a run queue for each CPU.
 //
 // A thread that is created or woken joins the queue of the CPU that did it, and the CPU takes its next thread from the
-// front of that queue. Only that CPU's carrier touches the queue, so a switch needs no atomic operation. Threads move
-// between CPUs in three ways: an idle CPU steals (steal.go), busy ones even out their loads (balance.go), and whoever
-// has no CPU leaves a thread in the inbox, which any CPU empties.
+// front of that queue. The queue is guarded by the lock of the CPU's carrier, which costs that carrier no atomic operation;
+// anyone else has to claim it. See core/lock.go.
+//
+// Threads move between CPUs in three ways. An idle CPU steals (steal.go). Busy ones even out their loads (balance.go). And
+// a thread that has no particular CPU to go to is left in the inbox, which whichever CPU next reschedules empties.
 //
 // The next thread is chosen in two places: Successor in queue.go for a direct switch, and Reschedule here for the rest.
 package stealing
@@ -24,14 +26,14 @@ type engine struct {
 	rt     *core.Runtime
 	queues []*queue                    // by CPU
 	inbox  atomic.Pointer[core.Thread] // a list, the latest first
-	turn   atomic.Uint32               // of the CPUs, at being asked to empty the inbox
+	turn   atomic.Uint32               // rotates which CPU is asked to empty the inbox
 
 	inboxSeen bool // the monitor's: it had threads at the last look
 }
 
 var (
-	_ core.Switcher = (*engine)(nil)
-	_ core.Stealer  = (*engine)(nil)
+	_ core.Direct  = (*engine)(nil)
+	_ core.Stealer = (*engine)(nil)
 )
 
 // New returns an engine for one runtime.
@@ -98,7 +100,7 @@ func (e *engine) Reschedule(k *core.Carrier, prev *core.Thread, why core.Cause) 
 	runnable := prev != nil && why != core.ByBlock && why != core.ByExit
 	preempted := runnable && why == core.ByTick
 	q.collect()
-	if why != core.ByEager || !runnable { // or the Eager thread might not stay at the front
+	if why != core.ByEager || !runnable { // shareOut could put other threads ahead of an Eager child
 		q.shareOut(k, preempted && q.sliceEnd() > q.stuckAt())
 	}
 	q.trim()
@@ -158,15 +160,10 @@ func (q *queue) putBack(prev *core.Thread, why core.Cause) {
 	q.engine.rt.Trace(event, q.cpu.Index, prev, nil)
 	prev.SetState(core.Runnable)
 	prev.ReadyAt = q.now
-	if why != core.ByEager {
+	if why == core.ByEager {
+		q.putBehindChild(prev)
+	} else {
 		q.pushBack(prev)
-		return
-	}
-	mayPass, child := q.mayPass(), q.pop()
-	q.pushFront(prev)
-	q.pushFront(child)
-	for n := q.passedOver - q.head; !mayPass && n > 0; n-- { // all who have gone ahead go to the back, in order
-		q.pushBack(q.pop())
 	}
 }
 
@@ -193,7 +190,8 @@ func (e *engine) Ending(k *core.Carrier, t *core.Thread) {
 }
 
 func (e *engine) Changed(t *core.Thread, caller *core.Carrier) {
-	if t.Special && t != caller.Running() { // a CPU that is just choosing t sees its new slice, or else is seen here
+	// After the fence, either a CPU that is choosing t reads its new quantum, or the loop finds t running there.
+	if t.ViaHome && t != caller.Running() {
 		fence.Heavy()
 	}
 	for _, q := range e.queues {

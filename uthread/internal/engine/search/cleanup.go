@@ -1,0 +1,58 @@
+package search
+
+import (
+	"reflect"
+	"sync"
+	"time"
+
+	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/uthread/internal/core"
+	"github.com/weft/weft/uthread/internal/timers"
+)
+
+// cleanUp drops the threads that are left, and makes the session ready for another run.
+func (s *Session) cleanUp(failed bool) {
+	gort.AbandonCallbacks(s.floor)
+	var started []*core.TCB
+	for _, t := range s.threads {
+		if t.State() == core.Dead {
+			continue
+		}
+		failed = true
+		s.dropping.Store(true)
+		if t.TCB != nil {
+			started = append(started, t.TCB)
+		} else {
+			t.Drop(core.ErrStopped)
+		}
+	}
+	s.rt.DropTCBs(started)
+	if failed {
+		for _, object := range s.touched {
+			unjam(object)
+		}
+		s.dropping.Store(false)
+		s.outside.Store(false)
+	}
+	clear(s.threads)
+	clear(s.touched)
+	s.threads, s.touched, s.callers, s.contexts = s.threads[:0], s.touched[:0], nil, timers.Contexts{}
+	s.chosen, s.err, s.point.Object = nil, nil, nil
+	s.clock, s.turns, s.timedAt, s.changes = core.VirtualEpoch, 0, 0, 0
+}
+
+// unjam frees a lock, WaitGroup or Once that a dropped thread may have been using, since it may outlive the run.
+func unjam(object any) {
+	switch object := object.(type) {
+	case sync.Locker, interface{ Done() }:
+	case interface {
+		DoTimeout(func(), time.Duration) bool
+	}:
+		if unused := false; object.DoTimeout(func() { unused = true }, 0) && !unused {
+			return
+		}
+	default:
+		return
+	}
+	reflect.ValueOf(object).Elem().SetZero()
+}
