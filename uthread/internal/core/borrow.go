@@ -42,6 +42,7 @@ func (b *Borrowed) Return() {
 // must Run threads until all have ended, or drop those that are left. The caller is outside the scheduler.
 func (b *Borrowed) RunProgram(main *Thread, loop func()) {
 	r := b.rt
+	main.startRaceContext()
 	Hidden(func() {
 		main.ID = 1
 		r.ids.Store(1)

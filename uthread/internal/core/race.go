@@ -30,7 +30,7 @@ func Hidden(fn func()) {
 // reuseStacks is false under -race, where what an ended thread did on a stack would seem to race with the next one.
 const reuseStacks = !race.Enabled
 
-// Each thread has a race context of its own, from its creation to its burial.
+// Each thread has a race context of its own, from when it is started to its burial.
 
 func (t *Thread) startRaceContext() {
 	if race.Enabled {

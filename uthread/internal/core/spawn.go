@@ -7,14 +7,11 @@ import (
 )
 
 // NewThread returns a thread that has not been started. It is for the program, which may then set its options.
-func (r *Runtime) NewThread(fn func()) *Thread {
-	t := &Thread{Func: fn, Runtime: r}
-	t.startRaceContext()
-	return t
-}
+func (r *Runtime) NewThread(fn func()) *Thread { return &Thread{Func: fn, Runtime: r} }
 
 // Spawn starts a child of the calling thread. It is for the program.
 func (t *TCB) Spawn(child *Thread, eager bool) {
+	child.startRaceContext()
 	t.EnterScheduler()
 	r, k := t.Runtime, t.carrier()
 	if k.line.HasHeritage() {
@@ -74,6 +71,7 @@ func (t *TCB) stepAside(child *Thread) {
 
 // Inject starts t for a caller that is not a thread of r. It is for the program. After Close, t never runs.
 func (r *Runtime) Inject(t *Thread) {
+	t.startRaceContext()
 	defer tick.Enter().Leave()
 	t.ID = r.ids.Add(1)
 	t.inherit()

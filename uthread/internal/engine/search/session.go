@@ -73,15 +73,18 @@ func Open(driver Driver) (*Session, error) {
 		return nil, err
 	}
 	s.carrier = r.Borrow()
-	wait.Searches.Add(1)
+	countSearches(1)
 	return s, nil
 }
 
 // Close frees the session.
 func (s *Session) Close() {
-	wait.Searches.Add(-1)
+	countSearches(-1)
 	s.carrier.Return()
 }
+
+// countSearches is hidden because every Step loads the count, and so would be ordered after the search.
+func countSearches(n int32) { core.Hidden(func() { wait.Searches.Add(n) }) }
 
 // Current returns the session that runs the calling thread, or nil.
 //
