@@ -113,7 +113,7 @@ func (c *Coroutine) mustBeSuspended(operation string) {
 }
 
 // visit is the slow way to run c. It switches with enter or interrupt, and does all that the assembly leaves out: it
-// accounts for callbacks from C, puts the resumer's habits aside, and tells Go's tracer, race detector and collector.
+// accounts for callbacks from C, puts the resumer's habits aside, and tells Go's tracer and race detector.
 //
 //go:norace
 func (c *Coroutine) visit(operation string, switchTo func(*Coroutine) bool) bool {
@@ -135,11 +135,11 @@ func (c *Coroutine) visit(operation string, switchTo func(*Coroutine) bool) bool
 	c.handOver()
 	defer c.visited(habits)
 
-	for { // a collection that starts between Host and the switch undoes Host, and the switch refuses
+	for { // a tick may move the caller to another g between Invite and the switch, which then refuses
 		if gort.HookIsLost() {
 			retakeHook()
 		}
-		c.control.Host()
+		c.control.Invite()
 		if switchTo(c) || c.Done() {
 			return !c.Done()
 		}

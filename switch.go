@@ -31,7 +31,12 @@ func switchCode() (switchContext, exitContext, coroutineBottom uintptr)
 var coroutineBottom uintptr
 
 // Copies of the gort.Findings, for the assembly.
-var stackGuard, gLabels, gRace, hookSlot, hookValue uintptr //nolint:unused // by the assembly
+//
+//nolint:unused // by the assembly
+var (
+	stackGuard, gLabels, gRace, hookSlot, hookValue, beforeSwitch uintptr
+	cycle                                                         *uint64
+)
 
 func init() {
 	_, _, coroutineBottom = switchCode()
@@ -49,12 +54,13 @@ func (switcher) Code() (switchContext, exitContext uintptr) {
 func (switcher) Configure(found gort.Findings) {
 	stackGuard, gLabels, gRace = found.StackGuard, found.GLabels, found.GRace
 	hookSlot, hookValue = found.HookSlot, found.HookValue
+	cycle, beforeSwitch = found.Cycle, found.BeforeSwitch
 }
 
 func (switcher) AbortCoroutine(panicked any) { current().abort(panicked) }
 
 // enter exchanges stacks with c and returns true when c exchanges them back. If c ends it comes back through
-// resumeEnded. It reports false at once if the caller has not called c's Host since the last collection started, or
+// resumeEnded. It reports false at once if the caller's g is not the last to have called c's Invite, or
 // the collector hook is lost.
 func enter(c *Coroutine) bool
 

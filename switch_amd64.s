@@ -28,21 +28,53 @@
 	CMOVQLT DX, CX;                \
 	MOVQ    CX, const_gGuard(R14)
 
+// While the collector marks, both stacks must have been scanned before they are switched; see internal/gort/collector.go.
+// So each routine begins with IF_MARKING, before it has changed anything, and ends with SCAN_FIRST.
+#define IF_MARKING \
+	CMPB runtime·writeBarrier(SB), $0; \
+	JNE  marking;                      \
+scanned:
+
+// SCAN_FIRST is for a switch from AX to BX. The running stack is known to be clean if a field of AX names this g. frame
+// puts the pc and sp with which it would go on in CX and DI.
+#define SCAN_FIRST(field, frame) \
+marking:                          \
+	MOVQ ·cycle(SB), CX;          \
+	MOVQ (CX), CX;                \
+	CMPQ CX, context_scanned(BX); \
+	JNE  scan;                    \
+	CMPQ CX, context_scanned(AX); \
+	JNE  scan;                    \
+	CMPQ R14, field(AX);          \
+	JEQ  scanned;                 \
+scan:                             \
+	frame;                        \
+	MOVQ ·beforeSwitch(SB), DX;   \
+	CALL DX;                      \
+	JMP  scanned
+
+#define CALLER MOVQ (SP), CX; LEAQ 8(SP), DI
+#define NO_FRAME XORL DI, DI
+
 // switchContext is gort.Switch. It takes Go's register convention: from in AX, to in BX, g in R14.
 TEXT switchContext<>(SB), NOSPLIT|NOFRAME, $0-0
+	IF_MARKING
 	MOVQ   SP, context_sp(AX)
 	MOVUPS const_gPanic(R14), X0 // and the defer list
 	MOVQ   ·gLabels(SB), SI
 	MOVQ   (R14)(SI*1), DI
 	JMP    transfer<>(SB)
+	SCAN_FIRST(context_g, CALLER)
 
 // exitContext is gort.Exit.
 TEXT exitContext<>(SB), NOSPLIT|NOFRAME, $0-0
+	IF_MARKING
 	XORL  DI, DI
 	MOVQ  DI, context_sp(AX)
 	XORPS X0, X0
 	MOVQ  ·gLabels(SB), SI
 	JMP   transfer<>(SB)
+	SCAN_FIRST(context_g, NO_FRAME)
 
 // transfer finishes saving AX, whose panics and defers are in X0 and whose labels are in DI, and loads BX.
 TEXT transfer<>(SB), NOSPLIT|NOFRAME, $0-0
@@ -78,11 +110,6 @@ TEXT transfer<>(SB), NOSPLIT|NOFRAME, $0-0
 
 	MOVQ  $0, context_g(AX)     // from here on another carrier may resume AX
 	MOVQ  R14, context_g(BX)
-	MOVQ  context_clean(BX), CX
-	TESTQ CX, CX
-	JNZ   dirty
-
-load:
 	MOVQ  context_bp(BX), BP
 	MOVQ  context_sp(BX), CX
 	TESTQ CX, CX
@@ -97,11 +124,6 @@ empty:
 	MOVQ DI, SP
 	XORL BP, BP
 	JMP  contextBottom<>(SB)
-
-dirty:
-	MOVB $1, (CX)
-	MOVQ $0, context_clean(BX)
-	JMP  load
 
 // contextBottom calls the Entry of the context in BX, and exits to the context that Entry returns.
 // Its calls and returns pair up, so the predictor still expects the return into whoever started it.
@@ -164,6 +186,10 @@ TEXT contextBottom<>(SB), NOSPLIT|NOFRAME|TOPFRAME, $0-0
 	ORL     CX, DX;                       \
 	JNE     label
 
+// A coroutine's context is both ends of its switch.
+#define IF_MARKING_COROUTINE MOVQ AX, BX; IF_MARKING
+#define SCAN_COROUTINE_FIRST SCAN_FIRST(context_witness, CALLER)
+
 // ENTER moves to the stack of the coroutine in AX, or jumps to refused. The coroutine obeys its
 // resumer's Control if there is one, and otherwise its own.
 #define ENTER \
@@ -175,6 +201,7 @@ TEXT contextBottom<>(SB), NOSPLIT|NOFRAME|TOPFRAME, $0-0
 	MOVQ (CX), CX;                             \
 	CMPQ CX, ·hookValue(SB);                   \
 	JNE  refused;                              \
+	IF_MARKING_COROUTINE;                      \
 	MOVB $const_resumed, context_Phase(AX);    \
 	MOVB $1, ret+8(FP);                        \
 	MOVQ AX, SI;                               \
@@ -191,6 +218,7 @@ controlled:                                    \
 	MOVQ  const_topCoroutine(BX), AX;          \
 	TESTQ AX, AX;                              \
 	JZ    outside;                             \
+	IF_MARKING_COROUTINE;                      \
 	EXCHANGE;                                  \
 	MOVB  $const_suspended, context_Phase(AX); \
 	CONTINUE
@@ -206,6 +234,7 @@ TEXT ·resume(SB), NOSPLIT|NOFRAME, $0-9
 
 refused:
 	JMP ·resumeSlow(SB)
+	SCAN_COROUTINE_FIRST
 
 TEXT ·enter(SB), NOSPLIT|NOFRAME, $0-9
 	MOVQ (TLS), R14
@@ -216,6 +245,7 @@ TEXT ·enter(SB), NOSPLIT|NOFRAME, $0-9
 refused:
 	MOVB $0, ret+8(FP)
 	RET
+	SCAN_COROUTINE_FIRST
 
 TEXT ·interrupt(SB), NOSPLIT|NOFRAME, $0-9
 	MOVQ (TLS), R14
@@ -226,6 +256,7 @@ TEXT ·interrupt(SB), NOSPLIT|NOFRAME, $0-9
 refused:
 	MOVB $0, ret+8(FP)
 	RET
+	SCAN_COROUTINE_FIRST
 
 TEXT ·suspend(SB), NOSPLIT|NOFRAME, $0-0
 	MOVQ (TLS), R14
@@ -234,6 +265,7 @@ TEXT ·suspend(SB), NOSPLIT|NOFRAME, $0-0
 
 outside:
 	JMP ·suspendSlow(SB)
+	SCAN_COROUTINE_FIRST
 
 TEXT ·leave(SB), NOSPLIT|NOFRAME, $0-0
 	MOVQ (TLS), R14
@@ -241,14 +273,17 @@ TEXT ·leave(SB), NOSPLIT|NOFRAME, $0-0
 
 outside:
 	UNDEF
+	SCAN_COROUTINE_FIRST
 
 TEXT ·finish(SB), NOSPLIT|NOFRAME, $0-0
 	MOVQ (TLS), R14
 	MOVQ const_gStackHi(R14), BX
 	MOVQ const_topCoroutine(BX), AX
+	IF_MARKING_COROUTINE
 	EXCHANGE
 	MOVB $const_finished, context_Phase(AX)
 	JMP  ·resumeEnded(SB)
+	SCAN_COROUTINE_FIRST
 
 TEXT coroutineBottom<>(SB), NOSPLIT|NOFRAME|TOPFRAME, $0-0
 	CALL ·coroutineMain(SB)

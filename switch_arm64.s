@@ -28,8 +28,40 @@
 	CSEL LT, R3, R2, R2;       \
 	MOVD R2, const_gGuard(g)
 
+// While the collector marks, both stacks must have been scanned before they are switched; see internal/gort/collector.go.
+// So each routine begins with IF_MARKING, before it has changed anything, and ends with SCAN_FIRST.
+#define IF_MARKING \
+	MOVBU runtime·writeBarrier(SB), R2; \
+	CBNZ  R2, marking;                  \
+scanned:
+
+// SCAN_FIRST is for a switch from R0 to R1. The running stack is known to be clean if a field of R0 names this g.
+// It would go on with the stack pointer sp. LDAR lets what follows see a stack that the scanner has moved.
+#define SCAN_FIRST(field, sp) \
+marking:                          \
+	MOVD ·cycle(SB), R2;          \
+	MOVD (R2), R2;                \
+	ADD  $context_scanned, R1, R3; \
+	LDAR (R3), R3;                \
+	CMP  R2, R3;                  \
+	BNE  scan;                    \
+	MOVD context_scanned(R0), R3; \
+	CMP  R2, R3;                  \
+	BNE  scan;                    \
+	MOVD field(R0), R3;           \
+	CMP  g, R3;                   \
+	BEQ  scanned;                 \
+scan:                             \
+	MOVD R30, R2;                 \
+	MOVD sp, R3;                  \
+	MOVD ·beforeSwitch(SB), R4;   \
+	BL   (R4);                    \
+	MOVD R2, R30;                 \
+	B    scanned
+
 // switchContext is gort.Switch. It takes Go's register convention: from in R0, to in R1.
 TEXT switchContext<>(SB), NOSPLIT|NOFRAME, $0-0
+	IF_MARKING
 	MOVD RSP, R2
 	MOVD R2, context_sp(R0)
 	MOVD R30, context_pc(R0)
@@ -37,15 +69,18 @@ TEXT switchContext<>(SB), NOSPLIT|NOFRAME, $0-0
 	MOVD ·gLabels(SB), R4
 	MOVD (g)(R4), R5
 	B    transfer<>(SB)
+	SCAN_FIRST(context_g, RSP)
 
 // exitContext is gort.Exit.
 TEXT exitContext<>(SB), NOSPLIT|NOFRAME, $0-0
+	IF_MARKING
 	MOVD ZR, context_sp(R0)
 	MOVD ZR, R2
 	MOVD ZR, R3
 	MOVD ·gLabels(SB), R4
 	MOVD ZR, R5
 	B    transfer<>(SB)
+	SCAN_FIRST(context_g, ZR)
 
 // transfer finishes saving R0, whose panics, defers and labels are in R2, R3 and R5, and loads R1.
 TEXT transfer<>(SB), NOSPLIT|NOFRAME, $0-0
@@ -78,10 +113,6 @@ TEXT transfer<>(SB), NOSPLIT|NOFRAME, $0-0
 	ADD  $context_g, R0, R2
 	STLR ZR, (R2)              // from here on another carrier may resume R0
 	MOVD g, context_g(R1)
-	MOVD context_clean(R1), R2
-	CBNZ R2, dirty
-
-load:
 	LDP  context_sp(R1), (R2, R29)
 	CBZ  R2, empty
 	MOVD R2, RSP
@@ -95,12 +126,6 @@ empty:
 	MOVD R5, RSP
 	MOVD ZR, R29
 	B    contextBottom<>(SB)
-
-dirty:
-	MOVD $1, R3
-	MOVB R3, (R2)
-	MOVD ZR, context_clean(R1)
-	B    load
 
 // contextBottom calls the Entry of the context in R1, and exits to the context that Entry returns.
 // Its calls and returns pair up, so the predictor still expects the return into whoever started it.
@@ -164,6 +189,10 @@ TEXT contextBottom<>(SB), NOSPLIT|NOFRAME|TOPFRAME, $0-0
 	ORR   R4, R2;                     \
 	CBNZ  R2, label
 
+// A coroutine's context is both ends of its switch.
+#define IF_MARKING_COROUTINE MOVD R0, R1; IF_MARKING
+#define SCAN_COROUTINE_FIRST SCAN_FIRST(context_witness, RSP)
+
 // ENTER moves to the stack of the coroutine in R0, or jumps to refused. The coroutine obeys its
 // resumer's Control if there is one, and otherwise its own.
 #define ENTER \
@@ -178,6 +207,7 @@ TEXT contextBottom<>(SB), NOSPLIT|NOFRAME|TOPFRAME, $0-0
 	MOVD  ·hookValue(SB), R3;       \
 	CMP   R2, R3;                   \
 	BNE   refused;                  \
+	IF_MARKING_COROUTINE;           \
 	MOVD  $const_resumed, R2;       \
 	MOVB  R2, context_Phase(R0);    \
 	MOVD  $1, R2;                   \
@@ -195,6 +225,7 @@ controlled:                         \
 	IF_GOROUTINE(outside);           \
 	MOVD const_topCoroutine(R1), R0; \
 	CBZ  R0, outside;                \
+	IF_MARKING_COROUTINE;            \
 	EXCHANGE;                        \
 	MOVD $const_suspended, R2;       \
 	MOVB R2, context_Phase(R0);      \
@@ -210,6 +241,7 @@ TEXT ·resume(SB), NOSPLIT|NOFRAME, $0-9
 
 refused:
 	B ·resumeSlow(SB)
+	SCAN_COROUTINE_FIRST
 
 TEXT ·enter(SB), NOSPLIT|NOFRAME, $0-9
 	MOVD c+0(FP), R0
@@ -219,6 +251,7 @@ TEXT ·enter(SB), NOSPLIT|NOFRAME, $0-9
 refused:
 	MOVB ZR, ret+8(FP)
 	RET
+	SCAN_COROUTINE_FIRST
 
 TEXT ·interrupt(SB), NOSPLIT|NOFRAME, $0-9
 	MOVD c+0(FP), R0
@@ -228,6 +261,7 @@ TEXT ·interrupt(SB), NOSPLIT|NOFRAME, $0-9
 refused:
 	MOVB ZR, ret+8(FP)
 	RET
+	SCAN_COROUTINE_FIRST
 
 TEXT ·suspend(SB), NOSPLIT|NOFRAME, $0-0
 	IF_LADEN(outside)
@@ -235,20 +269,24 @@ TEXT ·suspend(SB), NOSPLIT|NOFRAME, $0-0
 
 outside:
 	B ·suspendSlow(SB)
+	SCAN_COROUTINE_FIRST
 
 TEXT ·leave(SB), NOSPLIT|NOFRAME, $0-0
 	LEAVE
 
 outside:
 	UNDEF
+	SCAN_COROUTINE_FIRST
 
 TEXT ·finish(SB), NOSPLIT|NOFRAME, $0-0
 	MOVD const_gStackHi(g), R1
 	MOVD const_topCoroutine(R1), R0
+	IF_MARKING_COROUTINE
 	EXCHANGE
 	MOVD $const_finished, R2
 	MOVB R2, context_Phase(R0)
 	B    ·resumeEnded(SB)
+	SCAN_COROUTINE_FIRST
 
 TEXT coroutineBottom<>(SB), NOSPLIT|NOFRAME|TOPFRAME, $0-0
 	BL ·coroutineMain(SB)

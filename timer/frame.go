@@ -29,9 +29,8 @@ func (t *Ticker) reload() {
 		f = &frame{registers: new(tick.Registers)}
 		f.handler.Entry = f.run
 		f.handler.NewStack(nil)
-		f.interrupted.Register()
+		f.interrupted.RegisterVacant()
 	}
-	f.interrupted.Host() // the interrupt leaves a stack there, so the collector must not take it to be unchanged
 	f.ticker, t.next = t, f
 	t.line.Reload(f.registers, &f.interrupted, &f.handler)
 }

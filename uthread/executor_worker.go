@@ -53,6 +53,9 @@ func (e *Executor) take(worker int) (*job, func() error) {
 	}
 	j := heap.Pop(&e.queue).(*job)
 	run := j.run
+	if !j.periodic() {
+		j.run = nil // what the closure holds lives only as long as the job needs it
+	}
 	j.worker, e.running[worker] = self, j
 	e.tenancy().awaits(self, !j.periodic())
 	e.unlockAndRouse(s)

@@ -29,3 +29,39 @@ again:
 	CMP  R1, R0
 	BLO  again
 	RET
+
+// beforeSwitch calls the Go function of that name, with the arguments in R0 to R3, on the system stack.
+// It keeps R0, R1, R2, R29 and g.
+TEXT beforeSwitch<>(SB), NOSPLIT, $48-0
+	MOVD $callBeforeSwitch<>(SB), R4 // a closure: its code, and then the arguments
+	MOVD R4, 16(RSP)
+	STP  (R0, R1), 24(RSP)
+	STP  (R2, R3), 40(RSP)
+	ADD  $16, RSP, R4
+	MOVD R4, 8(RSP)
+	BL   ·systemstack(SB)
+	LDP  24(RSP), (R0, R1)
+	MOVD 40(RSP), R2
+	RET
+
+// The lowest four words of the frame are for the callee, to spill its arguments.
+TEXT callBeforeSwitch<>(SB), NOSPLIT, $40-0
+	LDP  8(R26), (R0, R1)
+	LDP  24(R26), (R2, R3)
+	MOVD ·gRace(SB), R4
+	MOVD (g)(R4), R5
+	MOVD R5, 40(RSP)
+	MOVD ·ignoredRace(SB), R5
+	MOVD R5, (g)(R4)
+	MOVD ·beforeSwitchFunc(SB), R26
+	MOVD (R26), R4
+	BL   (R4)
+	MOVD ·gRace(SB), R4
+	MOVD 40(RSP), R5
+	MOVD R5, (g)(R4)
+	RET
+
+TEXT ·beforeSwitchCode(SB), NOSPLIT, $0-8
+	MOVD $beforeSwitch<>(SB), R0
+	MOVD R0, ret+0(FP)
+	RET

@@ -23,7 +23,8 @@ func Bind() error {
 
 var bindOnce = sync.OnceValue(func() error {
 	err := checkVersion(runtime.Version())
-	for _, step := range []func() error{layoutOnce, bindFunctions, measureStack, checkRaceDetector, installHook} {
+	for _, step := range []func() error{layoutOnce, bindFunctions, bindVariables, measurePreemptFrame, measureStack,
+		checkRaceDetector, startScanner, installHook} {
 		if err == nil {
 			err = step()
 		}
@@ -32,7 +33,7 @@ var bindOnce = sync.OnceValue(func() error {
 		return fmt.Errorf("weft: cannot run on this Go runtime: %w", err)
 	}
 	if switcher != nil {
-		switcher.Configure(Findings{stackGuard, gLabels, gRace, hookSlot, hookValue})
+		switcher.Configure(Findings{stackGuard, gLabels, gRace, hookSlot, hookValue, &cycle, beforeSwitchCode()})
 	}
 	return nil
 })

@@ -1,12 +1,32 @@
 package gort
 
-import "unsafe"
+import (
+	"sync/atomic"
+	"unsafe"
 
-// The collector knows nothing of a stack that is not on a g. So when a collection starts, with the world stopped,
-// scanContexts treats every word of every weft stack as a possible pointer. That snapshot is enough for the whole
-// collection: the write barrier shades whatever is later unlinked from the heap, and new objects are born marked.
+	"golang.org/x/sys/unix"
+)
+
+// Go's collector scans each goroutine once in a cycle, at a moment of its choosing, and looks at whichever stack is on the
+// g then. It knows nothing of a stack in a Context. This file makes sure that all of them are scanned, as a goroutine's is:
+// exactly, while the program runs, and at least once in each cycle. Call a stack clean once it has been scanned in this
+// cycle, or if it was empty during it. The write barrier keeps a clean stack clean, however long it then runs.
 //
-// Nothing moves or is freed while the world is stopped, which makes the addresses in this file valid.
+// There are three rules.
+//
+//  1. While the collector marks, no switch puts a stack on a g, or takes one off, unless it is clean. The switch tests for
+//     that, and otherwise calls beforeSwitch, which scans both. No cycle starts or ends between the test and the switch, and Go
+//     does not scan the g: they are one piece of assembly, and beforeSwitch is on the system stack.
+//  2. The scanner (scanner.go) visits every Context that was registered when the cycle began, and scans the stack that it
+//     holds, unless that is clean. Marking cannot end until it has finished.
+//  3. Whoever scans a Context, and so may move its stack, first claims it. Everyone else waits for that to end before
+//     they touch the stack: the switch by rule 1, and the rest in hold.
+//
+// So no stack is missed. One that is switched during the cycle is clean by rule 1. One that is not has stayed in one place. If
+// that is a Context, it is clean by rule 2. If it is a g, it was there when Go scanned that g.
+//
+// A stack that is freed first need not be scanned, as that of a goroutine which ends need not. But none that lives may miss
+// a cycle, or an exact scan would later find pointers to freed objects in it.
 
 //go:linkname writeBarrier runtime.writeBarrier
 var writeBarrier struct {
@@ -15,88 +35,119 @@ var writeBarrier struct {
 	_       uint64
 }
 
-//go:norace
-func scanContexts() {
-	clear(verdicts[:])
-	eachDirty(scanContext)
-}
+// cycle numbers the present or last cycle. The hook adds one to it, with the world stopped.
+var cycle uint64 = beingScanned + 1
 
-// scanContext makes sure that what c's stack points to survives. It clears *dirty if later collections can skip c.
+// beingScanned is the value of Context.scanned while someone has claimed it.
+const beingScanned = 1
+
+// beforeSwitch is the slow part of rule 1. The running stack, which would go on from pc and sp, is about to be saved in from,
+// or to end if sp is 0. That in to is about to run. For a coroutine the two contexts are one.
 //
 //go:norace
-func scanContext(c *Context, dirty *uint8) {
-	if c.Phase == Suspended {
-		c.g = 0 // the next Resume goes through Host, which marks c dirty again
-	}
-	if c.g != 0 {
-		// The stack is on a g, but may be switched out before the collector gets to that g.
-		c.clearRoots()
-		scanG(c.g)
-		if c.Phase == Resumed { // c holds its resumer's stack meanwhile
-			c.eachRange(mark)
+func beforeSwitch(from, to *Context, pc, sp uintptr) {
+	g := load(currentM() + off.mCurG)
+	if !from.vouchesFor(g) && sp != 0 {
+		// The labels are about to leave the g with no write barrier, and Go reaches them through the heap, not the stack.
+		markLabels(g + gLabels)
+		if load8(g+off.gScanDone) == 0 {
+			running := Context{lo: load(g + GStackLo), hi: load(g + GStackHi), top: load(g + GTopSP),
+				panics: load(g + GPanic), defers: load(g + gDefer), regs: from.regs}
+			running.scanStack(pc, sp, false)
 		}
-		return
 	}
-	if c.cacheRoots() {
-		*dirty, c.clean = 0, uintptr(unsafe.Pointer(dirty)) // the chunk stays for as long as c is in it
+	countWork(to.clean())
+	if from.Phase == Switched {
+		atomic.StoreUint64(&from.scanned, cycle) // nobody claims a context whose stack is on a g
 	} else {
-		c.eachRange(mark)
+		from.witness = g
 	}
 }
 
-// eachRange visits the memory in which a suspended context may hold pointers.
+// vouchesFor reports whether c has been switched on g in this cycle. By rule 1, whatever is on g has then been clean ever
+// since. The switch makes the same test.
 //
 //go:norace
-func (c *Context) eachRange(visit func(c *Context, start, end uintptr)) {
-	if c.sp == 0 {
-		return
+func (c *Context) vouchesFor(g uintptr) bool {
+	if atomic.LoadUint64(&c.scanned) != cycle {
+		return false
 	}
-	visit(c, c.sp, c.hi)
-	visit(c, uintptr(unsafe.Pointer(&c.panics)), uintptr(unsafe.Pointer(&c.top)))
-	if c.regs != 0 {
-		visit(c, c.regs, c.regs+c.interruption().Size)
+	if c.Phase == Switched {
+		return c.g == g
 	}
+	return c.witness == g
 }
 
-// mark hands the collector every word of a range that could be a pointer.
+// clean returns when the stack that c holds is clean, and nobody will move it again in this cycle. It does nothing to a
+// context that holds none. It returns the bytes that it has scanned. The caller is on the system stack, during a cycle.
 //
 //go:norace
-func mark(_ *Context, start, end uintptr) {
-	scanConservative(start, end-start, 0, currentP()+off.pWork, 0)
+func (c *Context) clean() (work int64) {
+	for round := 0; ; round++ {
+		// In this order. A switch in either direction has changed scanned, so if the swap succeeds there has been none since
+		// the load, and Saved is still true.
+		switch seen := atomic.LoadUint64(&c.scanned); {
+		case seen == cycle:
+			return 0
+		case seen == beingScanned:
+			awaitScan(round)
+		case c.Phase == Switched && !c.Saved():
+			return 0
+		case atomic.CompareAndSwapUint64(&c.scanned, seen, beingScanned):
+			if c.sp != 0 {
+				markLabels(uintptr(unsafe.Pointer(&c.labels)))
+				pc, sp, _ := c.resumePoint()
+				work = c.scanStack(pc, sp, true)
+			}
+			c.witness = 0
+			atomic.StoreUint64(&c.scanned, cycle)
+			return work
+		}
+	}
 }
 
-// scanG marks from the stack that a stopped g is on.
+// awaitScan passes a little time. Whoever has the claim is on the system stack too, so only Linux can hold them up.
 //
 //go:norace
-func scanG(g uintptr) {
-	sp := load(g + off.gSyscallSP)
-	if sp == 0 {
-		sp = load(g + off.gSchedSP)
-	}
-	if hi := load(g + GStackHi); load(g+GStackLo) <= sp && sp < hi { // a dead g may have no stack
-		mark(nil, sp, hi)
-	}
-	for _, field := range [...]uintptr{GPanic, gDefer, gLabels, off.gSchedCtxt} {
-		mark(nil, g+field, g+field+wordSize)
-	}
-	if regs := load(g + off.gXRegs); regs != 0 { // Go has preempted it and keeps its vector registers here
-		mark(nil, regs, regs+off.xRegsSize)
+func awaitScan(round int) {
+	if round < 100 {
+		Pause(10)
+	} else {
+		_, _, _ = unix.RawSyscall(unix.SYS_SCHED_YIELD, 0, 0, 0) // cannot fail
 	}
 }
 
-// Host declares that the calling goroutine is about to leave its stack in c, which must be registered.
-// Later collections find that stack through c. One that is under way has missed it, and would scan the
-// wrong stack when it reached this g, so it is scanned now.
+// hold keeps the stack in c where it is until release, so that the caller can read or change it. The caller must not block
+// meanwhile. No cycle starts while it is pinned, and the one under way has no more to do with c.
 //
 //go:norace
-func (c *Context) Host() { onSystemStack(c.host) }
-
-//go:norace
-func (c *Context) host() {
-	c.g = load(currentM() + off.mCurG)
-	c.clean = 0
-	registry.chunks[c.slot/chunkSlots].dirty[c.slot%chunkSlots] = 1
-	if writeBarrier.enabled && load8(c.g+off.gScanDone) == 0 {
-		scanG(c.g)
+func (c *Context) hold() {
+	if procPin(); writeBarrier.enabled {
+		onSystemStack(c.cleanAndCount)
 	}
 }
+
+//go:norace
+func (c *Context) cleanAndCount() { countWork(c.clean()) }
+
+//go:norace
+func release() { procUnpin() }
+
+// countWork adds bytes of stack to the pacer's count, as Go does for goroutines. The next heap goal allows for them, or
+// a program with large stacks and a small heap would do little but scan.
+//
+//go:norace
+//go:nocheckptr
+func countWork(bytes int64) {
+	if bytes != 0 {
+		atomic.AddInt64((*int64)(pointer(stackScanWork)), bytes)
+	}
+}
+
+// The switch reaches beforeSwitch through the assembly that beforeSwitchCode returns, which reads these.
+var (
+	beforeSwitchFunc = beforeSwitch //nolint:unused // by the assembly
+	ignoredRace      uintptr        // a race context for the system stack's g, which has none
+)
+
+func beforeSwitchCode() uintptr

@@ -6,16 +6,16 @@
 // fields, and have ordinary Go code run there, on a borrowed g. The code can grow its stack, defer, panic and block.
 // Four things have to be arranged for that.
 //
-// Finding the runtime's private parts. [Bind] checks the Go version, and looks up fields (layout.go) and functions
-// (functions.go) by name. Nothing that touches a g or a stack may be called until it has succeeded. The small helpers
+// Finding the runtime's private parts. [Bind] checks the Go version, and looks up fields (layout.go), functions
+// (functions.go) and variables (variables.go). Nothing that touches a g or a stack may be called until it has succeeded. The small helpers
 // that rest on the runtime or the compiler, such as [Lock], [Nanotime], [FutexSleep] and [Rarely], work at any time.
 //
 // Keeping a stack while it is not on a g. A [Context] does that. The assembly that moves stacks between a g and a
 // Context is in the root package, which hands it over as a [Switcher]. That is the only way in which this package
 // calls those above it.
 //
-// Showing such stacks to the collector. Every Context is in a registry (registry.go), which a hook (hook.go) scans as
-// each collection starts (collector.go, roots.go).
+// Showing such stacks to the collector. Every Context is in a registry (registry.go). As each collection starts, a hook
+// (hook.go) wakes a goroutine (scanner.go) that has the runtime scan them (scanstack.go). collector.go says why none is missed.
 //
 // Keeping the borrowers of one g apart. A [Goroutine] is a g that is lent out. What a thread leaves in it, beyond what
 // the switch carries, is [Baggage]: settings (habits.go), a number for Go's tracer (standin.go) and iterators

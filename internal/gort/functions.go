@@ -16,7 +16,6 @@ import (
 var (
 	stackalloc       func(size uint32) (lo, hi uintptr)
 	stackfree        func(lo, hi uintptr)
-	scanConservative func(start, size, mask, work, state uintptr)
 	spanOfHeap       func(addr uintptr) (span uintptr)
 	isAsyncSafePoint func(g, pc, sp, lr uintptr) (safe bool, resumePC uintptr)
 	forEachGRace     func(visit func(g uintptr))
@@ -26,6 +25,17 @@ var (
 	newproc1         func(fn, parent, pc uintptr, parked bool, reason uint8) (g uintptr)
 	ready            func(g uintptr, skip int, next bool)
 
+	// The collector's. work is a *gcWork, and a gcTrigger is passed as its three fields.
+	scanstack        func(g, work uintptr) (bytes int64)
+	scanConservative func(start, size, mask, work, state uintptr)
+	gcBeginWork      func()
+	gcEndWork        func() (last bool)
+	gcFlushBgCredit  func(bytes int64)
+	gcMarkDone       func()
+	gcStart          func(kind int, now int64, n uint32)
+	markroot         func() // only its code is read
+	semrelease       func(addr uintptr, handoff bool, skip int)
+
 	// The tracer's functions take a traceLocker, which is passed as its two fields: an m and a generation.
 	traceAcquire  func() (m, generation uintptr)
 	traceRelease  func(m, generation uintptr)
@@ -33,8 +43,9 @@ var (
 	traceGoPark   func(m, generation uintptr, reason uint8, skip int)
 	traceGoStart  func(m, generation uintptr)
 
-	systemstackPC uintptr // called with the assembly convention
-	corostartPC   uintptr // 0 in a program that does not use iter.Pull
+	systemstackPC  uintptr // called with the assembly convention
+	asyncPreemptPC uintptr
+	corostartPC    uintptr // 0 in a program that does not use iter.Pull
 )
 
 // funcInfo has the layout of the runtime's type of that name.
@@ -78,9 +89,6 @@ type addressRange struct{ start, end uintptr }
 //go:norace
 func (r addressRange) contains(pc uintptr) bool { return pc-r.start < r.end-r.start }
 
-// text is all the Go code of the program.
-var text addressRange
-
 // functionAlign divides the address of every function.
 const functionAlign = 16
 
@@ -90,17 +98,20 @@ func eachFunction(visit func(name string, code addressRange)) {
 	for findfunc(pc-functionAlign).fn != nil {
 		pc -= functionAlign
 	}
-	text.start = pc
-	for fn := findfunc(pc).fn; fn != nil; {
-		start, next := pc, fn
-		for next == fn {
-			pc += functionAlign
-			next = findfunc(pc).fn
-		}
-		visit(fn.Name(), addressRange{start, pc})
-		fn = next
+	for fn := findfunc(pc).fn; fn != nil; fn = findfunc(pc).fn {
+		code := functionAt(pc)
+		visit(fn.Name(), code)
+		pc = code.end
 	}
-	text.end = pc
+}
+
+// functionAt returns the code of the function that starts at pc, with the padding after it.
+func functionAt(pc uintptr) addressRange {
+	code := addressRange{pc, pc + functionAlign}
+	for fn := findfunc(pc).fn; findfunc(code.end).fn == fn; {
+		code.end += functionAlign
+	}
+	return code
 }
 
 // bindFunctions sets the variables above and fills in every Code, in one walk of the function table.
@@ -108,7 +119,6 @@ func bindFunctions() error {
 	return bindByName(namedCode, map[string]any{
 		"runtime.stackalloc":        &stackalloc,
 		"runtime.stackfree":         &stackfree,
-		"runtime.scanConservative":  &scanConservative,
 		"runtime.spanOfHeap":        &spanOfHeap,
 		"runtime.isAsyncSafePoint":  &isAsyncSafePoint,
 		"runtime.forEachGRace":      &forEachGRace,
@@ -118,6 +128,17 @@ func bindFunctions() error {
 		"runtime.unwindm":           &unwindm,
 		"runtime.newproc1":          &newproc1,
 		"runtime.ready":             &ready,
+
+		"runtime.scanstack":        &scanstack,
+		"runtime.scanConservative": &scanConservative,
+		"runtime.gcBeginWork":      &gcBeginWork,
+		"runtime.gcEndWork":        &gcEndWork,
+		"runtime.gcFlushBgCredit":  &gcFlushBgCredit,
+		"runtime.gcMarkDone":       &gcMarkDone,
+		"runtime.gcStart":          &gcStart,
+		"runtime.markroot":         &markroot,
+		"runtime.semrelease1":      &semrelease,
+		"runtime.asyncPreempt":     &asyncPreemptPC,
 
 		"runtime.traceAcquireEnabled":  &traceAcquire,
 		"runtime.traceRelease":         &traceRelease,

@@ -37,8 +37,11 @@ var hook struct {
 func onCollection() {
 	hook.displaced()
 	hook.collections++
+	cycle++
 	if !hook.off {
-		onSystemStack(scanContexts)
+		race.Hide()
+		beginScan()
+		race.Show()
 	}
 }
 
@@ -136,13 +139,12 @@ func retakeHook() {
 	hook.lock.Unlock()
 }
 
-// afterEachCollection arranges for upkeep whenever a collection has ended, by attaching it to an object that is garbage.
+// afterEachCollection calls KeepHook whenever a collection has ended, by attaching it to an object that is garbage.
 func afterEachCollection() {
 	runtime.AddCleanup(new(*byte), func(struct{}) {
 		race.Hide()
 		defer race.Show()
 		KeepHook()
-		growCaches()
 		afterEachCollection()
 	}, struct{}{})
 }

@@ -30,16 +30,14 @@ var gLabels, gRace uintptr
 
 // Offsets of the other fields that weft uses, each named for its struct and then its field.
 var off struct {
-	gSchedSP, gSchedBP, gSchedCtxt, gSyscallSP, gStatus, gID, gParentID, gStartPC      uintptr
-	gWaitReason, gWaiting, gScanDone, gNoCallback, gXRegs, gCoroArg, gStops, gTraceSeq uintptr
-	gBubble                                                                            uintptr
-	mG0, mSignalG, mCurG, mP, mLockedExt, mLockedInt, mRand, mSyscallTick              uintptr
-	mExtra, mProfileHz, mLockedG, mTraceBuffers, mVDSO                                 uintptr
-	pWork, pStackScan, pGoidCache, pSchedTick                                          uintptr
-	spanBase, spanDivMul, spanFreeIndex, spanAllocBits                                 uintptr
-	sudogElem, coroG, coroM, moduleBSS, moduleBSSEnd                                   uintptr
-	deferLink                                                                          uintptr
-	xRegsSize                                                                          uintptr
+	gSchedSP, gSchedBP, gStatus, gID, gParentID, gStartPC                      uintptr
+	gWaitReason, gWaiting, gScanDone, gNoCallback, gCoroArg, gStops, gTraceSeq uintptr
+	gBubble, gSchedPC, gParkingOnChan                                          uintptr
+	mG0, mSignalG, mCurG, mP, mLockedExt, mLockedInt, mRand, mSyscallTick      uintptr
+	mExtra, mProfileHz, mLockedG, mTraceBuffers, mVDSO                         uintptr
+	pWork, pStackScan, pGoidCache, pSchedTick                                  uintptr
+	sudogElem, coroG, coroM, moduleBSS, moduleBSSEnd                           uintptr
+	modulePlainBSS, modulePlainBSSEnd, deferLink                               uintptr
 }
 
 //go:linkname typelinks reflect.typelinks
@@ -135,16 +133,16 @@ func bindLayout() error {
 	g.expect("fipsOnlyBypass", GInherited)
 	g.expect("ditWanted", GInherited+1)
 	g.expect("secret", GSecret)
-	off.gSyscallSP, off.gTraceSeq = g.offset("syscallsp", 8), g.offset("trace.traceSchedResourceState.seq", 16)
-	off.gSchedSP, off.gSchedCtxt = g.offset("sched.sp", 8), g.offset("sched.ctxt", 8)
+	off.gParkingOnChan, off.gTraceSeq = g.offset("parkingOnChan", 1), g.offset("trace.traceSchedResourceState.seq", 16)
+	off.gSchedSP, off.gSchedPC = g.offset("sched.sp", 8), g.offset("sched.pc", 8)
 	off.gSchedBP, off.gBubble = g.offset("sched.bp", 8), g.offset("bubble", 8)
 	off.gStatus, off.gWaitReason = g.offset("atomicstatus", 4), g.offset("waitreason", 1)
 	off.gID, off.gParentID, off.gStartPC = g.offset("goid", 8), g.offset("parentGoid", 8), g.offset("startpc", 8)
 	off.gWaiting, off.gCoroArg = g.offset("waiting", 8), g.offset("coroarg", 8)
 	off.gScanDone, off.gNoCallback = g.offset("gcscandone", 1), g.offset("nocgocallback", 1)
-	off.gXRegs, off.gStops = g.offset("xRegs.state", 8), g.offset("trackingSeq", 1)
-	if regs := g.follow("xRegs.state"); regs.typ != nil {
-		off.xRegsSize = regs.typ.Size()
+	off.gStops = g.offset("trackingSeq", 1)
+	if g.typ != nil && g.typ.Size() > mockGSize {
+		errs = append(errs, fmt.Errorf("type runtime.g has %d bytes, more than %d", g.typ.Size(), mockGSize))
 	}
 	off.deferLink = g.follow("_defer").offset("link", 8)
 	off.sudogElem = g.follow("waiting").offset("elem.vu", 8)
@@ -166,11 +164,8 @@ func bindLayout() error {
 	off.pWork, off.pStackScan = p.offset("gcw", 8), p.offset("maxStackScanDelta", 8)
 	off.pGoidCache, off.pSchedTick = p.offset("goidcache", 8), p.offset("schedtick", 4)
 
-	span := named("mspan")
-	off.spanBase, off.spanDivMul = span.offset("startAddr", 8), span.offset("divMul", 4)
-	off.spanFreeIndex, off.spanAllocBits = span.offset("freeIndexForScan", 2), span.offset("allocBits", 8)
-
 	module := named("moduledata")
 	off.moduleBSS, off.moduleBSSEnd = module.offset("bss", 8), module.offset("ebss", 8)
+	off.modulePlainBSS, off.modulePlainBSSEnd = module.offset("noptrbss", 8), module.offset("enoptrbss", 8)
 	return errors.Join(errs...)
 }

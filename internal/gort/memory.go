@@ -6,8 +6,9 @@ import "unsafe"
 //
 //   - a field of a g or a P, which the runtime never frees or moves;
 //   - a field of an m, which is the caller's own or is kept alive by a Goroutine;
-//   - a word of a stack whose owner cannot run meanwhile, and so cannot move it;
-//   - a part of a registered Context.
+//   - a word of a stack whose owner cannot run meanwhile and that, if it is in a Context, has been claimed or held;
+//   - a part of a registered Context;
+//   - the program's code, or one of its global variables.
 //
 // Any other use says what makes it valid. They run in signal handlers and with the world stopped, so nothing may
 // instrument them.
@@ -44,7 +45,7 @@ func store32(addr uintptr, value uint32) { *(*uint32)(unsafe.Add(nil, addr)) = v
 //go:nosplit
 //go:norace
 //go:nocheckptr
-func load16(addr uintptr) uint16 { return *(*uint16)(unsafe.Add(nil, addr)) }
+func store8(addr uintptr, value uint8) { *(*uint8)(unsafe.Add(nil, addr)) = value }
 
 //go:nosplit
 //go:norace

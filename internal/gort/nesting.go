@@ -14,11 +14,29 @@ package gort
 //go:norace
 //go:nocheckptr
 func (c *Context) eachResumed(last uintptr, visit func(coroutine *Context)) {
-	for next := load(c.hi - (-TopCoroutine)); next != 0 && next != last; {
+	for next := c.owner(); next != 0 && next != last; {
 		coroutine := (*Context)(pointer(next)) // the registry keeps it alive
-		next = load(coroutine.hi - (-TopCoroutine))
+		next = coroutine.owner()
 		visit(coroutine)
 	}
+}
+
+// owner returns the address of the coroutine that owns the stack in c, or 0.
+//
+//go:norace
+func (c *Context) owner() uintptr {
+	c.hold()
+	defer release()
+	return load(c.hi - (-TopCoroutine))
+}
+
+// obey gives the stack in c another controller.
+//
+//go:norace
+func (c *Context) obey(controller *Context) {
+	c.hold()
+	defer release()
+	store(c.hi-(-TopControl), controller.address())
 }
 
 // runningCoroutine returns the address of the coroutine that owns the caller's stack, or 0. The caller is masked, and
@@ -57,9 +75,8 @@ func dropCoroutine(coroutine *Context) {
 //
 //go:norace
 func (c *Context) Rejoin(controller *Context) {
-	obey := func(holder *Context) { store(holder.hi-(-TopControl), controller.address()) }
-	obey(c)
-	c.eachResumed(runningCoroutine(), obey)
+	c.obey(controller)
+	c.eachResumed(runningCoroutine(), func(holder *Context) { holder.obey(controller) })
 	c.eachResumed(runningCoroutine(), rebase)
 }
 

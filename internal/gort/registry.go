@@ -2,13 +2,13 @@ package gort
 
 import (
 	"sync/atomic"
-	"unsafe"
 
+	"github.com/weft/weft/internal/fence"
 	"github.com/weft/weft/internal/race"
 )
 
-// The registry lists every Context for the collector hook, and so also keeps each one alive. The hook runs with the world
-// stopped and takes no lock. It may find an update half done, so a context appears and disappears with one store.
+// The registry lists every Context for the scanner, and so also keeps each one alive. The scanner takes no lock, so a context
+// appears and disappears with one store, and stays in one slot.
 
 const (
 	chunkSlots = 4096
@@ -18,10 +18,9 @@ const (
 	SlotBits = 25
 )
 
-// A chunk is a part of the registry. It never moves, so Lookup and the hook need no lock.
+// A chunk is a part of the registry. It never moves, so Lookup needs no lock.
 type chunk struct {
 	contexts [chunkSlots]*Context
-	dirty    [chunkSlots]uint8 // 1 if the context may have run since the hook last cached its roots
 	free     [chunkSlots]uint16
 	used     int // free[used:] are the vacant indexes
 }
@@ -34,10 +33,17 @@ var registry struct {
 	count  atomic.Int64
 }
 
-// Register shows c to the collector. The caller must be masked if it can be interrupted.
+// RegisterVacant registers a context that has no stack of its own, for a switch to save one in later.
+// The caller must be masked if it can be interrupted.
 //
 //go:norace
-func (c *Context) Register() {
+func (c *Context) RegisterVacant() {
+	c.g = ^uintptr(0) // it is not Saved, so the scanner passes it by
+	c.register()
+}
+
+//go:norace
+func (c *Context) register() {
 	race.Hide()
 	r := &registry
 	r.lock.Lock()
@@ -58,15 +64,15 @@ func (c *Context) Register() {
 	}
 	i := ch.free[ch.used]
 	ch.used++
-	c.slot, c.clean = uint32(r.roomy*chunkSlots+int(i)), 0
+	c.slot = uint32(r.roomy*chunkSlots + int(i))
+	fence.Store() // the scanner sees it whole
 	ch.contexts[i] = c
-	ch.dirty[i] = 1
 	r.count.Add(1)
 	r.lock.Unlock()
 	race.Show()
 }
 
-// Unregister undoes Register. The caller must be masked if it can be interrupted.
+// Unregister is for a context that holds no stack. The caller must be masked if it can be interrupted.
 //
 //go:norace
 func (c *Context) Unregister() {
@@ -84,8 +90,6 @@ func (c *Context) Unregister() {
 	r.roomy = min(r.roomy, n)
 	r.count.Add(-1)
 	r.lock.Unlock()
-	c.g, c.clean = 0, 0
-	c.dropRoots()
 	race.Show()
 }
 
@@ -101,45 +105,6 @@ func Lookup(slot uint32) *Context {
 
 // Registered returns the number of contexts in the registry, for leak checks.
 func Registered() int { return int(registry.count.Load()) }
-
-// eachDirty visits the contexts whose cached roots are out of date, with their registry bytes.
-//
-//go:norace
-//go:nocheckptr
-func eachDirty(visit func(c *Context, dirty *uint8)) {
-	for _, ch := range registry.chunks[:registry.limit] {
-		if ch == nil {
-			continue
-		}
-		for base := 0; base < chunkSlots; base += wordSize {
-			if *(*uint64)(unsafe.Pointer(&ch.dirty[base])) == 0 { // eight bytes at once; the array is aligned
-				continue
-			}
-			ch.prefetch(base)
-			for i := base; i < base+wordSize; i++ {
-				if c := ch.contexts[i]; c != nil && ch.dirty[i] != 0 {
-					visit(c, &ch.dirty[i])
-				}
-			}
-		}
-	}
-}
-
-// prefetch runs ahead of eachDirty, which is at the eight slots from base: it starts to load the stacks of the next eight,
-// and the contexts of the eight after those. Cache misses are most of what a scan costs.
-//
-//go:norace
-func (ch *chunk) prefetch(base int) {
-	for i := base + wordSize; i < min(base+3*wordSize, chunkSlots); i++ {
-		switch c := ch.contexts[i]; {
-		case c == nil || ch.dirty[i] == 0:
-		case i >= base+2*wordSize:
-			prefetch(c.address(), unsafe.Sizeof(*c))
-		case c.sp != 0:
-			prefetch(c.sp, min(c.hi-c.sp, 1024))
-		}
-	}
-}
 
 // prefetch asks the processor for the cache lines of a range. It never faults.
 func prefetch(addr, size uintptr)

@@ -57,10 +57,8 @@ func measureStack() error {
 //
 //go:norace
 func (c *Context) NewStack(controller *Context) {
-	onSystemStack(c.allocate)
-	c.top = c.hi - TopSize
-	c.setTop(nil, controller)
-	c.Register()
+	c.allocate(nil, controller)
+	c.register()
 }
 
 // NewCoroutineStack registers c as a suspended coroutine, which begins at pc when it is first resumed.
@@ -68,13 +66,17 @@ func (c *Context) NewStack(controller *Context) {
 //go:norace
 func (c *Context) NewCoroutineStack(pc uintptr) {
 	c.Phase = Suspended
-	c.NewStack(c)
-	c.setTop(c, c)
-	c.suspendAt(pc)
+	c.allocate(c, c)
+	c.suspendAt(pc, c.top)
+	c.register()
 }
 
 //go:norace
-func (c *Context) allocate() { c.lo, c.hi = stackalloc(stackSize) }
+func (c *Context) allocate(coroutine, controller *Context) {
+	onSystemStack(func() { c.lo, c.hi = stackalloc(stackSize) })
+	c.top, c.scanned = c.hi-TopSize, cycle // an empty stack is clean
+	c.setTop(coroutine, controller)
+}
 
 //go:norace
 func (c *Context) setTop(coroutine, controller *Context) {
@@ -86,7 +88,10 @@ func (c *Context) setTop(coroutine, controller *Context) {
 //
 //go:norace
 func (c *Context) FreeStack() {
+	c.hold()
 	c.cutDefers()
+	c.sp = 0 // so no later cycle looks at the stack
+	release()
 	c.Unregister()
 	onSystemStack(c.free)
 }
@@ -97,12 +102,11 @@ func (c *Context) free() {
 	scannable := currentP() + off.pStackScan
 	store(scannable, load(scannable)-(c.hi-c.lo-uintptr(stackSize)))
 	stackfree(c.lo, c.hi)
-	c.sp, c.lo, c.hi = 0, 0, 0
+	c.lo, c.hi = 0, 0
 }
 
-// cutDefers unlinks the defer records of a stack that is being dropped. One on the heap may point into the
-// stack, and a stale word in another stack may yet lead the collector to it. c is still registered, so the records
-// are still allocated.
+// cutDefers unlinks the defer records of a stack that is being dropped. One on the heap may point into the stack, and a
+// stale word in an interrupted frame may yet lead the collector to it. c is held, so the records are still allocated.
 //
 //go:norace
 //go:nocheckptr

@@ -15,6 +15,8 @@ type Findings struct {
 	StackGuard          uintptr // the distance from the low end of a stack at which a function asks for more
 	GLabels, GRace      uintptr // offsets in g
 	HookSlot, HookValue uintptr // the word at HookSlot is HookValue while the collector hook is in place
+	Cycle               *uint64 // for the test in rule 1 of collector.go
+	BeforeSwitch        uintptr // the assembly to call if that fails; see asm_amd64.s
 }
 
 var switcher Switcher

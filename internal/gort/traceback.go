@@ -8,6 +8,8 @@ import "unsafe"
 //go:norace
 //go:nocheckptr
 func (c *Context) Callers(limit int) []uintptr {
+	c.hold()
+	defer release()
 	if c.sp == 0 {
 		return nil
 	}

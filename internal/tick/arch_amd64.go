@@ -6,8 +6,8 @@ import (
 	"github.com/weft/weft/internal/gort"
 )
 
-// trampolineStack is the stack that the trampoline needs below the interrupted frame.
-const trampolineStack = 64
+// trampolineStack is the stack that the trampoline and the switch need below the interrupted frame.
+const trampolineStack = gort.PreemptRoom + 192
 
 // Registers holds what an interrupt saves. It is kept off the stack, which may have no room for it. The signal handler
 // may not write a pointer, so every address in it is a uintptr.

@@ -6,8 +6,12 @@ import (
 	"github.com/weft/weft/internal/gort"
 )
 
-// trampolineStack is the stack that the trampoline needs below the interrupted frame.
-const trampolineStack = 64
+const (
+	// trampolineFrame is two words of the trampoline's own, and what it leaves for the collector.
+	trampolineFrame = 16 + gort.PreemptRoom + 16
+	// trampolineStack is the stack that the trampoline and the switch need below the interrupted frame.
+	trampolineStack = trampolineFrame + 192
+)
 
 // Registers holds what an interrupt saves. It is kept off the stack, which may have no room for it. The signal handler
 // may not write a pointer, so every address in it is a uintptr.
@@ -37,12 +41,11 @@ func (u *ucontext) frame() gort.Frame {
 //go:norace
 func (u *ucontext) result() int { return int(u.regs[0]) }
 
-// call makes the interrupted code jump to the trampoline, with r in R0. The line keeps r alive. It takes four words of
-// stack, since the highest may hold the interrupted function's saved frame pointer.
+// call makes the interrupted code jump to the trampoline, with r in R0. The line keeps r alive.
 //
 //go:norace
 func (u *ucontext) call(trampoline uintptr, r *Registers) {
 	r.general[0], u.regs[0] = u.regs[0], uintptr(unsafe.Pointer(r))
-	u.sp -= 4 * 8
+	u.sp -= trampolineFrame
 	u.pc = trampoline
 }

@@ -10,10 +10,11 @@ type (
 
 //nolint:unused // by the assembly
 const (
-	gStackHi   = gort.GStackHi
-	gTopSP     = gort.GTopSP
-	topControl = gort.TopControl
-	topSize    = gort.TopSize
+	gStackHi    = gort.GStackHi
+	gTopSP      = gort.GTopSP
+	topControl  = gort.TopControl
+	topSize     = gort.TopSize
+	preemptRoom = gort.PreemptRoom
 )
 
 // contextSwitch is how the trampoline reaches gort.Switch, which is set after this package is initialised.

@@ -149,8 +149,8 @@ DATA  defaultModes<>+4(SB)/4, $0x037f
 GLOBL defaultModes<>(SB), RODATA|NOPTR, $8
 
 // trampoline is called, in effect, by the interrupted instruction, with a *Registers in AX.
-// No Go code runs on top of the interrupted frame, which has no stack map, so the runtime never
-// walks or moves this stack while it is so. R14 is not restored: it holds g, and the context may
+// No Go code runs on top of the interrupted frame, which has no stack map, and the stack is not moved. Room is
+// left below that frame for scanRegisters, in package gort. R14 is not restored: it holds g, and the context may
 // be resumed by another. BP is kept by the switch. The profiler can unwind through it.
 TEXT trampoline<>(SB), NOSPLIT|NOFRAME, $0-0
 	PUSHFQ
@@ -168,6 +168,7 @@ TEXT trampoline<>(SB), NOSPLIT|NOFRAME, $0-0
 	MOVQ  R13, (Registers_general+88)(AX)
 	MOVQ  R15, (Registers_general+96)(AX)
 	MOVQ  AX, SI
+	ADJSP $const_preemptRoom
 	PUSHQ SI
 
 #ifdef const_xsaveComponents
@@ -199,6 +200,7 @@ saved:
 	// The context runs again. Unmask it and mark its line, which may be another by now, as out of the scheduler.
 	// A tick that lands in the rest of this routine finds no safe point, and is repeated.
 	POPQ SI
+	ADJSP $-const_preemptRoom
 	MOVQ Registers_control(SI), AX
 	MOVQ Control_Line(AX), BX
 	MOVL $0, Control_Masks(AX)

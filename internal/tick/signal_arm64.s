@@ -175,8 +175,8 @@ TEXT restorer<>(SB), NOSPLIT|NOFRAME|TOPFRAME, $0-0
 	UNDEF
 
 // trampoline is jumped to, in effect, by the interrupted instruction, with a *Registers in R0.
-// No Go code runs on top of the interrupted frame, which has no stack map, so the runtime never
-// walks or moves this stack while it is so. R28 is not restored: it holds g, and the context may
+// No Go code runs on top of the interrupted frame, which has no stack map, and the stack is not moved. Room is
+// left below that frame for scanRegisters, in package gort. R28 is not restored: it holds g, and the context may
 // be resumed by another. R27 holds nothing at a safe point. R29 is kept by the switch.
 TEXT trampoline<>(SB), NOSPLIT|NOFRAME|TOPFRAME, $0-0
 	MOVD R0, 8(RSP)
@@ -266,7 +266,7 @@ TEXT trampoline<>(SB), NOSPLIT|NOFRAME|TOPFRAME, $0-0
 	ADD  $context_regs, R27
 	STLR ZR, (R27)                 // from here on the Registers may be reused
 	MOVD 8(RSP), R27
-	ADD  $32, RSP
+	ADD  $const_trampolineFrame, RSP
 	RET  (R27)
 
 TEXT ·signalCode(SB), NOSPLIT, $0-16

@@ -14,6 +14,7 @@ import (
 func threadMain() (from, to *gort.Context) {
 	t := Current()
 	fn := t.Thread.Func
+	t.Thread.Func = nil // what the closure holds lives only as long as fn needs it
 	t.carrier().unlock()
 	if x := t.Thread.extra; x != nil && x.heritage != (gort.Heritage{}) {
 		x.heritage.Inherit()
@@ -89,7 +90,6 @@ func (t *Thread) markDead(s tick.Section, err error) {
 		t.OwnExtra().err = err
 	}
 	gort.Link(&t.TCB, nil)
-	t.Func = nil
 	fence.Store()
 	t.flags |= flagDead
 	joiners := t.waiters.PopAll()
@@ -115,6 +115,7 @@ func (k *Carrier) bury(t *TCB) {
 // Drop ends a thread that is not running, and never will. Joining it returns err.
 func (t *Thread) Drop(err error) {
 	t.endRaceContext()
+	t.Func = nil
 	t.markDead(tick.Section{}, err)
 }
 

@@ -92,8 +92,7 @@ func (k *Carrier) setUp() (err error) {
 
 // setUpHome makes the calling goroutine's stack the one that threads come home to.
 func (k *Carrier) setUpHome() {
-	k.home.Register()
-	k.home.Host()
+	k.home.RegisterVacant()
 	k.line.Reload(new(tick.Registers), nil, &k.home)
 }
 

@@ -67,7 +67,6 @@ func (t *TCB) ownExtra() *tcbExtra {
 func (r *Runtime) newTCB() *TCB {
 	t := &TCB{Runtime: r}
 	t.Context.Thread, t.Entry = true, threadMain
-	t.Extent = uint16(unsafe.Sizeof(*t))
 	t.Simulated = r.Virtual != nil
 	t.NewStack(&t.Context)
 	r.mu.Lock()

@@ -45,7 +45,7 @@ type Thread struct {
 	CPUTime int64
 	Next    *Thread // for a list
 
-	Func    func()
+	Func    func()     // until it starts
 	waiters wait.Queue // the thread itself at the front, if it is in Park, and then its joiners
 	extra   *Extra     // set under waiters, once the thread has been started
 
@@ -85,7 +85,7 @@ type Extra struct {
 	race     race.Context
 }
 
-// A TCB is a thread's control block, with its stack. It is 416 bytes, which is one of the allocator's sizes.
+// A TCB is a thread's control block, with its stack. It is 320 bytes, which is one of the allocator's sizes.
 type TCB struct {
 	// The Context, Control and Waiter. They come first, because the top of the stack points at the Context, and that is how
 	// code finds its own TCB.
