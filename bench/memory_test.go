@@ -10,6 +10,8 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/weft/weft/sync2"
 	"github.com/weft/weft/uthread"
 )
@@ -20,43 +22,40 @@ type crowd struct {
 	dismiss func() // ends them, and waits for that
 }
 
-func threadCrowd(n int) crowd {
-	var arrived sync2.WaitGroup
-	gate, dismissed := sync2.NewChan[struct{}](0), false
+// gather makes a crowd out of one side's threads, WaitGroup and channel.
+func gather(n int, start func(func()), arrived interface {
+	Add(int)
+	Done()
+	Wait()
+}, open, await func()) crowd {
+	dismissed := false
 	member := func() {
 		for last := false; !last; {
 			arrived.Done()
-			gate.Recv()
+			await()
 			last = dismissed
 		}
 		arrived.Done()
 	}
-	round := func(start func()) {
+	round := func(step func()) {
 		arrived.Add(n)
 		for range n {
-			start()
+			step()
 		}
 		arrived.Wait()
 	}
-	open := func() { gate.Send(struct{}{}) }
-	round(func() { uthread.Go(member) })
+	round(func() { start(member) })
 	return crowd{func() { round(open) }, func() { dismissed = true; round(open) }}
 }
 
+func threadCrowd(n int) crowd {
+	gate := sync2.NewChan[struct{}](0)
+	return gather(n, func(fn func()) { uthread.Go(fn) }, new(sync2.WaitGroup), func() { gate.Send(struct{}{}) }, func() { gate.Recv() })
+}
+
 func goroutineCrowd(n int) crowd {
-	var arrived sync.WaitGroup
 	gate := make(chan struct{})
-	member := func() {
-		arrived.Done()
-		<-gate
-		arrived.Done()
-	}
-	arrived.Add(n)
-	for range n {
-		go member()
-	}
-	arrived.Wait()
-	return crowd{dismiss: func() { arrived.Add(n); close(gate); arrived.Wait() }}
+	return gather(n, func(fn func()) { go fn() }, new(sync.WaitGroup), func() { gate <- struct{}{} }, func() { <-gate })
 }
 
 // resident returns the process's memory, after giving back what is free.
@@ -75,12 +74,12 @@ func resident() float64 {
 // a new process for each.
 func BenchmarkMemory(b *testing.B) {
 	for _, n := range []int{100_000, 1_000_000} {
-		measure := func(gather func(int) crowd) func(*testing.B) {
+		measure := func(crowdOf func(int) crowd) func(*testing.B) {
 			return func(b *testing.B) {
 				var parked, left float64
 				for range b.N {
 					before := resident()
-					c := gather(n)
+					c := crowdOf(n)
 					parked = max(parked, resident()-before)
 					c.dismiss()
 					left = max(left, resident()-before)
@@ -94,34 +93,41 @@ func BenchmarkMemory(b *testing.B) {
 	}
 }
 
-// collect runs a collection and returns how long the world was stopped for it.
-func collect() time.Duration {
-	sample := []metrics.Sample{{Name: "/cpu/classes/gc/pause:cpu-seconds"}}
-	metrics.Read(sample)
-	before := sample[0].Value.Float64()
+// collect runs a collection. It returns how long the world was stopped for it, and the CPU time that the process used.
+func collect() (pause, cpu time.Duration) {
+	read := func() (pause, cpu time.Duration) {
+		sample := []metrics.Sample{{Name: "/cpu/classes/gc/pause:cpu-seconds"}}
+		metrics.Read(sample)
+		var clock unix.Timespec
+		must(unix.ClockGettime(unix.CLOCK_PROCESS_CPUTIME_ID, &clock))
+		return time.Duration(sample[0].Value.Float64() / float64(runtime.GOMAXPROCS(0)) * float64(time.Second)), time.Duration(clock.Nano())
+	}
+	pauseBefore, cpuBefore := read()
 	runtime.GC()
-	metrics.Read(sample)
-	return time.Duration((sample[0].Value.Float64() - before) / float64(runtime.GOMAXPROCS(0)) * float64(time.Second))
+	pause, cpu = read()
+	return pause - pauseBefore, cpu - cpuBefore
 }
 
-// The median pause of a collection, with 100,000 threads that have or have not run since the last one.
-func BenchmarkGCPause(b *testing.B) {
-	measure := func(gather func(int) crowd, stir bool) func(*testing.B) {
-		return func(b *testing.B) {
-			c := gather(100_000)
-			defer c.dismiss()
-			collect()
-			var pauses []time.Duration
-			for range max(b.N, 5) {
-				if stir {
+// The median pause and CPU time of a collection, with many threads that have all run since the last one. Go keeps dead
+// goroutines and visits them, so here too only the first measurement in a process is fair.
+func BenchmarkCollection(b *testing.B) {
+	for _, n := range []int{100_000, 1_000_000} {
+		measure := func(crowdOf func(int) crowd) func(*testing.B) {
+			return func(b *testing.B) {
+				c := crowdOf(n)
+				defer c.dismiss()
+				collect()
+				var pauses, cpus []time.Duration
+				for range max(b.N, 5) {
 					c.stir()
+					pause, cpu := collect()
+					pauses, cpus = append(pauses, pause), append(cpus, cpu)
 				}
-				pauses = append(pauses, collect())
+				b.ReportMetric(0, "ns/op")
+				b.ReportMetric(quantile(pauses, 0.5), "pause-ns")
+				b.ReportMetric(quantile(cpus, 0.5), "cpu-ns")
 			}
-			b.ReportMetric(0, "ns/op")
-			b.ReportMetric(quantile(pauses, 0.5), "pause-ns")
 		}
+		b.Run(fmt.Sprint("threads=", n), func(b *testing.B) { versus(b, 2, measure(threadCrowd), measure(goroutineCrowd)) })
 	}
-	b.Run("state=parked", func(b *testing.B) { versus(b, 2, measure(threadCrowd, false), measure(goroutineCrowd, false)) })
-	b.Run("state=ran", func(b *testing.B) { inWeft(b, "weft", uthread.Config{CPUs: 2}, measure(threadCrowd, true)) })
 }

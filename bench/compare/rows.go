@@ -46,8 +46,10 @@ var rows = []row{
 	{"memory of a parked thread, of 100,000", "Memory/threads=100000/cpus=1", "B/parked", "weft", []string{"go"}},
 	{"memory of a parked thread, of a million", "Memory/threads=1000000/cpus=1", "B/parked", "weft", []string{"go"}},
 	{"memory kept per ended thread, of a million", "Memory/threads=1000000/cpus=1", "B/ended", "weft", []string{"go"}},
-	{"GC pause, 100,000 parked threads", "GCPause/state=parked/cpus=2", "pause-ns", "weft", []string{"go"}},
-	{"GC pause, 100,000 that have all run", "GCPause/state=ran/cpus=2", "pause-ns", "weft", nil},
+	{"GC pause, 100,000 threads", "Collection/threads=100000/cpus=2", "pause-ns", "weft", []string{"go"}},
+	{"GC pause, a million threads", "Collection/threads=1000000/cpus=2", "pause-ns", "weft", []string{"go"}},
+	{"GC CPU time, 100,000 threads", "Collection/threads=100000/cpus=2", "cpu-ns", "weft", []string{"go"}},
+	{"GC CPU time, a million threads", "Collection/threads=1000000/cpus=2", "cpu-ns", "weft", []string{"go"}},
 	timed("one explored schedule", "Explore/cpus=1"),
 }
 

@@ -1,8 +1,96 @@
 package gort
 
-import "unsafe"
+import (
+	"runtime"
+	"sync/atomic"
+	"unsafe"
+)
 
 // FirstDeferLink returns the link field of the innermost defer record that is suspended in c.
 func FirstDeferLink(c *Context) *unsafe.Pointer {
 	return (*unsafe.Pointer)(pointer(c.defers + off.deferLink))
+}
+
+// The rest lets a test go through a cycle step by step.
+
+// TakeOverScanner leaves the scanner's work to the test, for good.
+func TakeOverScanner() {
+	runtime.GC() // by the end of which the scanner has started, and so keeps the old channel
+	wakeScanner = make(chan struct{}, 1)
+}
+
+// StartCycle starts one, and returns while it marks.
+func StartCycle() {
+	const byNumber = 2
+	gcStart(byNumber, 0, hook.collections+1)
+}
+
+// Marking reports whether a cycle is under way.
+//
+//go:norace
+//go:noinline
+func Marking() bool { return writeBarrier.enabled }
+
+// GoHasScannedCaller reports whether Go has scanned the caller's g in this cycle.
+func GoHasScannedCaller() bool { return load8(getg()+off.gScanDone) != 0 }
+
+// ScanContexts does the scanner's work, but does not let the cycle end.
+//
+//go:norace
+func ScanContexts() {
+	for slot := int64(0); slot < scans.end; {
+		slot = scanBatch(slot, scans.end)
+	}
+}
+
+// ReleaseCycle does what is left of the scanner's work, and reports whether the hook had asked for any.
+func ReleaseCycle() bool {
+	select {
+	case <-wakeScanner:
+		scanCycle()
+		return true
+	default:
+		return false
+	}
+}
+
+// TakeSemaphore does what a goroutine that is about to try to end a cycle does.
+func TakeSemaphore() (giveBack func()) {
+	for !atomic.CompareAndSwapUint32((*uint32)(pointer(markDoneSema)), 1, 0) {
+		runtime.Gosched()
+	}
+	return func() { semrelease(markDoneSema, false, 0) }
+}
+
+// Claim makes it seem that the scanner is in the middle of c.
+func Claim(c *Context) (giveUp func()) {
+	seen := atomic.SwapUint64(&c.scanned, beingScanned)
+	return func() { atomic.StoreUint64(&c.scanned, seen) }
+}
+
+// Owner reads the top of the stack in c.
+var Owner = (*Context).owner
+
+// Labels returns the caller's profiler labels.
+func Labels() *byte { return (*byte)(OwnHeritage().labels) }
+
+// CrowdRegisters makes an interrupted context seem to have a hundred more registers, which all point into its stack,
+// before its own.
+//
+//go:norace
+//go:nocheckptr
+func CrowdRegisters(c *Context) (undo func()) {
+	own, at := c.regs, *c.interruption()
+	block := make([]uintptr, 100+at.Size/wordSize)
+	for i := range uintptr(100) {
+		block[i] = c.hi - 1 - i
+	}
+	copy(block[100:], unsafe.Slice((*uintptr)(pointer(own)), at.Size/wordSize))
+	at.Size += 100 * wordSize
+	*(*Interruption)(unsafe.Pointer(&block[0])) = at
+	c.regs = uintptr(unsafe.Pointer(&block[0]))
+	return func() {
+		c.regs = own
+		runtime.KeepAlive(block)
+	}
 }

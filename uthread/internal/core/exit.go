@@ -8,7 +8,8 @@ import (
 )
 
 // threadMain is at the bottom of every thread's stack. It begins as a switch ends, inside the scheduler with the carrier
-// locked, and returns the contexts of the thread's last switch.
+// locked, and returns the contexts of the thread's last switch. It is one function because every frame here is scanned in
+// every collection.
 //
 //go:norace
 func threadMain() (from, to *gort.Context) {
@@ -20,14 +21,7 @@ func threadMain() (from, to *gort.Context) {
 		x.heritage.Inherit()
 	}
 	t.LeaveScheduler()
-	t.call(fn)
-	return t.exit(nil)
-}
 
-// call runs fn, and returns only if fn does.
-//
-//go:norace
-func (t *TCB) call(fn func()) {
 	returned := false
 	var failure error
 	defer func() {
@@ -48,6 +42,7 @@ func (t *TCB) call(fn func()) {
 	}()
 	fn()
 	returned = true
+	return t.exit(nil)
 }
 
 // exit ends the calling thread and chooses the context to leave for, with the carrier locked.

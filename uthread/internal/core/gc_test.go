@@ -106,8 +106,7 @@ func TestObjectsOnlyThreadsCanReachSurvive(t *testing.T) {
 	})
 }
 
-// parkAcrossCycles takes stacks through every state of the root cache: scanned, cached, overflowed, spilled
-// and too large, and then changes them and does it again.
+// parkAcrossCycles leaves stacks of many sizes parked through several cycles, and then changes them and does it again.
 func parkAcrossCycles(t *testing.T) {
 	rig.Run(t, rig.OneCPU, func() {
 		var threads []*uthread.Thread
@@ -188,7 +187,7 @@ func TestEndedThreadsAreFreed(t *testing.T) {
 				kept++
 			}
 		}
-		require.LessOrEqual(t, kept, threads/100, "only stale words on live stacks may keep any")
+		require.Zero(t, kept)
 		runtime.KeepAlive(handles)
 	})
 }
