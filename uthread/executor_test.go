@@ -331,7 +331,7 @@ func TestRuntimeForgetsAnExecutorThatHasBeenShutDown(t *testing.T) {
 		}
 		rig.Collect()
 		kept := slices.DeleteFunc(all, func(p weak.Pointer[uthread.Executor]) bool { return p.Value() == nil })
-		require.Less(t, len(kept), 20) // stacks are scanned conservatively, so a few may be
+		require.Less(t, len(kept), 2, "only the last may still have a worker on its way out")
 	})
 }
 

@@ -17,6 +17,7 @@ import (
 	"github.com/weft/weft"
 	"github.com/weft/weft/internal/gort"
 	"github.com/weft/weft/internal/rig"
+	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/timer"
 	"github.com/weft/weft/uthread"
 	"github.com/weft/weft/uthread/policy"
@@ -197,6 +198,23 @@ func TestCoroutineVouchesForOneGOnly(t *testing.T) {
 	c.Resume()
 	assert.NotNil(t, ref.Value())
 	runtime.KeepAlive(kept)
+}
+
+// A ticker's contexts are pooled, so one that has been switched on one g may be the next to leave another.
+func TestSwitchedContextVouchesForOneGOnly(t *testing.T) {
+	if !byHand(t) {
+		return
+	}
+	rig.Run(t, rig.OneCPU, func() {
+		gort.StartCycle()
+		assert.NoError(t, uthread.Go(func() {}).Join())
+		defer timer.Mask().Restore()
+		own, elsewhere := &tick.Current().Context, make(chan bool)
+		assert.True(t, gort.VouchesForCaller(own))
+		go func() { elsewhere <- gort.VouchesForCaller(own) }()
+		assert.False(t, <-elsewhere)
+		finishCycle()
+	})
 }
 
 //go:noinline

@@ -41,6 +41,7 @@ func ScanContexts() {
 	for slot := int64(0); slot < scans.end; {
 		slot = scanBatch(slot, scans.end)
 	}
+	scans.next.Store(scans.end)
 }
 
 // ReleaseCycle does what is left of the scanner's work, and reports whether the hook had asked for any.
@@ -66,6 +67,15 @@ func TakeSemaphore() (giveBack func()) {
 func Claim(c *Context) (giveUp func()) {
 	seen := atomic.SwapUint64(&c.scanned, beingScanned)
 	return func() { atomic.StoreUint64(&c.scanned, seen) }
+}
+
+// VouchesForCaller is the switch's test of the stack that it is about to save in c.
+func VouchesForCaller(c *Context) bool { return c.vouchesFor(getg()) }
+
+// OnOwnStack reports whether the frame pointer and the innermost defer record in c are on the stack that it has now.
+func OnOwnStack(c *Context) bool {
+	stack := addressRange{c.lo, c.hi}
+	return stack.contains(c.bp) && stack.contains(c.defers)
 }
 
 // Owner reads the top of the stack in c.

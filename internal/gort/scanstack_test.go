@@ -114,6 +114,23 @@ func TestSuspendedStackShrinksAndStillWorks(t *testing.T) {
 	})
 }
 
+func TestContextFollowsItsStack(t *testing.T) {
+	c := coroutine(t, func() {
+		for range 2 { // with a defer in a loop, the others have records too
+			defer func() {}()
+		}
+		defer func() {}()
+		descend(10_000, func() {})
+		weft.Suspend()
+	})
+	defer c.Close()
+	c.Resume()
+	grown := contextOf(c).StackSize()
+	runtime.GC()
+	require.Less(t, contextOf(c).StackSize(), grown)
+	require.True(t, gort.OnOwnStack(contextOf(c)))
+}
+
 func TestPacerAllowsForSuspendedStacks(t *testing.T) {
 	eachKindOfStack(t, func(t *testing.T, aside func(func())) {
 		descend(100_000, func() { aside(runtime.GC) })

@@ -9,6 +9,7 @@ import (
 	"runtime/debug"
 	"runtime/pprof"
 	"slices"
+	"strconv"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -56,6 +57,9 @@ func pick[T any](rng *rand.Rand, choices ...T) T { return choices[rng.IntN(len(c
 func newRound(seed uint64, chosen []workload) *round {
 	rng := rand.New(rand.NewPCG(seed, 0))
 	r := &round{gcPercent: pick(rng, 5, 10, 25, 100)}
+	if percent, err := strconv.Atoi(os.Getenv("GOGC")); err == nil {
+		r.gcPercent = percent
+	}
 	for range pick(rng, 1, 1, 2, 3) {
 		r.machines = append(r.machines, r.newMachine(rng, chosen))
 	}
