@@ -200,6 +200,27 @@ func TestCoroutineVouchesForOneGOnly(t *testing.T) {
 	runtime.KeepAlive(kept)
 }
 
+// The scanner has cleaned the coroutine's context, but it was in an earlier cycle that it was switched on this g.
+func TestCoroutineVouchesForOneCycleOnly(t *testing.T) {
+	if !byHand(t) {
+		return
+	}
+	coroutineDuet(t, func(swap func()) {
+		for range 2 {
+			kept, ref := newObject()
+			gort.StartCycle()
+			gort.ScanContexts()
+			swap()
+			assert.NotNil(t, ref.Value())
+			runtime.KeepAlive(kept)
+		}
+	}, func(swap func()) {
+		finishCycle()
+		swap()
+		finishCycle()
+	})
+}
+
 // A ticker's contexts are pooled, so one that has been switched on one g may be the next to leave another.
 func TestSwitchedContextVouchesForOneGOnly(t *testing.T) {
 	if !byHand(t) {
