@@ -18,6 +18,11 @@ again:
 	JGT  again
 	RET
 
+TEXT ·schedYield(SB), NOSPLIT, $0-0
+	MOVL $24, AX
+	SYSCALL
+	RET
+
 TEXT ·prefetch(SB), NOSPLIT, $0-16
 	MOVQ addr+0(FP), AX
 	MOVQ size+8(FP), BX

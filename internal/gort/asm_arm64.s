@@ -17,6 +17,11 @@ again:
 	BGT  again
 	RET
 
+TEXT ·schedYield(SB), NOSPLIT, $0-0
+	MOVD $124, R8
+	SVC
+	RET
+
 TEXT ·prefetch(SB), NOSPLIT, $0-16
 	MOVD addr+0(FP), R0
 	MOVD size+8(FP), R1

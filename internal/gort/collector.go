@@ -3,8 +3,6 @@ package gort
 import (
 	"sync/atomic"
 	"unsafe"
-
-	"golang.org/x/sys/unix"
 )
 
 // Go's collector scans each goroutine once in a cycle, at a moment of its choosing, and looks at whichever stack is on the
@@ -43,6 +41,8 @@ const beingScanned = 1
 
 // beforeSwitch is the slow part of rule 1. The running stack, which would go on from pc and sp, is about to be saved in from,
 // or to end if sp is 0. That in to is about to run. For a coroutine the two contexts are one.
+//
+// It has only a make-believe race context, so everything that it calls must be norace.
 //
 //go:norace
 func beforeSwitch(from, to *Context, pc, sp uintptr) {
@@ -113,9 +113,12 @@ func awaitScan(round int) {
 	if round < 100 {
 		Pause(10)
 	} else {
-		_, _, _ = unix.RawSyscall(unix.SYS_SCHED_YIELD, 0, 0, 0) // cannot fail
+		schedYield()
 	}
 }
+
+// schedYield is sched_yield(2), without the wrappers that the race detector instruments.
+func schedYield()
 
 // hold keeps the stack in c where it is until release, so that the caller can read or change it. The caller must not block
 // meanwhile. No cycle starts while it is pinned, and the one under way has no more to do with c.

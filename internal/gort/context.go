@@ -48,6 +48,8 @@ const (
 )
 
 // Saved reports whether the last g to run c has let go of it, so that another may take it.
+//
+//go:norace
 func (c *Context) Saved() bool { return atomic.LoadUintptr(&c.g) == 0 }
 
 // Invite lets the caller's g resume the coroutine in c. The switch refuses any other, which must first see to the
