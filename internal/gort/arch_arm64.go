@@ -38,20 +38,23 @@ func (at *Interruption) preemptFrame(size uintptr) (sp uintptr, room addressRang
 
 const instructionAlign = 4
 
-// addressTakenAt returns the address that the code at pc computes, if it is ADRP or ADR and perhaps an ADD, or else 0.
-// The compiler writes ADRP and ADD, and an external linker may turn that into either of the other forms.
+// addressTakenAt returns the address that the code at pc computes, or 0. The compiler writes ADRP and ADD for that. An external
+// linker may turn them into ADR and ADD, or ADR alone.
 func addressTakenAt(pc uintptr) uintptr {
 	first, second := load32(pc), load32(pc+4)
 	if first&0x1f000000 != 0x10000000 {
 		return 0
 	}
-	offset := uintptr(int32(first<<8)>>13<<2 | int32(first>>29&3))
+	offset, byPage := uintptr(int32(first<<8)>>13<<2|int32(first>>29&3)), first>>31 == 1
 	addr := pc + offset
-	if first>>31 == 1 {
+	if byPage {
 		addr = pc&^0xfff + offset<<12
 	}
-	if second&0xffc00000 == 0x91000000 && second>>5&31 == first&31 {
-		addr += uintptr(second >> 10 & 0xfff)
+	switch {
+	case second&0xffc00000 == 0x91000000 && second>>5&31 == first&31:
+		return addr + uintptr(second>>10&0xfff)
+	case byPage: // it is the base of a load or a store
+		return 0
 	}
 	return addr
 }

@@ -6,9 +6,9 @@ import (
 )
 
 // Go's collector scans each goroutine once in a cycle, at a moment of its choosing, and looks at whichever stack is on the
-// g then. It knows nothing of a stack in a Context. This file makes sure that all of them are scanned, as a goroutine's is:
-// exactly, while the program runs, and at least once in each cycle. Call a stack clean once it has been scanned in this
-// cycle, or if it was empty during it. The write barrier keeps a clean stack clean, however long it then runs.
+// g then. It knows nothing of a stack in a Context. This file makes sure that all of them are scanned too, at least once in each
+// cycle. Call a stack clean once it has been scanned in this cycle, or if it was empty during it. The write barrier keeps a clean
+// stack clean, however long it then runs. A pointer that is stored with Link has no barrier, and needs an argument of its own.
 //
 // There are three rules.
 //
@@ -47,10 +47,11 @@ const beingScanned = 1
 //go:norace
 func beforeSwitch(from, to *Context, pc, sp uintptr) {
 	g := load(currentM() + off.mCurG)
-	if !from.vouchesFor(g) && sp != 0 {
-		// The labels are about to leave the g with no write barrier, and Go reaches them through the heap, not the stack.
-		markLabels(g + gLabels)
-		if load8(g+off.gScanDone) == 0 {
+	if !from.vouchesFor(g) {
+		// The labels are about to leave the g with no write barrier. Go reaches them through the heap, not the stack, and the
+		// profiler relies on that barrier even when the thread is ending.
+		markPointerAt(g + gLabels)
+		if sp != 0 && load8(g+off.gScanDone) == 0 {
 			running := Context{lo: load(g + GStackLo), hi: load(g + GStackHi), top: load(g + GTopSP),
 				panics: load(g + GPanic), defers: load(g + gDefer), regs: from.regs}
 			running.scanStack(pc, sp, false)
@@ -95,7 +96,7 @@ func (c *Context) clean() (work int64) {
 			return 0
 		case atomic.CompareAndSwapUint64(&c.scanned, seen, beingScanned):
 			if c.sp != 0 {
-				markLabels(uintptr(unsafe.Pointer(&c.labels)))
+				markPointerAt(uintptr(unsafe.Pointer(&c.labels)))
 				pc, sp, _ := c.resumePoint()
 				work = c.scanStack(pc, sp, true)
 			}
@@ -135,17 +136,6 @@ func (c *Context) cleanAndCount() { countWork(c.clean()) }
 
 //go:norace
 func release() { procUnpin() }
-
-// countWork adds bytes of stack to the pacer's count, as Go does for goroutines. The next heap goal allows for them, or
-// a program with large stacks and a small heap would do little but scan.
-//
-//go:norace
-//go:nocheckptr
-func countWork(bytes int64) {
-	if bytes != 0 {
-		atomic.AddInt64((*int64)(pointer(stackScanWork)), bytes)
-	}
-}
 
 // The switch reaches beforeSwitch through the assembly that beforeSwitchCode returns, which reads these.
 var (

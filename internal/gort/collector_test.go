@@ -244,19 +244,33 @@ func label() weak.Pointer[byte] {
 	return weak.Make(gort.Labels())
 }
 
+// The profiler may have copied the pointer without a write barrier, relying on one when the g lets go of it.
+func TestLabelsOutliveTheCycleInWhichTheirThreadEnds(t *testing.T) {
+	if !byHand(t) {
+		return
+	}
+	var ref weak.Pointer[byte]
+	threadDuet(rig.OneCPU, uthread.Yield)(t, func(swap func()) {
+		swap()
+		finishCycle()
+		assert.NotNil(t, ref.Value())
+	}, func(func()) {
+		ref = label()
+		gort.StartCycle()
+	})
+}
+
 func TestLabelsLeaveWithTheirThread(t *testing.T) {
 	if !byHand(t) {
 		return
 	}
 	threadDuet(rig.OneCPU, uthread.Yield)(t, func(swap func()) {
-		swap() // or the child, which is made first, would not be the one to go on
 		ref := label()
 		gort.StartCycle()
 		gort.ScanContexts()
 		swap()
 		assert.NotNil(t, ref.Value())
 	}, func(swap func()) {
-		swap()
 		finishCycle()
 		gort.StartCycle() // and a whole cycle while it is suspended
 		finishCycle()

@@ -3,6 +3,7 @@ package gort
 import (
 	"runtime"
 	"sync/atomic"
+	"time"
 	"unsafe"
 )
 
@@ -48,7 +49,7 @@ func ScanContexts() {
 func ReleaseCycle() bool {
 	select {
 	case <-wakeScanner:
-		scanCycle()
+		takeOverCycle()
 		return true
 	default:
 		return false
@@ -76,6 +77,32 @@ func VouchesForCaller(c *Context) bool { return c.vouchesFor(getg()) }
 func OnOwnStack(c *Context) bool {
 	stack := addressRange{c.lo, c.hi}
 	return stack.contains(c.bp) && stack.contains(c.defers)
+}
+
+// Inline makes it seem that the build has left out scanstack, or else a function that the scanner needs.
+func Inline(stackScan bool) {
+	if stackScan {
+		scanstack = nil
+	} else {
+		markDoneSema = 0
+	}
+}
+
+// Helpers returns how many the scanner started in the last cycle.
+func Helpers() int64 { return scans.helpers.Load() }
+
+// Backdate makes it seem that the helpers have been kept from running for d.
+func Backdate(d time.Duration) { scans.began -= int64(d) }
+
+// CountedStacks returns the size of all stacks, as the pacer has it.
+func CountedStacks() uintptr { return load(gcController + maxStackScan) }
+
+// PretendInterrupted gives a suspended c a block of registers that nothing else refers to. It can never run again.
+func PretendInterrupted(c *Context) *Interruption {
+	pc, sp, _ := c.resumePoint()
+	at := &Interruption{PC: pc, SP: sp, Size: unsafe.Sizeof(Interruption{})}
+	c.regs = uintptr(unsafe.Pointer(at))
+	return at
 }
 
 // Owner reads the top of the stack in c.

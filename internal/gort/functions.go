@@ -33,7 +33,6 @@ var (
 	gcFlushBgCredit  func(bytes int64)
 	gcMarkDone       func()
 	gcStart          func(kind int, now int64, n uint32)
-	markroot         func() // only its code is read
 	semrelease       func(addr uintptr, handoff bool, skip int)
 
 	// The tracer's functions take a traceLocker, which is passed as its two fields: an m and a generation.
@@ -47,6 +46,10 @@ var (
 	asyncPreemptPC uintptr
 	corostartPC    uintptr // 0 in a program that does not use iter.Pull
 )
+
+// inlinable lists those that a profile-guided build may inline into all their callers, and so leave out. Their variables are then
+// nil. Without scanstack, stacks are scanned conservatively. Without one of the others, they are scanned with the world stopped.
+var inlinable = []string{"runtime.scanstack", "runtime.gcBeginWork", "runtime.gcEndWork", "runtime.gcFlushBgCredit", "runtime.gcMarkDone"}
 
 // funcInfo has the layout of the runtime's type of that name.
 type funcInfo struct {
@@ -136,7 +139,6 @@ func bindFunctions() error {
 		"runtime.gcFlushBgCredit":  &gcFlushBgCredit,
 		"runtime.gcMarkDone":       &gcMarkDone,
 		"runtime.gcStart":          &gcStart,
-		"runtime.markroot":         &markroot,
 		"runtime.semrelease1":      &semrelease,
 		"runtime.asyncPreempt":     &asyncPreemptPC,
 
@@ -181,6 +183,9 @@ func bindByName(named []*Code, sets ...map[string]any) error {
 	})
 	if !callbacks { // C never calls Go in this program, so the linker has left out unwindm
 		delete(wanted, "runtime.unwindm")
+	}
+	for _, name := range inlinable {
+		delete(wanted, name)
 	}
 	if len(wanted) > 0 {
 		return fmt.Errorf("function %s is missing", strings.Join(slices.Sorted(maps.Keys(wanted)), ", "))

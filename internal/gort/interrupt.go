@@ -75,7 +75,7 @@ type Interruption struct {
 	Size       uintptr // of the whole block, any word of which may be a pointer
 }
 
-// interruption returns the Interruption of a c whose regs is not 0. Whoever is to resume c keeps the block alive.
+// interruption returns the Interruption of a c whose regs is not 0. Each scan of c keeps the block alive.
 //
 //go:norace
 //go:nocheckptr

@@ -35,9 +35,10 @@ var off struct {
 	gBubble, gSchedPC, gParkingOnChan                                          uintptr
 	mG0, mSignalG, mCurG, mP, mLockedExt, mLockedInt, mRand, mSyscallTick      uintptr
 	mExtra, mProfileHz, mLockedG, mTraceBuffers, mVDSO                         uintptr
-	pWork, pStackScan, pGoidCache, pSchedTick                                  uintptr
+	pWork, pGoidCache, pSchedTick                                              uintptr
 	sudogElem, coroG, coroM, moduleBSS, moduleBSSEnd                           uintptr
-	modulePlainBSS, modulePlainBSSEnd, deferLink                               uintptr
+	moduleData, moduleDataEnd, modulePlainBSS, modulePlainBSSEnd, moduleNext   uintptr
+	deferLink                                                                  uintptr
 }
 
 //go:linkname typelinks reflect.typelinks
@@ -161,11 +162,12 @@ func bindLayout() error {
 	off.mExtra, off.mProfileHz, off.mLockedG = m.offset("isextra", 1), m.offset("profilehz", 4), m.offset("lockedg", 8)
 
 	p := named("p")
-	off.pWork, off.pStackScan = p.offset("gcw", 8), p.offset("maxStackScanDelta", 8)
+	off.pWork = p.offset("gcw", 8)
 	off.pGoidCache, off.pSchedTick = p.offset("goidcache", 8), p.offset("schedtick", 4)
 
 	module := named("moduledata")
 	off.moduleBSS, off.moduleBSSEnd = module.offset("bss", 8), module.offset("ebss", 8)
 	off.modulePlainBSS, off.modulePlainBSSEnd = module.offset("noptrbss", 8), module.offset("enoptrbss", 8)
+	off.moduleData, off.moduleDataEnd, off.moduleNext = module.offset("data", 8), module.offset("edata", 8), module.offset("next", 8)
 	return errors.Join(errs...)
 }

@@ -3,25 +3,34 @@ package gort
 import (
 	"runtime"
 	"sync/atomic"
+	"time"
 	"unsafe"
 
 	"github.com/weft/weft/internal/race"
 )
 
-// The scanner is a goroutine that cleans every Context once in each cycle: rule 2 of collector.go.
+// The scanner cleans every Context once in each cycle: rule 2 of collector.go. It is one goroutine that the hook wakes, and the
+// helpers that this starts to do the work.
 //
-// Marking ends when no worker is busy and no work is left. So the scanner counts itself as a busy worker, as Go's own do
-// while they scan a goroutine, and earns credit for the goroutines that are waiting to allocate. But it cannot do so before the
-// world restarts. To bridge that gap the hook takes the semaphore that ending a cycle needs, and the scanner gives it back.
+// Marking ends when no worker is busy and no work is left. So each helper counts as a busy worker, as Go's own do while they scan
+// a goroutine, and earns credit for the goroutines that are waiting to allocate. But none can be counted before the world
+// restarts. To bridge that gap the hook takes the semaphore that ending a cycle needs, and the scanner gives it back.
 //
-// A thread may be waiting for the cycle's end while it is masked, or holds any lock of weft's. So the scanner takes none.
+// Every cycle does end. The scanner waits for nothing but the hook, and a helper for nothing until it has stopped being counted.
+// In particular neither takes a lock of weft's, which a masked thread might hold while it waits to allocate. And the scanner never
+// tries to end a cycle itself: it could still be waiting for the semaphore when the next hook takes that on its behalf.
 
+// scans is the state of the present cycle.
 var scans struct {
-	next atomic.Int64 // the first slot of the registry that nobody has taken on in this cycle
-	end  int64
+	next    atomic.Int64 // the first slot of the registry that no helper has taken on
+	end     int64
+	began   int64
+	procs   int64
+	busy    atomic.Int64 // nanoseconds that the helpers have worked
+	helpers atomic.Int64 // that have been started
 }
 
-// wakeScanner is made outside any synctest bubble. It has room for the next cycle while the scanner is still ending the last.
+// wakeScanner is made outside any synctest bubble. It has room, so that the hook need not find the scanner waiting.
 var wakeScanner = make(chan struct{}, 1)
 
 // beginScan is the hook's work. The world is stopped, and marking is about to begin.
@@ -33,13 +42,15 @@ func beginScan() {
 		return
 	}
 	scans.next.Store(0)
+	scans.began = Nanotime()
 	scans.end = int64(registry.limit * chunkSlots)
 	// The hook is called with startSema, the word before, taken. That confirms where markDoneSema is.
-	if load32(markDoneSema-4) == 0 && atomic.CompareAndSwapUint32((*uint32)(pointer(markDoneSema)), 1, 0) {
+	if markDoneSema != 0 && load32(markDoneSema-4) == 0 && atomic.CompareAndSwapUint32((*uint32)(pointer(markDoneSema)), 1, 0) {
 		wakeScanner <- struct{}{}
 		return
 	}
-	// Someone who came too late to end the last cycle was stopped with the semaphore, and might end this one at any time.
+	// The cycle cannot be held open. Someone who came too late to end the last one was stopped with the semaphore, and might end
+	// this one at any time. Or the scanner lacks a function.
 	onSystemStack(func() {
 		for slot := int64(0); slot < scans.end; {
 			slot, _ = cleanSlots(slot, scans.end)
@@ -55,14 +66,14 @@ func beginScan() {
 func scanner() {
 	race.Hide()
 	for range wakeScanner {
-		scanCycle()
+		takeOverCycle()
 	}
 }
 
 //go:linkname scanHelper runtime.weftScanHelper
 func scanHelper() {
 	race.Hide()
-	scanShare()
+	scanShares()
 }
 
 func startScanner() error {
@@ -71,27 +82,35 @@ func startScanner() error {
 	return nil
 }
 
-// scanCycle uses up to a quarter of the processors, as Go's own marking does.
+// takeOverCycle holds the cycle open by a helper, in place of the semaphore.
 //
 //go:norace
-func scanCycle() {
-	for range min(runtime.GOMAXPROCS(0)/4, int(scans.end/chunkSlots)) - 1 {
-		gcBeginWork()
-		race.Go(scanHelper)
-	}
-	gcBeginWork()
+func takeOverCycle() {
+	scans.procs = int64(runtime.GOMAXPROCS(0))
+	scans.busy.Store(0)
+	scans.helpers.Store(1)
+	hire()
 	semrelease(markDoneSema, false, 0)
-	scanShare()
 }
 
-// scanShare cleans contexts until none is left. The caller has been counted as a worker.
+// hire starts a helper. The caller is holding the cycle open.
+func hire() {
+	gcBeginWork()
+	race.Go(scanHelper)
+}
+
+// scanShares cleans contexts until none is left.
 //
 //go:norace
-func scanShare() {
+func scanShares() {
 	const share = 512 // slots at a time
 	for end := scans.next.Add(share); end <= scans.end; end = scans.next.Add(share) {
 		for slot := end - share; slot < end; {
 			slot = scanBatch(slot, end)
+		}
+		wanted := min(helpersWanted(), (scans.end-end)/share)
+		for n := scans.helpers.Load(); n < wanted && scans.helpers.CompareAndSwap(n, n+1); n++ {
+			hire()
 		}
 	}
 	if gcEndWork() {
@@ -99,17 +118,28 @@ func scanShare() {
 	}
 }
 
-// scanBatch is a function of its own so that the scanner can be preempted on the way in.
+// helpersWanted aims at a quarter of the processors' time, which is what Go's scheduler gives its own workers. A helper has no such
+// priority, and may have to take turns with any number of goroutines. So there is one more for each time slice of Go's that they
+// have fallen behind.
+//
+//go:norace
+func helpersWanted() int64 {
+	owed := (Nanotime()-scans.began)*scans.procs/4 - scans.busy.Load()
+	return 1 + owed/int64(10*time.Millisecond)
+}
+
+// scanBatch is a function of its own so that a helper can be preempted on the way in.
 //
 //go:norace
 //go:noinline
 func scanBatch(slot, end int64) (next int64) {
 	onSystemStack(func() {
-		var work int64
+		start, work := Nanotime(), int64(0)
 		if next, work = cleanSlots(slot, end); work != 0 {
 			countWork(work)
 			gcFlushBgCredit(work)
 		}
+		scans.busy.Add(Nanotime() - start)
 	})
 	return next
 }

@@ -1,21 +1,44 @@
 package gort_test
 
 import (
+	"fmt"
 	"runtime"
 	"runtime/debug"
+	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/weft/weft"
-	"github.com/weft/weft/internal/race"
+	"github.com/weft/weft/internal/gort"
 	"github.com/weft/weft/internal/rig"
 	"github.com/weft/weft/sync2"
 	"github.com/weft/weft/timer"
 	"github.com/weft/weft/uthread"
 )
+
+// suspendMany leaves objects on the stacks of n coroutines. check ends those, and asserts that the objects have survived.
+func suspendMany(t *testing.T, n int) (check func()) {
+	coroutines := make([]*weft.Coroutine, n)
+	for i := range coroutines {
+		coroutines[i] = coroutine(t, func() {
+			kept, ref := newObject()
+			weft.Suspend()
+			assert.NotNil(t, ref.Value())
+			runtime.KeepAlive(kept)
+		})
+		coroutines[i].Resume()
+	}
+	return func() {
+		for _, c := range coroutines {
+			c.Resume()
+		}
+	}
+}
 
 func TestScannerIsNoGoroutineOfTheProgram(t *testing.T) {
 	if !rig.Isolate(t) {
@@ -36,25 +59,55 @@ func TestScannerWorksUnderEverySetting(t *testing.T) {
 			if !rig.Isolate(t, setting) {
 				return
 			}
-			coroutines := make([]*weft.Coroutine, 9000) // in three chunks of the registry, so that there are helpers
-			if race.Enabled {
-				coroutines = coroutines[:500]
-			}
-			for i := range coroutines {
-				coroutines[i] = coroutine(t, func() {
-					kept, ref := newObject()
-					weft.Suspend()
-					assert.NotNil(t, ref.Value())
-					runtime.KeepAlive(kept)
-				})
-				coroutines[i].Resume()
-			}
+			check := suspendMany(t, 500)
 			rig.Collect()
-			for _, c := range coroutines {
-				c.Resume()
+			check()
+		})
+	}
+}
+
+func TestBuildThatLacksAFunctionLosesNothing(t *testing.T) {
+	for _, stackScan := range []bool{false, true} {
+		t.Run(fmt.Sprint(stackScan), func(t *testing.T) {
+			if rig.Isolate(t, "GOGC=off") {
+				check := suspendMany(t, 50)
+				gort.Inline(stackScan)
+				rig.Collect()
+				check()
 			}
 		})
 	}
+}
+
+func TestScannerThatFallsBehindGetsHelpers(t *testing.T) {
+	if !byHand(t) {
+		return
+	}
+	check := suspendMany(t, 2000)
+	gort.StartCycle()
+	gort.Backdate(time.Second)
+	finishCycle()
+	assert.Greater(t, gort.Helpers(), int64(3))
+	check()
+}
+
+// Cycles follow each other so closely that whoever tries to end one is often still waiting when the next begins.
+func TestEveryCycleEnds(t *testing.T) {
+	if !rig.Isolate(t, "GOMAXPROCS=2") {
+		return
+	}
+	defer suspendMany(t, 1)()
+	var all sync.WaitGroup
+	end := time.Now().Add(2 * time.Second)
+	for range 4 {
+		all.Go(func() {
+			var last atomic.Pointer[[64 << 10]*int]
+			for time.Now().Before(end) {
+				last.Store(new([64 << 10]*int))
+			}
+		})
+	}
+	all.Wait()
 }
 
 // Such a thread may have to wait for the cycle to end, with its runtime's only CPU.

@@ -18,14 +18,16 @@ const mockGSize = 640
 //go:norace
 //go:nocheckptr
 func (c *Context) scanStack(pc, sp uintptr, mayMove bool) int64 {
+	exact := scanstack != nil
 	if c.regs != 0 {
-		var ok bool
-		if pc, sp, ok = c.scanRegisters(); !ok {
-			markConservatively(sp, c.hi)
-			markConservatively(uintptr(unsafe.Pointer(&c.defers)), uintptr(unsafe.Pointer(&c.labels)))
-			return int64(c.hi - sp)
-		}
-		mayMove = false
+		var fits bool
+		pc, sp, fits = c.scanRegisters()
+		exact, mayMove = exact && fits, false
+	}
+	if !exact {
+		markConservatively(sp, c.hi)
+		markPointerAt(uintptr(unsafe.Pointer(&c.defers)))
+		return int64(c.hi - sp)
 	}
 	if sp == c.top { // a coroutine that has not started
 		return 0
@@ -62,12 +64,14 @@ func (c *Context) scanStack(pc, sp uintptr, mayMove bool) int64 {
 // trampoline has left, and returns its pc and sp.
 //
 // There are more registers than fit. Those that point to the heap can be marked here, so the frame gets only those that point
-// into the stack, where they may be all that keeps a variable alive. If even they do not fit, ok is false.
+// into the stack, where they may be all that keeps a variable alive. If even they do not fit, the whole stack has to be scanned
+// conservatively.
 //
 //go:norace
-func (c *Context) scanRegisters() (pc, sp uintptr, ok bool) {
+func (c *Context) scanRegisters() (pc, sp uintptr, fits bool) {
 	at := c.interruption()
 	markConservatively(c.regs, c.regs+at.Size)
+	markPointerAt(uintptr(unsafe.Pointer(&c.regs))) // the block itself, whose owner lets go of it first when a thread is dropped
 
 	sp, room := at.preemptFrame(preempt.frameSize)
 	used := room.start
@@ -105,10 +109,10 @@ func markConservatively(start, end uintptr) {
 	scanConservative(start, end-start, 0, currentP()+off.pWork, 0)
 }
 
-// markLabels marks the profiler's labels, given the address of the pointer to them.
+// markPointerAt marks the object that a word points to, if it is not 0.
 //
 //go:norace
-func markLabels(field uintptr) {
+func markPointerAt(field uintptr) {
 	if load(field) != 0 {
 		markConservatively(field, field+wordSize)
 	}

@@ -140,6 +140,31 @@ func TestPacerAllowsForSuspendedStacks(t *testing.T) {
 	})
 }
 
+func TestPacerKnowsTheSizeOfEveryStack(t *testing.T) {
+	if !rig.Isolate(t, "GOGC=off") {
+		return
+	}
+	require.NoError(t, tick.Bind())
+	before := gort.CountedStacks()
+	check := suspendMany(t, 1000)
+	assert.Greater(t, gort.CountedStacks(), before+1<<20)
+	check()
+	assert.Less(t, int64(gort.CountedStacks()-before), int64(1<<20))
+}
+
+// When a thread is dropped, its TCB lets go of the block a moment before the stack is freed.
+func TestScanKeepsTheRegistersOfAnInterruptedStack(t *testing.T) {
+	if !byHand(t) {
+		return
+	}
+	c := coroutine(t, weft.Suspend)
+	c.Resume()
+	block := weak.Make(gort.PretendInterrupted(contextOf(c)))
+	gort.StartCycle()
+	finishCycle()
+	assert.NotNil(t, block.Value())
+}
+
 type box struct{ kept *object }
 
 // spinWith makes no call, so its arguments are in registers alone.

@@ -73,7 +73,10 @@ func (c *Context) NewCoroutineStack(pc uintptr) {
 
 //go:norace
 func (c *Context) allocate(coroutine, controller *Context) {
-	onSystemStack(func() { c.lo, c.hi = stackalloc(stackSize) })
+	onSystemStack(func() {
+		c.lo, c.hi = stackalloc(stackSize)
+		countStack(int64(stackSize))
+	})
 	c.top, c.scanned = c.hi-TopSize, cycle // an empty stack is clean
 	c.setTop(coroutine, controller)
 }
@@ -98,9 +101,7 @@ func (c *Context) FreeStack() {
 
 //go:norace
 func (c *Context) free() {
-	// The runtime added each growth to the pacer's estimate of stack to scan; take it off again.
-	scannable := currentP() + off.pStackScan
-	store(scannable, load(scannable)-(c.hi-c.lo-uintptr(stackSize)))
+	countStack(-int64(c.hi - c.lo))
 	stackfree(c.lo, c.hi)
 	c.lo, c.hi = 0, 0
 }

@@ -8,8 +8,8 @@ import (
 
 // The addresses of two variables of the runtime, which no table lists. They are found in the code of functions that take them.
 var (
-	markDoneSema  uintptr // work.markDoneSema
-	stackScanWork uintptr // gcController.stackScanWork
+	gcController uintptr
+	markDoneSema uintptr // in work; 0 if the scanner lacks one of the functions that it needs
 )
 
 func bindVariables() error {
@@ -17,22 +17,29 @@ func bindVariables() error {
 	bss := addressRange{load(module + off.moduleBSS), load(module + off.moduleBSSEnd)}
 	plainBSS := addressRange{load(module + off.modulePlainBSS), load(module + off.modulePlainBSSEnd)}
 
-	// gcStart takes work.startSema, and gcMarkDone the word after it.
 	starting := addressesTakenBy(gcStart)
+
+	// gcStart takes gcController, which is known by its field for the size of the program's globals.
+	var globals uintptr
+	for m := module; m != 0; m = load(m + off.moduleNext) {
+		globals += load(m+off.moduleDataEnd) - load(m+off.moduleData) + load(m+off.moduleBSSEnd) - load(m+off.moduleBSS)
+	}
+	gcController = onlyAddress(starting, func(addr uintptr) bool {
+		return plainBSS.contains(addr) && plainBSS.contains(addr+stackScanWork) && load(addr+globalsScan) == globals
+	})
+	if gcController == 0 {
+		return errors.New("variable runtime.gcController is missing")
+	}
+
+	if gcMarkDone == nil || gcBeginWork == nil || gcEndWork == nil || gcFlushBgCredit == nil {
+		return nil
+	}
+	// gcStart takes work.startSema, and gcMarkDone the word after it.
 	markDoneSema = onlyAddress(addressesTakenBy(gcMarkDone), func(addr uintptr) bool {
 		return bss.contains(addr) && starting[addr-4] && load32(addr) <= 1
 	})
 	if markDoneSema == 0 {
 		return errors.New("variable runtime.work.markDoneSema is missing")
-	}
-
-	// markroot counts its work in stackScanWork or in the word after it. Three words earlier is the size of the program's globals.
-	counters := addressesTakenBy(markroot)
-	stackScanWork = onlyAddress(counters, func(addr uintptr) bool {
-		return plainBSS.contains(addr) && counters[addr+wordSize] && load(addr-3*wordSize) >= bss.end-bss.start
-	})
-	if stackScanWork == 0 {
-		return errors.New("variable runtime.gcController.stackScanWork is missing")
 	}
 	return nil
 }

@@ -125,7 +125,7 @@ func (x *tcbExtra) reviewDirect(k *Carrier) (direct bool) {
 //
 // The thread counts as blocked before q is unlocked, so a waker always finds it so. The waker may get it onto
 // another CPU before its stack has been saved; that CPU waits for the save. Nothing between the Unlock and
-// the switch waits for anything, so that wait is short.
+// the save waits for anything but the scan of a stack, so that wait is short.
 func (*hooks) Park(w *wait.Thread, q *wait.Queue, limit *wait.Limit) {
 	t := AsTCB(w)
 	k := t.carrier()
