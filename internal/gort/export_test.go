@@ -1,6 +1,7 @@
 package gort
 
 import (
+	"reflect"
 	"runtime"
 	"sync/atomic"
 	"time"
@@ -103,6 +104,16 @@ func PretendInterrupted(c *Context) *Interruption {
 	at := &Interruption{PC: pc, SP: sp, Size: unsafe.Sizeof(Interruption{})}
 	c.regs = uintptr(unsafe.Pointer(at))
 	return at
+}
+
+// ScannerWaitsIn returns the reason for which the scanner is waiting, or "".
+func ScannerWaitsIn() (reason string) {
+	forEachGRace(func(g uintptr) {
+		if load(g+off.gStartPC) == reflect.ValueOf(scanner).Pointer() && status(g) == Waiting {
+			reason = waitReasonString(load8(g + off.gWaitReason))
+		}
+	})
+	return reason
 }
 
 // Owner reads the top of the stack in c.

@@ -4,8 +4,7 @@ import (
 	"fmt"
 	"runtime"
 	"runtime/debug"
-	"sync"
-	"sync/atomic"
+	"slices"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -91,23 +90,22 @@ func TestScannerThatFallsBehindGetsHelpers(t *testing.T) {
 	check()
 }
 
-// Cycles follow each other so closely that whoever tries to end one is often still waiting when the next begins.
-func TestEveryCycleEnds(t *testing.T) {
-	if !rig.Isolate(t, "GOMAXPROCS=2") {
+// Were it waiting for the semaphore when the next hook took that, nobody would give it back.
+func TestScannerLeavesTheEndOfACycleToOthers(t *testing.T) {
+	if !rig.Isolate(t, "GOGC=off", "GOMAXPROCS=2") {
 		return
 	}
-	defer suspendMany(t, 1)()
-	var all sync.WaitGroup
-	end := time.Now().Add(2 * time.Second)
-	for range 4 {
-		all.Go(func() {
-			var last atomic.Pointer[[64 << 10]*int]
-			for time.Now().Before(end) {
-				last.Store(new([64 << 10]*int))
-			}
-		})
+	for range 20 { // so that the scan outlasts Go's own marking
+		c := coroutine(t, func() { descend(20_000, weft.Suspend) })
+		defer c.Close()
+		c.Resume()
 	}
-	all.Wait()
+	gort.StartCycle()
+	giveBack := gort.TakeSemaphore()
+	await(func() bool { return slices.Contains([]string{"chan receive", "semacquire"}, gort.ScannerWaitsIn()) })
+	assert.Equal(t, "chan receive", gort.ScannerWaitsIn())
+	giveBack()
+	await(func() bool { return !gort.Marking() })
 }
 
 // Such a thread may have to wait for the cycle to end, with its runtime's only CPU.
