@@ -21,10 +21,12 @@ func TakeOverScanner() {
 	wakeScanner = make(chan struct{}, 1)
 }
 
-// StartCycle starts one, and returns while it marks.
+// StartCycle starts one, and returns while it marks. Nobody has to help with it in order to allocate: the test would then scan
+// out of turn, or wait for a scanner that is itself.
 func StartCycle() {
 	const byNumber = 2
 	gcStart(byNumber, 0, hook.collections+1)
+	onSystemStack(func() { gcFlushBgCredit(1 << 30) })
 }
 
 // Marking reports whether a cycle is under way.
