@@ -139,8 +139,10 @@ func release() { procUnpin() }
 
 // The switch reaches beforeSwitch through the assembly that beforeSwitchCode returns, which reads these.
 var (
-	beforeSwitchFunc = beforeSwitch //nolint:unused // by the assembly
-	ignoredRace      uintptr        // a race context for the system stack's g, which has none
+	beforeSwitchFunc = beforeSwitch
+	ignoredRace      uintptr // a race context for the system stack's g, which has none
 )
+
+var _ = &beforeSwitchFunc
 
 func beforeSwitchCode() uintptr
