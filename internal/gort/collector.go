@@ -143,6 +143,6 @@ var (
 	ignoredRace      uintptr // a race context for the system stack's g, which has none
 )
 
-var _ = &beforeSwitchFunc
+var _ = [...]any{&beforeSwitchFunc, &ignoredRace}
 
 func beforeSwitchCode() uintptr
