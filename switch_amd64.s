@@ -35,10 +35,11 @@
 	JNE  marking;                      \
 scanned:
 
-// SCAN_FIRST is for a switch from AX to BX. The running stack is known to be clean if a field of AX names this g. frame
+// SCAN_FIRST is for a switch from AX to the context in the register to. The running stack is known to be clean if a field of AX names this g. frame
 // puts the pc and sp with which it would go on in CX and DI.
-#define SCAN_FIRST(field, frame) \
+#define SCAN_FIRST(to, field, frame) \
 marking:                          \
+	MOVQ to, BX;                  \
 	MOVQ ·cycle(SB), CX;          \
 	MOVQ (CX), CX;                \
 	CMPQ CX, context_scanned(BX); \
@@ -64,7 +65,7 @@ TEXT switchContext<>(SB), NOSPLIT|NOFRAME, $0-0
 	MOVQ   ·gLabels(SB), SI
 	MOVQ   (R14)(SI*1), DI
 	JMP    transfer<>(SB)
-	SCAN_FIRST(context_g, CALLER)
+	SCAN_FIRST(BX, context_g, CALLER)
 
 // exitContext is gort.Exit.
 TEXT exitContext<>(SB), NOSPLIT|NOFRAME, $0-0
@@ -74,7 +75,7 @@ TEXT exitContext<>(SB), NOSPLIT|NOFRAME, $0-0
 	XORPS X0, X0
 	MOVQ  ·gLabels(SB), SI
 	JMP   transfer<>(SB)
-	SCAN_FIRST(context_g, NO_FRAME)
+	SCAN_FIRST(BX, context_g, NO_FRAME)
 
 // transfer finishes saving AX, whose panics and defers are in X0 and whose labels are in DI, and loads BX.
 TEXT transfer<>(SB), NOSPLIT|NOFRAME, $0-0
@@ -176,61 +177,73 @@ TEXT contextBottom<>(SB), NOSPLIT|NOFRAME|TOPFRAME, $0-0
 	CMPQ BX, const_gStackHi(R14); \
 	JNE  label
 
-// IF_LADEN jumps if g has any gort.Habits, or its OS thread is inside a callback from C.
-#define IF_LADEN(label) \
+// LADEN leaves DX non-zero if g has any gort.Habits, or its OS thread is inside a callback from C.
+#define LADEN \
 	MOVQ    const_gM(R14), CX;            \
 	MOVWLZX const_gInherited(R14), DX;    \
 	ORL     const_mCgoCalls(CX), DX;      \
 	MOVBLZX const_gPanicOnFault(R14), CX; \
 	ORL     const_gSecret(R14), CX;       \
-	ORL     CX, DX;                       \
-	JNE     label
+	ORL     CX, DX
 
 // A coroutine's context is both ends of its switch.
-#define IF_MARKING_COROUTINE MOVQ AX, BX; IF_MARKING
-#define SCAN_COROUTINE_FIRST SCAN_FIRST(context_witness, CALLER)
+#define SCAN_COROUTINE_FIRST SCAN_FIRST(AX, context_witness, CALLER)
 
-// ENTER moves to the stack of the coroutine in AX, or jumps to refused. The coroutine obeys its
-// resumer's Control if there is one, and otherwise its own.
+// MAY_ENTER jumps to refused unless g may resume the coroutine in AX.
+#define MAY_ENTER \
+	CMPQ R14, context_g(AX);                  \
+	JNE  refused;                             \
+	CMPB context_Phase(AX), $const_suspended; \
+	JNE  refused;                             \
+	MOVQ ·hookSlot(SB), CX;                   \
+	MOVQ (CX), CX;                            \
+	CMPQ CX, ·hookValue(SB);                  \
+	JNE  refused
+
+// ENTER moves to the stack of the coroutine in AX. That obeys its resumer's Control if there is one, and otherwise its own.
 #define ENTER \
-	CMPQ R14, context_g(AX);                   \
-	JNE  refused;                              \
-	CMPB context_Phase(AX), $const_suspended;  \
-	JNE  refused;                              \
-	MOVQ ·hookSlot(SB), CX;                    \
-	MOVQ (CX), CX;                             \
-	CMPQ CX, ·hookValue(SB);                   \
-	JNE  refused;                              \
-	IF_MARKING_COROUTINE;                      \
-	MOVB $const_resumed, context_Phase(AX);    \
-	MOVB $1, ret+8(FP);                        \
-	MOVQ AX, SI;                               \
-	IF_GOROUTINE(controlled);                  \
-	MOVQ const_topControl(BX), SI;             \
-controlled:                                    \
-	MOVQ context_top(AX), BX;                  \
+	MOVB $const_resumed, context_Phase(AX);        \
+	MOVB $1, ret+8(FP);                            \
+	MOVQ AX, SI;                                   \
+	IF_GOROUTINE(controlled);                      \
+	MOVQ const_topControl(BX), SI;                 \
+controlled:                                        \
+	MOVQ context_top(AX), BX;                      \
 	MOVQ SI, (const_topSize+const_topControl)(BX); \
 	EXCHANGE
 
-// LEAVE moves back to the resumer's stack, or jumps to outside.
+// OWN_COROUTINE puts the coroutine whose stack this is in AX, or jumps to outside.
+#define OWN_COROUTINE \
+	IF_GOROUTINE(outside);            \
+	MOVQ  const_topCoroutine(BX), AX; \
+	TESTQ AX, AX;                     \
+	JZ    outside
+
+// LEAVE moves from the coroutine in AX back to its resumer's stack.
 #define LEAVE \
-	IF_GOROUTINE(outside);                     \
-	MOVQ  const_topCoroutine(BX), AX;          \
-	TESTQ AX, AX;                              \
-	JZ    outside;                             \
-	IF_MARKING_COROUTINE;                      \
-	EXCHANGE;                                  \
-	MOVB  $const_suspended, context_Phase(AX); \
+	EXCHANGE;                                 \
+	MOVB $const_suspended, context_Phase(AX); \
 	CONTINUE
 
+// Branches are most of what resume and suspend cost, so one tests both LADEN and what IF_MARKING would.
+// Only Go code calls them, so g is in R14 already.
 TEXT ·resume(SB), NOSPLIT|NOFRAME, $0-9
-	MOVQ (TLS), R14
-	MOVQ c+0(FP), AX
-	CMPB Coroutine_tracing(AX), $0
-	JNE  refused
-	IF_LADEN(refused)
+	MOVQ    c+0(FP), AX
+	MAY_ENTER
+	LADEN
+	ORB     Coroutine_tracing(AX), DX
+	ORL     runtime·writeBarrier(SB), DX
+	JNE     unusual
+
+scanned:
 	ENTER
 	CONTINUE
+
+unusual:
+	LADEN
+	JNE  refused
+	CMPB Coroutine_tracing(AX), $0
+	JEQ  marking
 
 refused:
 	JMP ·resumeSlow(SB)
@@ -239,6 +252,8 @@ refused:
 TEXT ·enter(SB), NOSPLIT|NOFRAME, $0-9
 	MOVQ (TLS), R14
 	MOVQ c+0(FP), AX
+	MAY_ENTER
+	IF_MARKING
 	ENTER
 	CONTINUE
 
@@ -250,6 +265,8 @@ refused:
 TEXT ·interrupt(SB), NOSPLIT|NOFRAME, $0-9
 	MOVQ (TLS), R14
 	MOVQ c+0(FP), AX
+	MAY_ENTER
+	IF_MARKING
 	ENTER
 	JMP  ·unwind(SB)
 
@@ -259,9 +276,17 @@ refused:
 	SCAN_COROUTINE_FIRST
 
 TEXT ·suspend(SB), NOSPLIT|NOFRAME, $0-0
-	MOVQ (TLS), R14
-	IF_LADEN(outside)
+	OWN_COROUTINE
+	LADEN
+	ORL  runtime·writeBarrier(SB), DX
+	JNE  unusual
+
+scanned:
 	LEAVE
+
+unusual:
+	LADEN
+	JEQ marking
 
 outside:
 	JMP ·suspendSlow(SB)
@@ -269,6 +294,8 @@ outside:
 
 TEXT ·leave(SB), NOSPLIT|NOFRAME, $0-0
 	MOVQ (TLS), R14
+	OWN_COROUTINE
+	IF_MARKING
 	LEAVE
 
 outside:
@@ -279,7 +306,7 @@ TEXT ·finish(SB), NOSPLIT|NOFRAME, $0-0
 	MOVQ (TLS), R14
 	MOVQ const_gStackHi(R14), BX
 	MOVQ const_topCoroutine(BX), AX
-	IF_MARKING_COROUTINE
+	IF_MARKING
 	EXCHANGE
 	MOVB $const_finished, context_Phase(AX)
 	JMP  ·resumeEnded(SB)

@@ -1,6 +1,7 @@
 package uthread
 
 import (
+	"errors"
 	"fmt"
 	"time"
 
@@ -62,8 +63,11 @@ func Unpreemptible() Option { return Option{kind: optionUnpreemptible} }
 // [NextPeriod]. If policy.EDF refuses it, it never runs, and Join returns the reason.
 func WithPeriod(p policy.Periodic) Option { return Option{kind: optionPeriod, periodic: &p} }
 
-// apply sets up a thread that has not been started, and reports whether it is Eager.
-func apply(t *core.Thread, options []Option) (eager bool) {
+// setUp checks a thread that has not been started, applies its options, and reports whether it is Eager.
+func setUp(t *core.Thread, options []Option) (eager bool) {
+	if t.Func == nil {
+		panic(errors.New("uthread: Go with a nil function"))
+	}
 	for i := range options {
 		switch o := &options[i]; o.kind {
 		case optionNone:

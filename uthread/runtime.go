@@ -86,7 +86,8 @@ func (r *Runtime) Go(fn func(), opts ...Option) *Thread {
 	if r.core.Engine == nil {
 		panic(errNotStarted)
 	}
-	t, _ := newThread(&r.core, fn, opts)
+	t := r.core.NewThread(fn)
+	setUp(t, opts)
 	r.core.Inject(t)
 	return threadOf(t)
 }

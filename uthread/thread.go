@@ -2,7 +2,6 @@ package uthread
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"time"
 	"unsafe"
@@ -76,19 +75,10 @@ func Self() *Thread {
 // thread or, if nobody does, to the caller of Run or Stop.
 func Go(fn func(), opts ...Option) *Thread {
 	parent := core.MustBeThread("Go")
-	t, eager := newThread(parent.Runtime, fn, opts)
+	t := parent.Runtime.NewThread(fn)
+	eager := (fn == nil || len(opts) > 0) && setUp(t, opts)
 	parent.Spawn(t, eager)
 	return threadOf(t)
-}
-
-func newThread(r *core.Runtime, fn func(), opts []Option) (t *core.Thread, eager bool) {
-	if fn == nil {
-		panic(errors.New("uthread: Go with a nil function"))
-	}
-	if t = r.NewThread(fn); len(opts) > 0 {
-		eager = apply(t, opts)
-	}
-	return t, eager
 }
 
 // Yield lets the other runnable threads have a turn. It panics outside a thread.

@@ -86,8 +86,10 @@ func (q *Queue) Pop() *Waiter {
 
 // PopAll claims every waiter.
 func (q *Queue) PopAll() (all Batch) {
-	for w := q.Pop(); w != nil; w = q.Pop() {
-		all.Add(w)
+	for w := q.front; w != nil; w = q.front {
+		if q.Claim(w) {
+			all.Add(w)
+		}
 	}
 	return all
 }

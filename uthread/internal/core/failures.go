@@ -33,10 +33,13 @@ func (r *Runtime) Seen(err error) {
 // Failures returns those that the program has not seen, in order.
 func (r *Runtime) Failures() (all []Failure) {
 	r.mu.Lock()
+	defer r.mu.Unlock()
+	if len(r.failures) == 0 {
+		return nil
+	}
 	for _, f := range r.failures {
 		all = append(all, *f)
 	}
-	r.mu.Unlock()
 	slices.SortFunc(all, func(a, b Failure) int { return cmp.Compare(a.Order, b.Order) })
 	return all
 }

@@ -53,7 +53,13 @@ func (cs *Contexts) Any() bool {
 
 // Poll ends the waits whose contexts are done, in the order they began.
 func (cs *Contexts) Poll(wake func(*core.Thread)) {
-	if len(cs.waits) == 0 || len(cs.waits) <= 2*cs.live && !slices.ContainsFunc(cs.contexts, wait.Closed) {
+	if len(cs.waits) > 0 {
+		cs.poll(wake)
+	}
+}
+
+func (cs *Contexts) poll(wake func(*core.Thread)) {
+	if len(cs.waits) <= 2*cs.live && !slices.ContainsFunc(cs.contexts, wait.Closed) {
 		return
 	}
 	// The contexts come first, so that one which is cancelled meanwhile is still listed.

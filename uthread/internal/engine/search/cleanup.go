@@ -37,7 +37,7 @@ func (s *Session) cleanUp(failed bool) {
 	clear(s.threads)
 	clear(s.touched)
 	s.threads, s.touched, s.callers, s.contexts = s.threads[:0], s.touched[:0], nil, timers.Contexts{}
-	s.chosen, s.err, s.point.Object = nil, nil, nil
+	s.chosen, s.err, s.point.Object, s.calledBack = nil, nil, nil, false
 	s.clock, s.turns, s.timedAt, s.changes = core.VirtualEpoch, 0, 0, 0
 }
 

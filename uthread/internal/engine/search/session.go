@@ -35,21 +35,22 @@ type Session struct {
 	sites   map[uint64]string // by a hash of the stack
 
 	// Of the present run.
-	clock    int64
-	turns    uint64   // choices made
-	timedAt  uint64   // the last turn that went to a timeout
-	changes  uint64   // of Cells
-	threads  []record // by ID, from 1
-	point    Point
-	costly   []Choice     // room to sort the choices in
-	chosen   *core.Thread // by a thread that then came home; nil if the run is over
-	err      error        // what ends the run early
-	outside  atomic.Bool  // see ErrOutside
-	dropping atomic.Bool  // cleanUp is under way, so a wake-up from no thread is its own doing
-	contexts timers.Contexts
-	callers  []*core.Thread // the thread that each open callback from C belongs to, outermost first
-	floor    int            // the callbacks that the search itself is inside
-	touched  []any          // what the run has operated on
+	clock      int64
+	turns      uint64   // choices made
+	timedAt    uint64   // the last turn that went to a timeout
+	changes    uint64   // of Cells
+	threads    []record // by ID, from 1
+	point      Point
+	costly     []Choice     // room to sort the choices in
+	chosen     *core.Thread // by a thread that then came home; nil if the run is over
+	err        error        // what ends the run early
+	outside    atomic.Bool  // see ErrOutside
+	dropping   atomic.Bool  // cleanUp is under way, so a wake-up from no thread is its own doing
+	contexts   timers.Contexts
+	callers    []*core.Thread // the thread that each open callback from C belongs to, outermost first
+	calledBack bool           // there has been one
+	floor      int            // the callbacks that the search itself is inside
+	touched    []any          // what the run has operated on
 }
 
 // observer completes a Driver as a core.Observer. A search is never traced, and has no monitor.
@@ -109,7 +110,7 @@ func (s *Session) Run(program func()) (err error) {
 		s.floor = gort.Callbacks()
 		for next := main; next != nil; {
 			next.SetState(core.Running)
-			if t := next.TCB; t != nil && !slices.Contains(s.callers, next) {
+			if t := next.TCB; t != nil && s.calledBack && !slices.Contains(s.callers, next) {
 				t.RebaseCoroutines()
 			}
 			why := s.carrier.Run(next)

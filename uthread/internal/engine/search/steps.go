@@ -150,6 +150,7 @@ func (s *Session) noteCallbacks(current *core.Thread) {
 	if open == len(s.callers) {
 		return
 	}
+	s.calledBack = true
 	for len(s.callers) < open {
 		s.callers = append(s.callers, current)
 	}
