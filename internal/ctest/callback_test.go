@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 	"testing"
 	"time"
+	"unsafe"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -21,8 +22,6 @@ import (
 	"github.com/weft/weft/uthread"
 	"github.com/weft/weft/uthread/explore"
 )
-
-var shortSlices = uthread.Config{CPUs: 1, Quantum: 100 * time.Microsecond}
 
 // summing returns a coroutine that works out 3*term in C, and where it leaves the answer.
 func summing(t *testing.T, term int, callback func()) (*weft.Coroutine, *int) {
@@ -155,7 +154,7 @@ func TestThreadsEndInsideCallbacks(t *testing.T) {
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
-			rig.Run(t, shortSlices, func() {
+			rig.Run(t, rig.ShortSlices, func() {
 				uthread.Go(func() { end(uthread.Self().Runtime().Threads()[0].Unpark) }, uthread.Daemon())
 				uthread.Park()
 			})
@@ -169,7 +168,7 @@ func TestThreadIsDroppedAsItsCoroutineLeavesACallback(t *testing.T) {
 	for range rig.Scale(300) {
 		c, err := weft.New(func() { ctest.Sum(1, 1<<30, weft.Suspend) })
 		require.NoError(t, err)
-		rig.Run(t, shortSlices, func() {
+		rig.Run(t, rig.ShortSlices, func() {
 			var inside atomic.Bool
 			uthread.Go(func() {
 				for c.Resume() {
@@ -220,7 +219,7 @@ func TestSearchRespectsCallbacks(t *testing.T) {
 }
 
 func TestNoCallbackStaysWithItsCall(t *testing.T) {
-	rig.Run(t, shortSlices, func() {
+	rig.Run(t, rig.ShortSlices, func() {
 		rig.Team(t, 3, func(int) {
 			for uthread.Self().Runtime().Stats().Preemptions < uint64(rig.Scale(1000)) {
 				for range 1000 {
@@ -238,7 +237,7 @@ var one, tiny = 1.0, 0x1p-80
 func roundsUp() bool { return one+tiny > one }
 
 func TestRoundingModeGoesWithAPreemptedThread(t *testing.T) {
-	rig.Run(t, shortSlices, func() {
+	rig.Run(t, rig.ShortSlices, func() {
 		var turns atomic.Int64
 		rig.Team(t, 2, func(id int) {
 			ctest.RoundUp(id == 0 || roundsUp())
@@ -254,4 +253,28 @@ func TestRoundingModeGoesWithAPreemptedThread(t *testing.T) {
 			}
 		})
 	})
+}
+
+//go:noinline
+func useStack(kilobytes int) byte {
+	var room [1 << 10]byte
+	if kilobytes > 0 {
+		room[kilobytes%len(room)] = useStack(kilobytes - 1)
+	}
+	return room[kilobytes%len(room)]
+}
+
+// C has the address of the arguments, which are on the Go stack that moves.
+func TestStackShrinksWhileItIsSuspendedInACallback(t *testing.T) {
+	c, total := summing(t, 7, func() {
+		useStack(1000)
+		weft.Suspend()
+	})
+	stack := (*gort.Context)(unsafe.Pointer(c)) // its first field
+	for c.Resume() {
+		grown := stack.StackSize()
+		rig.Collect()
+		require.Less(t, stack.StackSize(), grown)
+	}
+	require.Equal(t, 21, *total)
 }

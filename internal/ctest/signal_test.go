@@ -25,7 +25,7 @@ func TestEachHandlerInAChainGetsASignalOnce(t *testing.T) {
 	}
 	alarms := make(chan os.Signal, 1)
 	signal.Notify(alarms, unix.SIGALRM)
-	rig.Run(t, shortSlices, func() {
+	rig.Run(t, rig.ShortSlices, func() {
 		uthread.Go(func() { spinFor(1 << 62) }, uthread.Daemon())
 		for _, step := range []struct {
 			change func()
@@ -50,8 +50,8 @@ func TestDefaultActionStillEndsTheProcess(t *testing.T) {
 		return
 	}
 	ctest.DefaultAction()
-	rig.Run(t, shortSlices, func() {
-		rig.Team(t, 2, func(int) { uthread.Work(5 * shortSlices.Quantum) })
+	rig.Run(t, rig.ShortSlices, func() {
+		rig.Team(t, 2, func(int) { uthread.Work(5 * rig.ShortSlices.Quantum) })
 	})
 	ctest.Chain() // a handler that would have found the default action does not expect to be killed by passing on
 	alarm(t)

@@ -7,11 +7,9 @@ import (
 	"math"
 	"os"
 	"strconv"
-	"unsafe"
 
 	"golang.org/x/sys/unix"
 
-	"github.com/weft/weft/internal/race"
 	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"
 	"github.com/weft/weft/uthread/internal/core"
@@ -22,7 +20,7 @@ func Close(fd int) error {
 	wait.Step("CloseFD", nil)
 	err := error(unix.EBADF)
 	if validFD(fd) {
-		race.Release(closeKey())
+		closing.Release()
 		visitWatches(fd, func(p *poller, w *watch) { p.retire(w, os.ErrClosed) })
 		err = unix.Close(fd)
 		// A wait that has begun since is either for the file that has gone, or for a new one with its number.
@@ -34,8 +32,8 @@ func Close(fd int) error {
 	return nil
 }
 
-// closeKey lets the race detector order CloseFD before the waits that it ends.
-func closeKey() unsafe.Pointer { return unsafe.Pointer(&pollers) }
+// closing orders Close before the waits that it ends.
+var closing wait.Order
 
 // validFD reports whether fd fits the kernel's int, and so cannot be taken for another.
 func validFD(fd int) bool { return 0 <= fd && fd <= math.MaxInt32 }
@@ -71,7 +69,7 @@ func (f Wait) Until(limit *wait.Limit) (over bool, err error) {
 	if errors.Is(err, unix.EPERM) {
 		advice = " (epoll cannot watch a regular file or a directory; use Blocking)"
 	} else if errors.Is(err, os.ErrClosed) {
-		race.Acquire(closeKey())
+		closing.Acquire()
 	}
 	return true, core.Wrap("uthread: waiting for file descriptor "+strconv.Itoa(f.FD)+": ", err, advice)
 }
