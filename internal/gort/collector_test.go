@@ -333,6 +333,24 @@ func TestHookScansByItselfIfTheSemaphoreIsTaken(t *testing.T) {
 	})
 }
 
+// The switch scans a stack whose objects are gone, in a cycle that the hook has not seen either.
+func TestMissedCycleIsNamedAndIsNoCrash(t *testing.T) {
+	if !rig.InChild() {
+		out, err := rig.Child(t, "GOGC=off", "GOMAXPROCS=1")
+		require.Error(t, err)
+		require.Contains(t, out, "another library called sync.runtime_registerPoolCleanup")
+		return
+	}
+	c := coroutine(t, func() {
+		kept := make([]*int, 1<<20) // which has a span to itself
+		weft.Suspend()
+		runtime.KeepAlive(kept)
+	})
+	c.Resume()
+	gort.MissCycles(contextOf(c), rig.TakePoolCleanup)
+	c.Resume()
+}
+
 func TestNobodyTouchesAStackThatIsBeingScanned(t *testing.T) {
 	for name, touch := range map[string]func(*weft.Coroutine){
 		"resume":  func(c *weft.Coroutine) { c.Resume() },

@@ -21,10 +21,12 @@ func TakeOverScanner() {
 	wakeScanner = make(chan struct{}, 1)
 }
 
+// byNumber is the kind of gcTrigger that starts a cycle unless that one has started.
+const byNumber = 2
+
 // StartCycle starts one, and returns while it marks. Nobody has to help with it in order to allocate: the test would then scan
 // out of turn, or wait for a scanner that is itself.
 func StartCycle() {
-	const byNumber = 2
 	gcStart(byNumber, 0, hook.collections+1)
 	onSystemStack(func() { gcFlushBgCredit(1 << 30) })
 }
@@ -116,6 +118,19 @@ func ScannerWaitsIn() (reason string) {
 		}
 	})
 	return reason
+}
+
+// MissCycles has take displace the hook, and keeps weft from noticing during one whole cycle and the start of the next. It then
+// has c scanned.
+func MissCycles(c *Context, take func()) {
+	hook.lock.Lock()
+	defer hook.lock.Unlock()
+	take()
+	runtime.GC()
+	gcStart(byNumber, 0, hook.collections+2)
+	c.scanned = 0
+	c.hold()
+	release()
 }
 
 // Owner reads the top of the stack in c.

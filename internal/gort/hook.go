@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 	"unsafe"
 
+	"github.com/weft/weft/internal/fence"
 	"github.com/weft/weft/internal/race"
 )
 
@@ -28,6 +29,7 @@ var hook struct {
 	lock        Lock
 	displaced   func()
 	collections uint32 // how many collections had started when it last ran
+	retaking    bool   // it has been lost, and whether it missed a collection is not yet known
 	off         bool   // for the test that shows what the hook prevents
 }
 
@@ -122,6 +124,15 @@ func KeepHook() {
 //go:norace
 func HookIsLost() bool { return load(hookSlot) != hookValue }
 
+// mayHaveMissedCollection is true until KeepHook has made sure that none has been.
+//
+//go:norace
+func mayHaveMissedCollection() bool {
+	lost := HookIsLost()
+	fence.Load()
+	return lost || hook.retaking
+}
+
 //go:norace
 func retakeHook() {
 	race.Hide()
@@ -129,12 +140,14 @@ func retakeHook() {
 	hook.lock.Lock()
 	if other := load(hookSlot); other != hookValue {
 		inUse := Registered() > 0 // once the hook is back, others may register
-		hook.displaced = funcAt(other)
+		hook.displaced, hook.retaking = funcAt(other), true
+		fence.Store()
 		registerPoolCleanup(onCollection)
 		if countCollections() && inUse {
 			fatal("another library called sync.runtime_registerPoolCleanup while weft was in use, " +
 				"so a collection did not see the stacks of threads; make that call before weft's first use")
 		}
+		hook.retaking = false
 	}
 	hook.lock.Unlock()
 }

@@ -18,7 +18,8 @@ const mockGSize = 640
 //go:norace
 //go:nocheckptr
 func (c *Context) scanStack(pc, sp uintptr, mayMove bool) int64 {
-	exact := scanstack != nil
+	// After a missed collection an exact scan would crash on a freed object, before KeepHook could name the cause.
+	exact := scanstack != nil && !mayHaveMissedCollection()
 	if c.regs != 0 {
 		var fits bool
 		pc, sp, fits = c.scanRegisters()
