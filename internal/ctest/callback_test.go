@@ -179,9 +179,10 @@ func TestThreadIsDroppedAsItsCoroutineLeavesACallback(t *testing.T) {
 				uthread.Yield()
 			}
 		})
+		// Run does not wait for a daemon that it finds in C twice running, as it will if Linux has stopped it there.
+		rig.Await(t, "the thread and its coroutine are dropped", func() bool { return gort.Registered() <= contexts })
 		require.True(t, c.Done())
 	}
-	require.Equal(t, contexts, gort.Registered())
 }
 
 func TestSearchRespectsCallbacks(t *testing.T) {
