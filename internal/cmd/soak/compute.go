@@ -6,7 +6,9 @@ import (
 	"fmt"
 	"iter"
 	"math"
+	"os"
 	"reflect"
+	"regexp"
 	"runtime"
 	"strconv"
 	"sync/atomic"
@@ -194,11 +196,17 @@ func spawnTree(j *job) {
 	j.checkTree(build(8, 1), 8, 1)
 }
 
+// Either setting turns off Go's own preemption by signal. A loop with no call then holds up a collection until it ends.
+var goStopsOnlyAtCalls = regexp.MustCompile(`(gccheckmark|asyncpreemptoff)=1`).MatchString(os.Getenv("GODEBUG"))
+
 func spin(j *job) {
 	var turn atomic.Int32
 	j.team(2, func(_ *job, id int) {
 		for mine := int32(id); mine < 6; mine += 2 {
 			for turn.Load() != mine {
+				if goStopsOnlyAtCalls {
+					runtime.Gosched()
+				}
 			}
 			turn.Add(1)
 		}
