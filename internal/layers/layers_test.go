@@ -33,8 +33,14 @@ func documentedRows(t *testing.T) map[string]int {
 }
 
 func TestImportsPointDownTheList(t *testing.T) {
+	for _, arch := range []string{"amd64", "arm64"} {
+		t.Run(arch, func(t *testing.T) { checkImports(t, arch) })
+	}
+}
+
+func checkImports(t *testing.T, arch string) {
 	list := rig.Go(t, "list", "-f", `{{.ImportPath}} {{join .Imports " "}}`, module+"/...")
-	list.Stderr = os.Stderr
+	list.Env, list.Stderr = append(os.Environ(), "GOARCH="+arch), os.Stderr
 	packages, err := list.Output()
 	require.NoError(t, err)
 
