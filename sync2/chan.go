@@ -206,10 +206,13 @@ func (c *Chan[T]) recv(limit *wait.Limit, late error) (v T, err error) {
 
 // claim settles the first waiter, if it is of the given kind, as having made its transfer.
 func (c *Chan[T]) claim(kind wait.Kind) *wait.Waiter {
-	if front := c.queue.Front(); front == nil || front.Kind != kind {
+	w := c.queue.Front()
+	if w == nil || w.Kind != kind {
 		return nil
 	}
-	w := c.queue.Pop()
+	if !c.queue.Claim(w) {
+		w = c.queue.Pop()
+	}
 	if w != nil {
 		w.Flag = true
 	}

@@ -80,10 +80,12 @@ func (s *standing) update(priority int) (duty Duty) {
 }
 
 // Push adds w at the back, or behind its equals.
-func (q *RankedQueue) Push(w *Waiter) {
-	q.Queue.Push(w)
-	if w.standing != nil {
-		q.rank(w)
+func (q *RankedQueue) Push(w *Waiter) { q.push(w, (*Queue).Push, (*RankedQueue).rank) }
+
+// push takes its steps as parameters for the inliner's sake; see gort.Rarely.
+func (q *RankedQueue) push(w *Waiter, queue func(*Queue, *Waiter), rank func(*RankedQueue, *Waiter)) {
+	if queue(&q.Queue, w); w.standing != nil {
+		rank(q, w)
 	}
 }
 
