@@ -15,15 +15,15 @@ import (
 )
 
 //go:noinline
-func leafSpinner(stop *bool) {
+func leafSpinner(started *atomic.Bool, stop *bool) {
+	started.Store(true)
 	for !rig.RacyLoad(stop) {
 	}
 }
 
 //go:noinline
 func callerOfSpinner(started *atomic.Bool) {
-	started.Store(true)
-	leafSpinner(new(bool))
+	leafSpinner(started, new(bool))
 }
 
 //go:noinline
