@@ -33,7 +33,8 @@ func Child(t *testing.T, env ...string) (string, error) {
 	ctx, cancel := context.WithTimeout(context.Background(), 2*watchdog)
 	defer cancel()
 	cmd := exec.CommandContext(ctx, args[0], args[1:]...)
-	cmd.Env = append(append(os.Environ(), childVariable+"=1"), env...)
+	cmd.Env = append(os.Environ(), childVariable+"=1", "GORACE=atexit_sleep_ms=0 "+os.Getenv("GORACE")) // or each takes a second to exit
+	cmd.Env = append(cmd.Env, env...)
 	out, err := cmd.CombinedOutput()
 	require.NoError(t, ctx.Err(), "%s", out)
 	return string(out), err
