@@ -3,7 +3,6 @@ package gort
 import (
 	"errors"
 	"os"
-	"reflect"
 	"runtime"
 	"sync/atomic"
 	"unsafe"
@@ -55,8 +54,8 @@ func DisableHook() { hook.off = true }
 //
 //go:norace
 func installHook() error {
-	module := uintptr(findfunc(reflect.ValueOf(runtime.GC).Pointer()).module)
-	start, end := load(module+off.moduleBSS), load(module+off.moduleBSSEnd)
+	_, bss := runtimeModule()
+	start, end := bss.start, bss.end
 	before := make([]uintptr, min(end-start, 1<<20)/wordSize) // the linker puts small variables first
 	fn := onCollection
 	hookValue = load(uintptr(unsafe.Pointer(&fn))) // a func value is one word, and that of a plain function is static

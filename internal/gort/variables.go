@@ -13,8 +13,7 @@ var (
 )
 
 func bindVariables() error {
-	module := uintptr(findfunc(reflect.ValueOf(runtime.GC).Pointer()).module)
-	bss := addressRange{load(module + off.moduleBSS), load(module + off.moduleBSSEnd)}
+	module, bss := runtimeModule()
 	plainBSS := addressRange{load(module + off.modulePlainBSS), load(module + off.modulePlainBSSEnd)}
 
 	starting := addressesTakenBy(gcStart)
@@ -42,6 +41,12 @@ func bindVariables() error {
 		return errors.New("variable runtime.work.markDoneSema is missing")
 	}
 	return nil
+}
+
+// runtimeModule returns the address of the runtime's moduledata, and where its variables are that start as zero and hold pointers.
+func runtimeModule() (module uintptr, bss addressRange) {
+	module = uintptr(findfunc(reflect.ValueOf(runtime.GC).Pointer()).module)
+	return module, addressRange{load(module + off.moduleBSS), load(module + off.moduleBSSEnd)}
 }
 
 // addressesTakenBy returns the constant addresses that a function computes, and perhaps a few that it does not.

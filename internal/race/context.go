@@ -44,8 +44,8 @@ var ignored = struct {
 	_ [1024]byte
 }{threadState: threadState{ignoreAccesses, 1 << 30}}
 
-// Ignored returns a Context for signal handlers to share, under which the detector records nothing. They need one
-// because coverage counters are atomic under -race, and an atomic operation calls the detector even in a norace
+// Ignored returns a Context under which the detector records nothing, for signal handlers and the switch's slow path to
+// share. They need one because an atomic operation, such as a coverage counter's, calls the detector even in a norace
 // function.
 //
 //go:norace
