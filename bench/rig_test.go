@@ -38,6 +38,15 @@ func versus(b *testing.B, cpus int, threads, goroutines func(b *testing.B)) {
 	inWeft(b, "weft", uthread.Config{CPUs: cpus}, threads)
 }
 
+// onOneAndTwo is versus under a name, on one CPU and on two.
+func onOneAndTwo(b *testing.B, name string, threads, goroutines func(b *testing.B)) {
+	b.Run(name, func(b *testing.B) {
+		for cpus := 1; cpus <= 2; cpus++ {
+			versus(b, cpus, threads, goroutines)
+		}
+	})
+}
+
 // A team runs fn(0) to fn(n-1) at once, and waits for them.
 type team func(n int, fn func(id int))
 
@@ -63,6 +72,11 @@ func must(err error) {
 	if err != nil {
 		panic(err)
 	}
+}
+
+func got[T any](value T, err error) T {
+	must(err)
+	return value
 }
 
 func expect(b *testing.B, what string, got, want int) {

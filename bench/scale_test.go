@@ -49,13 +49,7 @@ func BenchmarkScale(b *testing.B) {
 		b.Run(fmt.Sprint("threads=", n), func(b *testing.B) {
 			inGo(b, "go", 1, func(b *testing.B) { timeYields(b, goroutines, n, yieldGoroutine) })
 			inWeft(b, "RoundRobin", uthread.Config{CPUs: 1}, func(b *testing.B) { timeYields(b, threads, n, yieldThread) })
-			for _, p := range []struct {
-				name string
-				policy.Policy
-			}{
-				{"FIFO", policy.FIFO()}, {"Priority", policy.Priority()}, {"SRPT", policy.SRPT()}, {"BSD", policy.BSD()}, {"EDF", policy.EDF()},
-				{"MLFQ", policy.MLFQ([]time.Duration{time.Millisecond, 4 * time.Millisecond}, time.Second)},
-			} {
+			for _, p := range policies {
 				inWeft(b, p.name, uthread.Config{CPUs: 1, Policy: p.Policy}, func(b *testing.B) {
 					timeTurns(b, n, func(int) { uthread.Yield() })
 				})

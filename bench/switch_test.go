@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"iter"
 	"runtime"
-	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -81,24 +80,6 @@ func BenchmarkYield(b *testing.B) {
 			versus(b, c.cpus,
 				func(b *testing.B) { timeYields(b, threads, c.threads, yieldThread) },
 				func(b *testing.B) { timeYields(b, goroutines, c.threads, yieldGoroutine) })
-		})
-	}
-}
-
-func BenchmarkSpawnJoin(b *testing.B) {
-	for cpus := 1; cpus <= 2; cpus++ {
-		versus(b, cpus, func(b *testing.B) {
-			for range b.N {
-				must(uthread.Go(func() {}).Join())
-			}
-		}, func(b *testing.B) {
-			var wg sync.WaitGroup
-			done := wg.Done
-			for range b.N {
-				wg.Add(1)
-				go done()
-				wg.Wait()
-			}
 		})
 	}
 }
