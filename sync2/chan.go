@@ -7,6 +7,8 @@ import (
 	"time"
 	"unsafe"
 
+	"github.com/weft/weft/internal/fence"
+
 	"github.com/weft/weft/internal/race"
 	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"
@@ -45,7 +47,7 @@ func NewChan[T any](capacity int) *Chan[T] {
 func (c *Chan[T]) Send(v T) { c.send(v, nil) }
 
 // TrySend sends v if it can do so at once, and reports whether it did.
-func (c *Chan[T]) TrySend(v T) bool { return c.send(v, &wait.Limit{}) }
+func (c *Chan[T]) TrySend(v T) bool { return !c.stuckAt(len(c.buffer)) && c.send(v, &wait.Limit{}) }
 
 // SendTimeout is Send, but gives up after d. It reports whether it sent v.
 func (c *Chan[T]) SendTimeout(v T, d time.Duration) bool {
@@ -64,7 +66,20 @@ func (c *Chan[T]) Recv() (T, bool) {
 }
 
 // TryRecv receives a value if there is one now. Otherwise it returns ErrEmpty or ErrClosed.
-func (c *Chan[T]) TryRecv() (T, error) { return c.recv(&wait.Limit{}, ErrEmpty) }
+func (c *Chan[T]) TryRecv() (v T, err error) {
+	if c.stuckAt(0) {
+		return v, ErrEmpty
+	}
+	return c.recv(&wait.Limit{}, ErrEmpty)
+}
+
+// stuckAt looks, without the lock, for a reason why an operation cannot go ahead: the buffer holds size values, nobody
+// waits, and c is open. It reads closed last, so c was open at the first look too.
+func (c *Chan[T]) stuckAt(size int) bool {
+	stuck := shortCut() && c.size == size && c.queue.SeemsEmpty()
+	fence.Load()
+	return stuck && !c.closed
+}
 
 // RecvTimeout waits up to d for a value. If none comes it returns ErrTimeout or ErrClosed.
 func (c *Chan[T]) RecvTimeout(d time.Duration) (T, error) {
@@ -170,11 +185,11 @@ func (c *Chan[T]) recv(limit *wait.Limit, late error) (v T, err error) {
 	s := tick.Enter()
 	c.queue.Lock()
 	switch sender := c.claim(wait.Send); {
-	case c.size > 0:
+	case c.size > 0 && sender == nil:
 		v = c.take()
-		if sender != nil {
-			c.put(*wait.Cell[T](sender))
-		}
+		c.queue.Unlock()
+	case c.size > 0: // the ring is full, and stuckAt must not see it otherwise
+		v = c.exchange(*wait.Cell[T](sender))
 		c.queue.Unlock()
 		sender.Wake(s)
 	case sender != nil:
@@ -230,8 +245,13 @@ func (c *Chan[T]) put(v T) {
 }
 
 func (c *Chan[T]) take() (v T) {
-	v, c.buffer[c.head] = c.buffer[c.head], v
 	c.size--
+	return c.exchange(v)
+}
+
+// exchange returns the first value, and leaves v in its slot, which becomes the ring's last.
+func (c *Chan[T]) exchange(v T) T {
+	v, c.buffer[c.head] = c.buffer[c.head], v
 	if c.head++; c.head == len(c.buffer) {
 		c.head = 0
 	}

@@ -75,13 +75,13 @@ func (c *Cond) wait(limit *wait.Limit) (signalled bool) {
 	race.Release(unsafe.Pointer(m))
 	s := tick.Enter()
 
-	// m is released with the queue locked, so a Signal that follows a change under m finds w in it.
+	// m is released after the Push, so a Signal that follows a change under m finds w in the queue.
 	c.queue.Lock()
 	w := wait.Self(s, wait.Cond)
+	c.queue.Push(w)
 	if !m.word.CompareAndSwap(self, 0) {
 		m.release(s)
 	}
-	c.queue.Push(w)
 	signalled = c.queue.Wait(w, limit)
 	w.Done()
 	s.Leave()
@@ -132,7 +132,9 @@ func (c *Cond) waitWithLocker(limit *wait.Limit) (signalled bool) {
 // Signal wakes one waiter, if there is one. It never blocks, and the caller need not hold c.L.
 func (c *Cond) Signal() {
 	wait.Step("Cond.Signal", c)
-	c.checkCopy()
+	if c.checkCopy(); c.queue.SeemsEmpty() {
+		return
+	}
 	race.Release(unsafe.Pointer(c))
 	s := tick.Enter()
 	c.queue.Lock()
@@ -145,7 +147,9 @@ func (c *Cond) Signal() {
 // Broadcast wakes every waiter. It never blocks, and the caller need not hold c.L.
 func (c *Cond) Broadcast() {
 	wait.Step("Cond.Broadcast", c)
-	c.checkCopy()
+	if c.checkCopy(); c.queue.SeemsEmpty() {
+		return
+	}
 	race.Release(unsafe.Pointer(c))
 	s := tick.Enter()
 	c.queue.Lock()

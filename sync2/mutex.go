@@ -65,7 +65,7 @@ func (m *Mutex) lock(limit *wait.Limit) bool {
 }
 
 func (m *Mutex) lockSlow(self uint64, limit *wait.Limit) bool {
-	if m.word.Load()&wait.TokenMask == self && self != wait.Anonymous {
+	if wait.TokenIn(m.word.Load()) == self && self != wait.Anonymous {
 		panic("sync2: Lock of a Mutex that this thread already holds")
 	}
 	s := tick.Enter()

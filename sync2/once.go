@@ -25,7 +25,14 @@ type Once struct {
 // A function that panics has ended too, and the panic goes to its own caller only.
 //
 // Do panics if a thread calls it from inside that function. A goroutine that does so waits for ever.
-func (o *Once) Do(f func()) { o.do(f, nil) }
+func (o *Once) Do(f func()) { o.doThrough((*Once).do, f) }
+
+// doThrough takes the slow path as a parameter for the inliner's sake; see gort.Rarely.
+func (o *Once) doThrough(do func(*Once, func(), *wait.Limit) bool, f func()) {
+	if wait.Searching() || !o.done.Load() {
+		do(o, f, nil)
+	}
+}
 
 // DoTimeout is Do, but waits for another caller's function only for d. It reports whether the function has
 // ended. It does not cut short a call of f.

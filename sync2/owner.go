@@ -6,8 +6,7 @@ import (
 	"github.com/weft/weft/internal/wait"
 )
 
-// An owner is the word of a lock that its holder alone may release: the holder's token, or 0. It changes only
-// with the lock's queue locked, and is atomic because the deadlock report reads it without.
+// An owner is the word of a lock that its holder alone may release; see wait.TokenIn.
 //
 // The checks lock nothing. They run outside any Section, so they may panic, and they are exact because nobody
 // else puts a running thread's token in the word or takes it out. The race detector sees their loads, so a
@@ -16,7 +15,7 @@ type owner struct{ atomic.Uint64 }
 
 // refuseReentry panics with a message if the calling thread is the holder. Goroutines cannot be told apart.
 func (o *owner) refuseReentry(message string) {
-	if self := wait.Token(); self != wait.Anonymous && o.Load() == self {
+	if self := wait.Token(); self != wait.Anonymous && wait.TokenIn(o.Load()) == self {
 		panic(message)
 	}
 }

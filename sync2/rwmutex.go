@@ -4,9 +4,8 @@ import (
 	"context"
 	"sync"
 	"time"
-	"unsafe"
 
-	"github.com/weft/weft/internal/race"
+	"github.com/weft/weft/internal/gort"
 	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"
 )
@@ -19,23 +18,38 @@ import (
 //
 // A thread must unlock what it locked for writing. Anyone may unlock what a goroutine locked, or a read lock.
 //
-//	writer  readers  meaning           first in the queue
-//	0       0        free              nobody
-//	0       n        held for reading  a writer, or nobody
-//	holder  0        held for writing  anyone
+//	word                 meaning           first in the queue
+//	0                    free              nobody
+//	n * reader           held for reading  nobody
+//	n * reader | queued  held for reading  a writer
+//	holder               held for writing  nobody
+//	holder | queued      held for writing  anyone
+//
+// While queued is set, the word changes only with the queue locked. It may outlast a waiter that has given up.
 type RWMutex struct {
-	writer  owner
-	queue   wait.Queue
-	readers int
+	word  owner
+	queue wait.Queue
+
+	// The race detector orders a writer after everyone, and a reader after writers only.
+	writes, reads wait.Order
 }
 
+const (
+	queued = 1
+	reader = 1<<64 - 4 // readers count down, so that the word names nobody
+)
+
 // Lock acquires m for writing, and may block. It panics if the calling thread is the writer already.
-func (m *RWMutex) Lock() { m.lock(nil) }
+func (m *RWMutex) Lock() {
+	if !shortCut() || !m.word.CompareAndSwap(0, wait.Token()) {
+		m.lock(nil)
+	}
+}
 
 // TryLock acquires m for writing if it is free, and reports whether it did. It never blocks.
 func (m *RWMutex) TryLock() bool {
 	wait.Step("RWMutex.TryLock", m)
-	return m.acquire(wait.WriteLock, &wait.Limit{})
+	return m.acquire(wait.WriteLock, wait.Token(), &wait.Limit{})
 }
 
 // LockTimeout is Lock, but gives up after d. It reports whether it acquired m.
@@ -45,13 +59,19 @@ func (m *RWMutex) LockTimeout(d time.Duration) bool { return wait.WithTimeout(d,
 func (m *RWMutex) LockContext(ctx context.Context) error { return wait.WithContext(ctx, m.lock) }
 
 // RLock acquires m for reading, and may block. It panics if the calling thread is the writer.
-func (m *RWMutex) RLock() { m.rlock(nil) }
+func (m *RWMutex) RLock() {
+	if !shortCut() || !m.word.CompareAndSwap(0, reader) {
+		gort.Rarely((*RWMutex).rlockWithoutLimit, m)
+	}
+}
+
+func (m *RWMutex) rlockWithoutLimit() { m.rlock(nil) }
 
 // TryRLock acquires m for reading if no writer holds it or waits for it, and reports whether it did.
 // It never blocks.
 func (m *RWMutex) TryRLock() bool {
 	wait.Step("RWMutex.TryRLock", m)
-	return m.acquire(wait.ReadLock, &wait.Limit{})
+	return m.acquire(wait.ReadLock, reader, &wait.Limit{})
 }
 
 // RLockTimeout is RLock, but gives up after d. It reports whether it acquired m.
@@ -62,32 +82,43 @@ func (m *RWMutex) RLockContext(ctx context.Context) error { return wait.WithCont
 
 // Unlock releases the write lock. It never blocks. It panics if m has no writer, or that is another thread.
 func (m *RWMutex) Unlock() {
+	if shortCut() && m.word.CompareAndSwap(wait.Token(), 0) {
+		return
+	}
 	wait.Step("RWMutex.Unlock", m)
-	m.writer.checkUnlock("RWMutex")
-	race.Release(m.writeKey())
+	m.word.checkUnlock("RWMutex")
+	m.writes.Release()
 	s := tick.Enter()
 	m.queue.Lock()
-	m.writer.Store(0)
+	m.word.Store(queued)
 	m.admit(s)
 	s.Leave()
 }
 
 // RUnlock releases one read lock. It never blocks. It panics if m has no reader.
 func (m *RWMutex) RUnlock() {
-	wait.Step("RWMutex.RUnlock", m)
-	race.Release(m.readKey())
-	s := tick.Enter()
-	m.queue.Lock()
-	reading := m.readers > 0
-	if reading {
-		m.readers--
+	if !shortCut() || !m.word.CompareAndSwap(reader, 0) {
+		gort.Rarely((*RWMutex).runlock, m)
 	}
-	m.admit(s)
-	s.Leave()
-	if !reading {
+}
+
+func (m *RWMutex) runlock() {
+	wait.Step("RWMutex.RUnlock", m)
+	m.reads.Release()
+	left := update(&m.word.Uint64, func(word uint64) (uint64, bool) { return word - reader, reading(word) && word&queued == 0 })
+	if !left {
+		s := tick.Enter()
+		m.queue.Lock()
+		left = update(&m.word.Uint64, func(word uint64) (uint64, bool) { return word - reader, reading(word) })
+		m.admit(s)
+		s.Leave()
+	}
+	if !left {
 		panic("sync2: RUnlock of a RWMutex that is not locked for reading")
 	}
 }
+
+func reading(word uint64) bool { return int64(word) < 0 }
 
 // RLocker returns a Locker whose Lock and Unlock are m's RLock and RUnlock. It never blocks.
 func (m *RWMutex) RLocker() sync.Locker { return (*readLocker)(m) }
@@ -97,49 +128,51 @@ type readLocker RWMutex
 func (r *readLocker) Lock()   { (*RWMutex)(r).RLock() }
 func (r *readLocker) Unlock() { (*RWMutex)(r).RUnlock() }
 
-// The race detector orders a writer after everyone, and a reader after writers only.
-func (m *RWMutex) writeKey() unsafe.Pointer { return unsafe.Pointer(&m.queue) }
-func (m *RWMutex) readKey() unsafe.Pointer  { return unsafe.Pointer(&m.readers) }
-
 func (m *RWMutex) lock(limit *wait.Limit) bool {
 	wait.Step("RWMutex.Lock", m)
-	m.writer.refuseReentry("sync2: Lock of a RWMutex that this thread already holds")
-	return m.acquire(wait.WriteLock, limit)
+	m.word.refuseReentry("sync2: Lock of a RWMutex that this thread already holds")
+	return m.acquire(wait.WriteLock, wait.Token(), limit)
 }
 
 func (m *RWMutex) rlock(limit *wait.Limit) bool {
 	wait.Step("RWMutex.RLock", m)
-	m.writer.refuseReentry("sync2: RLock of a RWMutex that this thread holds for writing")
-	return m.acquire(wait.ReadLock, limit)
+	if !reading(m.word.Load()) {
+		m.word.refuseReentry("sync2: RLock of a RWMutex that this thread holds for writing")
+	}
+	return m.acquire(wait.ReadLock, reader, limit)
 }
 
-func (m *RWMutex) acquire(kind wait.Kind, limit *wait.Limit) (acquired bool) {
-	s := tick.Enter()
-	m.queue.Lock()
-	if acquired = m.queue.Empty() && m.hasRoom(kind); acquired {
-		m.enter(kind, wait.Token())
-		m.queue.Unlock()
-	} else {
-		acquired = m.block(s, kind, limit)
-	}
-	s.Leave()
+// acquire adds share to the word, which is a writer's token or one reader, once there is room for it.
+func (m *RWMutex) acquire(kind wait.Kind, share uint64, limit *wait.Limit) bool {
+	acquired := update(&m.word.Uint64, func(word uint64) (uint64, bool) { return word + share, word&queued == 0 && hasRoom(word, kind) }) ||
+		m.block(kind, share, limit)
 	if acquired {
-		race.Acquire(m.writeKey())
-		if kind == wait.WriteLock {
-			race.Acquire(m.readKey())
+		if m.writes.Acquire(); kind == wait.WriteLock {
+			m.reads.Acquire()
 		}
 	}
 	return acquired
 }
 
-// block waits in the queue, which it unlocks.
-func (m *RWMutex) block(s tick.Section, kind wait.Kind, limit *wait.Limit) (admitted bool) {
+func hasRoom(word uint64, kind wait.Kind) bool {
+	return word&^queued == 0 || kind == wait.ReadLock && reading(word)
+}
+
+func (m *RWMutex) block(kind wait.Kind, share uint64, limit *wait.Limit) (admitted bool) {
+	s := tick.Enter()
+	defer s.Leave()
+	m.queue.Lock()
+	if word := m.word.Or(queued); m.queue.Empty() && hasRoom(word, kind) {
+		m.word.Store(word&^queued + share)
+		m.queue.Unlock()
+		return true
+	}
 	w := wait.Self(s, kind)
-	w.Duty = (*rwMutexDuty)(m)
+	w.N, w.Duty = int64(share), (*rwMutexDuty)(m)
 	defer func() { w.Duty = nil; w.Done() }()
 	m.queue.Push(w)
-	// While the word names a writer, nobody goes in until that writer unlocks. While it is 0 it blames nobody.
-	if admitted = m.queue.WaitForHolder(w, &m.writer.Uint64, limit); !admitted {
+	// While the word names a writer, nobody goes in until that writer unlocks. Otherwise it blames nobody.
+	if admitted = m.queue.WaitForHolder(w, &m.word.Uint64, limit); !admitted {
 		w.Duty.Discharge(s)
 	}
 	return admitted
@@ -153,27 +186,20 @@ func (d *rwMutexDuty) Discharge(s tick.Section) {
 	(*RWMutex)(d).admit(s)
 }
 
-func (m *RWMutex) hasRoom(kind wait.Kind) bool {
-	return m.writer.Load() == 0 && (kind == wait.ReadLock || m.readers == 0)
-}
-
-func (m *RWMutex) enter(kind wait.Kind, token uint64) {
-	if kind == wait.ReadLock {
-		m.readers++
-	} else {
-		m.writer.Store(token)
-	}
-}
-
 // admit lets waiters in from the front for as long as there is room, and unlocks the queue.
 func (m *RWMutex) admit(s tick.Section) {
 	var admitted wait.Batch
-	for w := m.queue.Front(); w != nil && m.hasRoom(w.Kind); w = m.queue.Front() {
+	word := m.word.Or(queued) | queued
+	for w := m.queue.Front(); w != nil && hasRoom(word, w.Kind); w = m.queue.Front() {
 		if m.queue.Claim(w) {
-			m.enter(w.Kind, w.Token)
+			word += uint64(w.N)
 			admitted.Add(w)
 		}
 	}
+	if m.queue.Empty() {
+		word &^= queued
+	}
+	m.word.Store(word)
 	m.queue.Unlock()
 	admitted.Wake(s)
 }

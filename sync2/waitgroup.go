@@ -2,10 +2,9 @@ package sync2
 
 import (
 	"context"
+	"sync/atomic"
 	"time"
-	"unsafe"
 
-	"github.com/weft/weft/internal/race"
 	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"
 	"github.com/weft/weft/uthread"
@@ -14,8 +13,9 @@ import (
 // A WaitGroup waits for a count of jobs to reach zero. It may be used again at once: those who were waiting
 // when the count reached zero return, even if it has risen since.
 type WaitGroup struct {
-	queue wait.Queue // empty while count is 0
-	count int
+	word  atomic.Uint64 // twice the count, plus queued if there may be waiters; with those, it becomes 0 only under the queue's lock
+	queue wait.Queue    // empty while the count is 0
+	order wait.Order
 }
 
 // Add adds delta, which may be negative, to the count. It never blocks. It panics, and changes nothing, if the
@@ -23,28 +23,36 @@ type WaitGroup struct {
 func (g *WaitGroup) Add(delta int) {
 	wait.Step("WaitGroup.Add", g)
 	if delta < 0 {
-		race.Release(unsafe.Pointer(g))
+		g.order.Release()
 	}
+	count := 0
+	for !update(&g.word, func(word uint64) (uint64, bool) {
+		count = int(word>>1) + delta
+		return word + uint64(delta)<<1, count > 0 || count == 0 && word&queued == 0
+	}) {
+		switch {
+		case count < 0 && delta > 0:
+			panic("sync2: WaitGroup count overflows")
+		case count < 0:
+			panic("sync2: negative WaitGroup count: more tasks are done than were added")
+		case g.finish(uint64(-delta)):
+			return
+		}
+	}
+}
+
+// finish ends the waits, if the count is still what the caller is about to take from it, and reports whether it was.
+func (g *WaitGroup) finish(count uint64) (finished bool) {
 	var waiters wait.Batch
 	s := tick.Enter()
 	g.queue.Lock()
-	count := g.count + delta
-	if count >= 0 {
-		g.count = count
-	}
-	if count == 0 {
+	if finished = g.word.CompareAndSwap(count<<1|queued, 0); finished {
 		waiters = g.queue.PopAll()
 	}
 	g.queue.Unlock()
 	waiters.Wake(s)
 	s.Leave()
-	switch {
-	case count >= 0:
-	case delta > 0:
-		panic("sync2: WaitGroup count overflows")
-	default:
-		panic("sync2: negative WaitGroup count: more tasks are done than were added")
-	}
+	return finished
 }
 
 // Done takes one from the count. It never blocks. It panics if the count is zero.
@@ -82,7 +90,11 @@ func (g *WaitGroup) runInGoroutine(f func()) {
 }
 
 // Wait blocks until the count is zero.
-func (g *WaitGroup) Wait() { g.wait(nil) }
+func (g *WaitGroup) Wait() {
+	if !shortCut() || g.word.Load() != 0 {
+		g.wait(nil)
+	}
+}
 
 // WaitTimeout is Wait, but gives up after d. It reports whether the count reached zero.
 func (g *WaitGroup) WaitTimeout(d time.Duration) bool { return wait.WithTimeout(d, g.wait) }
@@ -94,14 +106,14 @@ func (g *WaitGroup) wait(limit *wait.Limit) (done bool) {
 	wait.Step("WaitGroup.Wait", g)
 	s := tick.Enter()
 	g.queue.Lock()
-	if done = g.count == 0; done {
+	if done = !update(&g.word, func(word uint64) (uint64, bool) { return word | queued, word != 0 }); done {
 		g.queue.Unlock()
 	} else {
 		done = waitInLine(s, &g.queue, wait.WaitGroup, nil, limit)
 	}
 	s.Leave()
 	if done {
-		race.Acquire(unsafe.Pointer(g))
+		g.order.Acquire()
 	}
 	return done
 }

@@ -30,6 +30,8 @@ type Executor struct {
 	running []*job // by worker
 	workers int    // that have not left
 	jobs    uint64 // ever queued
+	clock   int64  // as last read
+	latest  int64  // the last time at which any of them was due
 	refusal error  // why it takes no more jobs
 	lost    error  // why some that it took never ran to their end
 
@@ -138,13 +140,22 @@ func (e *Executor) submit(j *job, delay time.Duration) error {
 		e.idle.Unlock()
 		return err
 	}
-	e.enqueue(j, wait.Later(e.now(), max(delay, 0)))
+	if delay > 0 || e.latest > e.clock { // otherwise it goes last, whatever the time
+		e.now()
+	}
+	e.enqueue(j, wait.Later(e.clock, max(delay, 0)))
 	e.unlockAndRouse(s)
 	return nil
 }
 
-// now reads the clock that jobs are due on.
-func (e *Executor) now() int64 { return int64(e.rt.Now()) }
+// now reads the clock that jobs are due on. e is locked.
+func (e *Executor) now() int64 {
+	e.clock = int64(e.rt.Now())
+	return e.clock
+}
+
+// hasCome reports whether a time has, without reading the clock if it can. e is locked.
+func (e *Executor) hasCome(at int64) bool { return at <= e.clock || at != wait.Never && at <= e.now() }
 
 // Shutdown refuses new jobs, ends the periodic ones, and blocks until all the others, delayed ones too, have
 // run. It returns ErrStopped if the runtime stopped before they had. It may be called again, but not from one

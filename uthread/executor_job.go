@@ -105,7 +105,7 @@ func (j *job) cancel() bool {
 
 func (e *Executor) enqueue(j *job, due int64) {
 	e.jobs++
-	j.due, j.serial = due, e.jobs
+	j.due, j.serial, e.latest = due, e.jobs, max(e.latest, due)
 	heap.Push(&e.queue, j)
 }
 

@@ -40,7 +40,7 @@ func (e *Executor) take(worker int) (*job, func() error) {
 	s := tick.Enter()
 	defer s.Leave()
 	e.idle.Lock()
-	for e.queue.due() > e.now() {
+	for !e.hasCome(e.queue.due()) {
 		if e.drained() {
 			e.workers--
 			last := e.workers == 0
@@ -91,7 +91,7 @@ func (e *Executor) unlockAndRouse(s tick.Section) {
 	var w *wait.Waiter
 	switch due, keeper := e.queue.due(), e.timekeeper; {
 	case e.idle.Empty():
-	case e.drained(), due != wait.Never && (keeper == nil || due <= e.now()):
+	case e.drained(), due != wait.Never && (keeper == nil || e.hasCome(due)):
 		w = e.idle.Pop()
 	case keeper != nil && e.alarm != due && keeper.Queue() == &e.idle && e.idle.Claim(keeper):
 		w = keeper

@@ -116,7 +116,7 @@ func (o *Option) set(t *core.Thread) {
 	case optionName:
 		x.Name = o.name
 	case optionDaemon:
-		t.Daemon, t.ViaHome = true, true
+		t.MakeDaemon()
 	case optionPriority:
 		x.Priority = int(o.number)
 	case optionNice:
@@ -161,9 +161,8 @@ func (t *Thread) change(o Option) {
 // Priority returns the priority that t runs at: its own, or a higher one that it inherits through a Mutex.
 func (t *Thread) Priority() int {
 	defer tick.Enter().Leave()
-	x := t.core.Extra()
-	if x.Rank != nil {
-		return x.Rank.Priority()
+	if rank := t.core.Rank(); rank != nil {
+		return rank.Priority()
 	}
-	return x.Priority
+	return t.core.Extra().Priority
 }

@@ -28,16 +28,10 @@ func Later(now int64, d time.Duration) int64 {
 // A Limit bounds the waits of one operation, by a deadline or by a context. The zero Limit has passed.
 type Limit struct {
 	Deadline int64 // on the caller's clock, or Never
-	watch    *watch
-}
 
-// A watch ends a wait when a context is cancelled.
-type watch struct {
-	done <-chan struct{}
-	stop func() bool
-
-	lock   gort.Lock
-	waiter *Waiter
+	ctx   context.Context
+	done  <-chan struct{} // nil unless ctx can be cancelled
+	watch *watch          // nil until a thread waits in real time
 }
 
 // Now reads the caller's clock, which is simulated in a simulated thread.
@@ -64,30 +58,23 @@ func WithTimeout(d time.Duration, operation func(*Limit) bool) bool {
 
 // WithContext returns the context's error if it was done before operation finished.
 func WithContext(ctx context.Context, operation func(*Limit) bool) error {
-	w := &watch{done: ctx.Done()}
-	// A simulation looks at done itself, so that the result does not depend on another goroutine's speed.
-	if t := ThreadOf(tick.Current()); w.done != nil && (t == nil || !t.Simulated) {
-		w.stop = context.AfterFunc(ctx, w.fire)
-		defer w.stop()
+	limit := Limit{Deadline: Never, ctx: ctx, done: ctx.Done()}
+	finished := operation(limit.Unescaped())
+	if limit.watch != nil {
+		limit.watch.end()
 	}
-	limit := Limit{Deadline: Never, watch: w}
-	if operation(limit.Unescaped()) {
+	if finished {
 		return nil
 	}
 	return ctx.Err()
 }
 
 // Done returns the channel of l's context. It is nil if there is none that can be cancelled.
-func (l *Limit) Done() <-chan struct{} {
-	if l.watch == nil {
-		return nil
-	}
-	return l.watch.done
-}
+func (l *Limit) Done() <-chan struct{} { return l.done }
 
 // passed reports whether the limit has been reached.
 func (l *Limit) passed() bool {
-	return l.Deadline == 0 || Closed(l.Done()) || l.Deadline != Never && Now() >= l.Deadline
+	return l.Deadline == 0 || l.done != nil && Closed(l.done) || l.Deadline != Never && Now() >= l.Deadline
 }
 
 // Closed reports whether a context's channel is closed.
@@ -97,40 +84,6 @@ func Closed(done <-chan struct{}) bool {
 		return true
 	default:
 		return false
-	}
-}
-
-// Attach lets l's context end the wait of w, which counts as blocked by now.
-func (l *Limit) Attach(w *Waiter) {
-	if l.watch == nil || l.watch.stop == nil {
-		return
-	}
-	l.watch.lock.Lock()
-	l.watch.waiter = w
-	l.watch.lock.Unlock()
-	if Closed(l.watch.done) && w.Expire() { // fire may have come and gone
-		w.Wake(tick.Section{})
-	}
-}
-
-// detach makes sure that the context cannot touch a later wait of the same Waiter.
-func (l *Limit) detach() {
-	if l.watch != nil {
-		l.watch.lock.Lock()
-		l.watch.waiter = nil
-		l.watch.lock.Unlock()
-	}
-}
-
-func (w *watch) fire() {
-	s := tick.Enter()
-	defer s.Leave()
-	w.lock.Lock()
-	waiter := w.waiter
-	won := waiter != nil && waiter.Expire()
-	w.lock.Unlock()
-	if won {
-		waiter.Wake(s)
 	}
 }
 

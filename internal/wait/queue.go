@@ -23,6 +23,11 @@ func (q *Queue) Unlock() { q.lock.Unlock() }
 // Empty reports whether q has no waiter, not even one whose limit has passed.
 func (q *Queue) Empty() bool { return q.front == nil }
 
+// SeemsEmpty is Empty for a caller with no lock and no Section. It sees any Push that happened before it.
+//
+//go:norace
+func (q *Queue) SeemsEmpty() bool { return q.front == nil }
+
 // Push adds w at the back.
 func (q *Queue) Push(w *Waiter) {
 	w.queue = q
@@ -132,7 +137,9 @@ func (q *Queue) waitSlow(w *Waiter, limit *Limit) bool {
 	if limit == nil {
 		return true
 	}
-	limit.detach()
+	if limit.watch != nil {
+		limit.watch.detach()
+	}
 	claimed := w.outcome.Load() == granted
 	if !claimed {
 		q.Withdraw(w)

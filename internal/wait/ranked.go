@@ -17,10 +17,10 @@ type RankedQueue struct {
 	order     rank.Heap[*Waiter]
 }
 
-// A Rank is the priority of a thread whose policy wants the highest woken first.
+// A Rank is the priority of a thread whose policy wants the highest woken first. The zero value is priority 0.
 type Rank struct {
 	priority atomic.Int64
-	own      standing                 // of the thread's own Waiter
+	own      atomic.Pointer[standing] // of the thread's own Waiter, once it has started
 	relayed  atomic.Pointer[standing] // of its innermost Relay
 }
 
@@ -35,22 +35,30 @@ type standing struct {
 	duty Duty
 }
 
-// NewRank returns a Rank with a priority.
-func NewRank(priority int) *Rank {
-	r := new(Rank)
-	r.own.rank = r
-	r.priority.Store(int64(priority))
-	return r
-}
-
 // Priority returns the priority that was last set.
 func (r *Rank) Priority() int { return int(r.priority.Load()) }
 
 // Unlocked tells the scheduler that t, which has a Rank, no longer holds the Mutex whose queue is q.
 func (t *Thread) Unlocked(q *RankedQueue) { scheduler.Unlocked(t, &q.Queue) }
 
-// SetRank gives a Rank to a thread that is about to start.
-func (t *Thread) SetRank(r *Rank) { t.standing = &r.own }
+// SetRank gives a Rank, or nil, to a thread that is about to start. Either all the threads that use t have one, or none has.
+func (t *Thread) SetRank(r *Rank) {
+	if r == nil {
+		return
+	}
+	if t.standing == nil {
+		t.standing = new(standing)
+	}
+	t.standing.rank = r
+	r.own.Store(t.standing)
+}
+
+// ClearRank lets go of the Rank of a thread that has ended. That must not be Set again, since t may be reused.
+func (t *Thread) ClearRank() {
+	if t.standing != nil {
+		t.standing.rank = nil
+	}
+}
 
 // Ranked reports whether w has a Rank.
 func (w *Waiter) Ranked() bool { return w.standing != nil }
@@ -64,7 +72,10 @@ func (r *Rank) Set(priority int) Duty {
 	for s := r.relayed.Load(); s != nil; s = s.outer {
 		s.update(priority)
 	}
-	return r.own.update(priority)
+	if own := r.own.Load(); own != nil {
+		return own.update(priority)
+	}
+	return nil
 }
 
 func (s *standing) update(priority int) (duty Duty) {

@@ -8,11 +8,11 @@ import (
 )
 
 // A lock word is a token with two low bits for the lock's own use, or 0. A thread's token is its number
-// and its registry slot. Every goroutine has the same one.
-const (
-	TokenMask = ^uint64(3)
-	Anonymous = uint64(tick.Anonymous)
-)
+// and its registry slot. Every goroutine has the same one. A word whose top bit is set names nobody.
+const Anonymous = uint64(tick.Anonymous)
+
+// TokenIn returns the token in a lock word, or 0.
+func TokenIn(word uint64) uint64 { return uint64(max(int64(word), 0)) &^ 3 }
 
 // Token returns the caller's token.
 func Token() uint64 { return tick.Identity() }
@@ -31,7 +31,7 @@ func IDOf(token uint64) uint64 { return token >> (gort.SlotBits + 2) }
 //
 //go:nocheckptr
 func HolderOf(word uint64) *Thread {
-	token := word & TokenMask
+	token := TokenIn(word)
 	if token <= Anonymous {
 		return nil
 	}

@@ -16,6 +16,7 @@ type Waiter struct {
 	Kind       Kind
 	Bounded    bool // a limit may end this wait
 	role       role
+	Simulated  bool // it is a thread whose time is
 
 	// Flag and N are for the primitive's own use.
 	Flag bool
@@ -54,8 +55,7 @@ const (
 type Thread struct {
 	tick.Control
 	Waiter
-	Simulated bool
-	relay     *Relay // the innermost of those that hold a place for it
+	relay *Relay // the innermost of those that hold a place for it
 }
 
 // ThreadOf returns the thread that c belongs to, or nil.

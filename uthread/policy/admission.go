@@ -55,7 +55,7 @@ func (a *admission) admit(c *Periodic, now time.Duration) (*node[share], error) 
 
 	if a.count >= a.cpus || a.crowded {
 		greatest := density
-		if n := a.shares.first(); n != nil && n.state.density.Cmp(density) > 0 {
+		if n := a.shares.first; n != nil && n.state.density.Cmp(density) > 0 {
 			greatest = n.state.density
 		}
 		limit := scaled(int64(a.cpus))
@@ -81,7 +81,7 @@ func (a *admission) retire(n *node[share], until time.Duration) {
 // reclaim frees the retired shares that nobody is still making up for.
 func (a *admission) reclaim(now time.Duration) {
 	idle := a.competing == 0
-	for n := a.retired.first(); n != nil && (idle || n.state.until <= now); n = a.retired.first() {
+	for n := a.retired.first; n != nil && (idle || n.state.until <= now); n = a.retired.first {
 		a.retired.remove(n)
 		a.shares.remove(n.state.of)
 		a.total.Sub(&a.total, n.state.of.state.density)
@@ -100,7 +100,7 @@ func (a *admission) refusal(c *Periodic, density, greatest, limit *big.Int) erro
 		where = fmt.Sprintf("%d CPUs when the greatest density is %.4g", a.cpus, unscaled(greatest))
 	}
 	var hint string
-	if n := a.retired.first(); n != nil {
+	if n := a.retired.first; n != nil {
 		hint = fmt.Sprintf("; a thread that has ended holds %.4g of that until %v", unscaled(n.state.of.state.density), n.state.until)
 	}
 	return fmt.Errorf("%w: a budget of %v within %v is a density of %.4g, which is %.4g too much: the limit is %.4g on %s, and %.4g is taken%s",

@@ -3,6 +3,7 @@ package policy
 import (
 	"cmp"
 	"math"
+	"math/bits"
 	"time"
 )
 
@@ -38,7 +39,8 @@ type bsd struct {
 	decay    decay
 
 	tickets tickets
-	count   int // of the waiting tasks
+	count   int    // of the waiting tasks
+	inUse   uint64 // a bit for each tree that has any
 	waiting [2*maxNice + 1]tree[bsdState]
 }
 
@@ -49,7 +51,13 @@ type bsdState struct {
 	charged time.Duration // how much of CPUTime it includes
 }
 
-func newBSD(m Machine) *bsd { return &bsd{cpus: max(1, m.CPUs), nextTick: bsdSlice, decay: noDecay} }
+func newBSD(m Machine) *bsd {
+	p := &bsd{cpus: max(1, m.CPUs), nextTick: bsdSlice, decay: noDecay}
+	for i := range p.waiting {
+		p.waiting[i].tracksAge = true
+	}
+	return p
+}
 
 func (*bsd) Start(m Machine) (Policy, error) { return newBSD(m), nil }
 
@@ -93,12 +101,9 @@ func (p *bsd) Peek(time.Duration) *Task {
 	}
 	var best *node[bsdState]
 	top := -1
-	for i := range p.waiting {
-		tr := &p.waiting[i]
-		if tr.root == nil {
-			continue
-		}
-		n := tr.first()
+	for trees := p.inUse; trees != 0; trees &= trees - 1 {
+		tr := &p.waiting[bits.TrailingZeros64(trees)]
+		n := tr.first
 		priority := p.priority(&n.state)
 		if priority > top {
 			top, best = priority, n
@@ -169,10 +174,14 @@ func (p *bsd) priority(s *bsdState) int {
 
 func (p *bsd) insert(n *node[bsdState]) {
 	p.count++
+	p.inUse |= 1 << (n.state.nice + maxNice)
 	p.waiting[n.state.nice+maxNice].insert(n, func(a, b *bsdState) int { return cmp.Compare(p.recent(a), p.recent(b)) })
 }
 
 func (p *bsd) remove(n *node[bsdState]) {
 	p.count--
-	p.waiting[n.state.nice+maxNice].remove(n)
+	i := n.state.nice + maxNice
+	if p.waiting[i].remove(n); p.waiting[i].root == nil {
+		p.inUse &^= 1 << i
+	}
 }

@@ -27,8 +27,9 @@ func EDF() Policy { return newEDF(Machine{}) }
 type edf struct {
 	quantum   time.Duration
 	tickets   tickets
-	waiting   tree[edfState] // by class and deadline
-	throttled tree[edfState] // hard tasks with no budget, by the end of their period
+	waiting   tree[edfState]   // periodic tasks, by class and deadline
+	others    ladder[edfState] // the background, all of one rank
+	throttled tree[edfState]   // hard tasks with no budget, by the end of their period
 	admission admission
 }
 
@@ -119,8 +120,8 @@ func (p *edf) Left(t *Task, why Reason, now time.Duration) {
 
 func (p *edf) Next(now time.Duration) *Task {
 	t := p.Peek(now)
-	if t != nil {
-		p.waiting.remove(nodeOf[edfState](t))
+	if p.waiting.pop() == nil {
+		p.others.pop()
 	}
 	return t
 }
@@ -129,9 +130,9 @@ func (p *edf) Peek(now time.Duration) *Task {
 	// A hard task may have waited into a new period. That can only make its deadline later, so it is
 	// enough to notice when it comes to the front.
 	for {
-		n := p.waiting.first()
+		n := p.waiting.first
 		if n == nil {
-			return nil
+			return p.others.first().taskOrNil()
 		}
 		if n.state.class != hard || until(n.state.periodEnd, now) > 0 {
 			return n.task
@@ -158,14 +159,14 @@ func (*edf) Outranks(a, b *Task) bool {
 }
 
 func (p *edf) NextTick() time.Duration {
-	if n := p.throttled.first(); n != nil {
+	if n := p.throttled.first; n != nil {
 		return n.state.periodEnd
 	}
 	return Forever
 }
 
 func (p *edf) Tick(_ []*Task, now time.Duration) {
-	for n := p.throttled.first(); n != nil && n.state.periodEnd <= now; n = p.throttled.first() {
+	for n := p.throttled.first; n != nil && n.state.periodEnd <= now; n = p.throttled.first {
 		p.throttled.remove(n)
 		n.state.replenish(n.task.Periodic, now)
 		n.ticket = p.tickets.next()
@@ -174,14 +175,18 @@ func (p *edf) Tick(_ []*Task, now time.Duration) {
 }
 
 func (p *edf) insert(n *node[edfState]) {
-	if s := &n.state; s.class == hard {
+	s := &n.state
+	if s.class == hard {
 		p.compete(s, s.budget > 0)
-		if !s.competing {
-			p.throttled.insert(n, byPeriodEnd)
-			return
-		}
 	}
-	p.waiting.insert(n, earliestFirst)
+	switch {
+	case s.class == background:
+		p.others.insert(n, 0)
+	case s.class == hard && !s.competing:
+		p.throttled.insert(n, byPeriodEnd)
+	default:
+		p.waiting.insert(n, earliestFirst)
+	}
 }
 
 // compete keeps count of the hard tasks that want a CPU and may have one.

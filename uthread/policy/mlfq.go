@@ -23,27 +23,20 @@ import (
 //
 // The runtime refuses to start if quanta is empty, a quantum is not positive or boost is negative.
 func MLFQ(quanta []time.Duration, boost time.Duration) Policy {
-	return &mlfq{quanta: slices.Clone(quanta), boost: boost}
+	return &mlfq{quanta: slices.Clone(quanta), boost: boost, nextBoost: cmp.Or(boost, Forever)}
 }
 
-// A boost touches no task and needs no timer. It only starts a new epoch: a task of an earlier epoch
-// counts as being at the top, and sorts ahead of all that were queued since.
+// A boost touches no task and needs no timer. A task's rank is its level plus that of the top, and a boost only moves the
+// top past the old bottom. A task with a rank from before then counts as being at the top, and is ahead of all that were
+// queued since.
 type mlfq struct {
 	quanta []time.Duration
 	boost  time.Duration
 
-	epoch   int64 // the number of boosts so far
-	tickets tickets
-	waiting tree[mlfqState]
-}
-
-type mlfqState struct {
-	epoch int64
-	level int // as of that epoch; 0 is the top
-}
-
-func byEpochAndLevel(a, b *mlfqState) int {
-	return cmp.Or(cmp.Compare(a.epoch, b.epoch), cmp.Compare(a.level, b.level))
+	top       int64 // the rank of the top level
+	nextBoost time.Duration
+	tickets   tickets
+	waiting   ladder[struct{}]
 }
 
 func (p *mlfq) Start(Machine) (Policy, error) {
@@ -58,79 +51,76 @@ func (p *mlfq) Start(Machine) (Policy, error) {
 	if p.boost < 0 {
 		return nil, fmt.Errorf("policy: MLFQ boost is %v; it must be positive, or 0 for never", p.boost)
 	}
-	return &mlfq{quanta: p.quanta, boost: p.boost}, nil
+	return MLFQ(p.quanta, p.boost), nil
 }
 
 // Admit and Left put a task at the top ahead of Ready, so that Outranks is right about one that is arriving.
 func (p *mlfq) Admit(t *Task, _ time.Duration) error {
-	p.enter(nodeOf[mlfqState](t), 0)
+	p.enter(nodeOf[struct{}](t), 0)
 	return nil
 }
 
-func (p *mlfq) Left(t *Task, _ Reason, _ time.Duration) { p.enter(nodeOf[mlfqState](t), 0) }
+func (p *mlfq) Left(t *Task, _ Reason, _ time.Duration) { p.enter(nodeOf[struct{}](t), 0) }
 
 func (p *mlfq) Ready(t *Task, why Reason, now time.Duration) {
 	p.advance(now)
-	n := nodeOf[mlfqState](t)
+	n := nodeOf[struct{}](t)
 	switch {
-	case why == Created || why == Woken || n.state.epoch != p.epoch:
+	case why == Created || why == Woken || n.rank < p.top:
 		p.enter(n, 0)
 		n.ticket = p.tickets.next()
 	case why == Expired || p.rest(n) <= 0:
-		p.enter(n, min(n.state.level+1, len(p.quanta)-1))
+		p.enter(n, min(p.level(n)+1, len(p.quanta)-1))
 		n.ticket = p.tickets.next()
 	case why == Yielded:
 		n.ticket = p.tickets.next()
 	}
-	p.waiting.insert(n, byEpochAndLevel)
+	p.waiting.insert(n, n.rank)
 }
 
 func (p *mlfq) Next(now time.Duration) *Task {
 	p.advance(now)
-	t := p.waiting.pop()
-	if t != nil {
-		if n := nodeOf[mlfqState](t); n.state.epoch != p.epoch {
-			p.enter(n, 0)
-		}
+	n := p.waiting.pop()
+	if n != nil && n.rank < p.top {
+		p.enter(n, 0)
 	}
-	return t
+	return n.taskOrNil()
 }
 
 func (p *mlfq) Peek(now time.Duration) *Task {
 	p.advance(now)
-	return p.waiting.peek()
+	return p.waiting.first().taskOrNil()
 }
 
 func (p *mlfq) Slice(t *Task, now time.Duration) time.Duration {
-	n := nodeOf[mlfqState](t)
+	n := nodeOf[struct{}](t)
 	slice := p.rest(n)
-	if p.boost > 0 && n.state.level > 0 {
+	if p.level(n) > 0 {
 		// After the boost nothing could displace t, and it would hold the top for a low level's quantum.
-		slice = min(slice, until(after(time.Duration(p.epoch)*p.boost, p.boost), now))
+		slice = min(slice, until(p.nextBoost, now))
 	}
 	return max(1, slice)
 }
 
-func (p *mlfq) Outranks(a, b *Task) bool { return p.level(a) < p.level(b) }
+func (p *mlfq) Outranks(a, b *Task) bool {
+	return p.level(nodeOf[struct{}](a)) < p.level(nodeOf[struct{}](b))
+}
 
 func (p *mlfq) advance(now time.Duration) {
-	if p.boost > 0 {
-		p.epoch = int64(now / p.boost)
+	if now >= p.nextBoost && p.nextBoost != Forever {
+		p.top += int64(len(p.quanta))
+		p.nextBoost = after(now-now%p.boost, p.boost)
 	}
 }
 
 // enter puts n at a level, with all of that level's quantum before it.
-func (p *mlfq) enter(n *node[mlfqState], level int) {
-	n.state, n.began = mlfqState{p.epoch, level}, n.task.CPUTime
+func (p *mlfq) enter(n *node[struct{}], level int) {
+	n.rank, n.began = p.top+int64(level), n.task.CPUTime
 }
 
-func (p *mlfq) rest(n *node[mlfqState]) time.Duration {
-	return n.rest(n.task, quantum(n.task, p.quanta[n.state.level]))
+func (p *mlfq) rest(n *node[struct{}]) time.Duration {
+	return n.rest(n.task, quantum(n.task, p.quanta[p.level(n)]))
 }
 
-func (p *mlfq) level(t *Task) int {
-	if s := nodeOf[mlfqState](t).state; s.epoch == p.epoch {
-		return s.level
-	}
-	return 0
-}
+// level returns 0 for the top.
+func (p *mlfq) level(n *node[struct{}]) int { return int(max(n.rank-p.top, 0)) }

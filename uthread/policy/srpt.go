@@ -1,9 +1,6 @@
 package policy
 
-import (
-	"cmp"
-	"time"
-)
+import "time"
 
 // SRPT returns the policy that runs the thread with the shortest remaining processing time, and
 // displaces a running thread for a shorter one. With true estimates and one CPU, no policy has a lower
@@ -23,18 +20,15 @@ func SRPT() Policy { return &srpt{} }
 type srpt struct {
 	quantum time.Duration
 	tickets tickets
-	waiting tree[srptState]
+	waiting tree[srptState] // by what remained at the last Ready
 }
 
 type srptState struct {
-	remaining  time.Duration // as of the last Ready
 	burstBegan time.Duration // the task's CPUTime when it last woke
 	predicted  time.Duration // the length of this burst
 	blocked    bool          // and the prediction is for the next
 	measured   bool          // whether a burst has ended yet
 }
-
-func shortestFirst(a, b *srptState) int { return cmp.Compare(a.remaining, b.remaining) }
 
 func remaining(t *Task) time.Duration {
 	if t.Estimate > 0 {
@@ -76,13 +70,13 @@ func (p *srpt) Ready(t *Task, why Reason, _ time.Duration) {
 	if why != Displaced {
 		n.ticket = p.tickets.next()
 	}
-	s.remaining = remaining(t)
-	p.waiting.insert(n, shortestFirst)
+	n.rank = int64(remaining(t))
+	p.waiting.insert(n, nil)
 }
 
-func (p *srpt) Next(time.Duration) *Task { return p.waiting.pop() }
+func (p *srpt) Next(time.Duration) *Task { return p.waiting.pop().taskOrNil() }
 
-func (p *srpt) Peek(time.Duration) *Task { return p.waiting.peek() }
+func (p *srpt) Peek(time.Duration) *Task { return p.waiting.first.taskOrNil() }
 
 func (p *srpt) Slice(t *Task, _ time.Duration) time.Duration {
 	return max(remaining(t), quantum(t, p.quantum))

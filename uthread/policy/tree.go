@@ -1,64 +1,56 @@
 package policy
 
-// A node is a policy's record of one task, kept in Task.Data. It carries its own links, so a tree
-// allocates nothing and holds no memory once its tasks have left.
-type node[S any] struct {
-	task  *Task
-	state S
-	turn
+import "cmp"
 
-	// Owned by the tree that the node is in.
-	queued bool
-	weight uint32
-	parent *node[S]
-	child  [2]*node[S]
-	oldest *node[S] // the lowest ticket in this subtree
-}
-
-const left, right = 0, 1
-
-// nodeOf returns the record of t, which it makes on first use.
-func nodeOf[S any](t *Task) *node[S] {
-	n, ok := t.Data.(*node[S])
-	if !ok {
-		n = &node[S]{task: t}
-		t.Data = n
-	}
-	return n
-}
-
-// A tree keeps nodes sorted by state and then by ticket. It is a treap: a search tree that is also a
-// heap of pseudo-random weights, which makes its expected depth O(log n) whatever the order of the keys.
-// No operation is amortised, since each runs with interrupts masked. The zero value is empty.
+// A tree keeps nodes in order. It is a treap: a search tree that is also a heap of pseudo-random weights, which makes its
+// expected depth O(log n) whatever the order of the keys. No operation is amortised, since each runs with interrupts masked.
+// The zero value is empty.
 type tree[S any] struct {
-	root *node[S]
-	seed uint64
+	root, first *node[S]
+	seed        uint64
+	tracksAge   bool // it keeps node.oldest, for oldestWhile
 }
 
-// insert adds n. Its ticket, and how it compares with the other nodes, must not change until it is removed.
+// insert adds n, in order of state if there is a function to compare that, and otherwise of rank. Equals are in order of
+// ticket. None of these may change until n is removed.
 func (tr *tree[S]) insert(n *node[S], compare func(a, b *S) int) {
 	tr.seed = tr.seed*6364136223846793005 + 1442695040888963407 // Knuth's linear congruential generator
 	n.queued, n.weight, n.oldest = true, uint32(tr.seed>>32), n
 
-	link := &tr.root
+	var parent *node[S]
+	link, rightTurns := &tr.root, 0
 	for *link != nil {
-		p := *link
-		if n.ticket < p.oldest.ticket {
-			p.oldest = n
+		parent = *link
+		if tr.tracksAge && n.ticket < parent.oldest.ticket {
+			parent.oldest = n
 		}
-		n.parent, link = p, &p.child[right]
-		if c := compare(&n.state, &p.state); c < 0 || c == 0 && n.ticket < p.ticket {
-			link = &p.child[left]
+		order := cmp.Compare(n.rank, parent.rank)
+		if compare != nil {
+			order = compare(&n.state, &parent.state)
 		}
+		side := right
+		if order < 0 || order == 0 && n.ticket < parent.ticket {
+			side = left
+		}
+		link, rightTurns = &parent.child[side], rightTurns+side
 	}
-	*link = n
+	n.parent, *link = parent, n
+	if rightTurns == 0 {
+		tr.first = n
+	}
 	for n.parent != nil && n.weight > n.parent.weight {
 		tr.raise(n)
 	}
 }
 
-// remove takes n out. It compares no states.
+// remove takes n out. It compares nothing.
 func (tr *tree[S]) remove(n *node[S]) {
+	if n == tr.first { // so it has no left child
+		tr.first = n.parent
+		for next := n.child[right]; next != nil; next = next.child[left] {
+			tr.first = next
+		}
+	}
 	for n.child[left] != nil && n.child[right] != nil {
 		heavier := n.child[left]
 		if n.child[right].weight > heavier.weight {
@@ -71,37 +63,19 @@ func (tr *tree[S]) remove(n *node[S]) {
 		only = n.child[right]
 	}
 	tr.replace(n, only)
-	for p := n.parent; p != nil; p = p.parent {
+	for p := n.parent; p != nil && tr.tracksAge && p.oldest == n; p = p.parent {
 		p.findOldest()
 	}
 	n.queued, n.parent, n.child, n.oldest = false, nil, [2]*node[S]{}, nil
 }
 
-// first returns the node that sorts first, or nil.
-func (tr *tree[S]) first() *node[S] {
-	n := tr.root
-	for n != nil && n.child[left] != nil {
-		n = n.child[left]
+// pop removes and returns the node that sorts first, or nil.
+func (tr *tree[S]) pop() *node[S] {
+	n := tr.first
+	if n != nil {
+		tr.remove(n)
 	}
 	return n
-}
-
-// peek returns the task that sorts first, or nil.
-func (tr *tree[S]) peek() *Task {
-	if n := tr.first(); n != nil {
-		return n.task
-	}
-	return nil
-}
-
-// pop removes and returns the task that sorts first, or nil.
-func (tr *tree[S]) pop() *Task {
-	n := tr.first()
-	if n == nil {
-		return nil
-	}
-	tr.remove(n)
-	return n.task
 }
 
 // oldestWhile returns the lowest ticket among the leading nodes for which ok is true, or nil.
@@ -135,8 +109,10 @@ func (tr *tree[S]) raise(n *node[S]) {
 	}
 	tr.replace(p, n)
 	n.child[1-side], p.parent = p, n
-	p.findOldest()
-	n.findOldest()
+	if tr.tracksAge {
+		p.findOldest()
+		n.findOldest()
+	}
 }
 
 // replace hangs n, which may be nil, where old hangs.

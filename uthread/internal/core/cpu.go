@@ -4,6 +4,7 @@ import (
 	"sync/atomic"
 
 	"github.com/weft/weft/internal/tick"
+	"github.com/weft/weft/internal/wait"
 )
 
 // A CPU is the right to run one thread at a time.
@@ -23,6 +24,8 @@ type CPU struct {
 	Index int
 	rt    *Runtime
 	core  int // -1 unless cores are bound
+
+	watches wait.Watchlist // of the waits that began here; it has its own lock
 
 	_     [64]byte                // other CPUs write what follows
 	owner atomic.Pointer[Carrier] // nil while the CPU is on its way to a carrier
@@ -81,8 +84,8 @@ const batch = 256
 //
 // The runtime counts its live threads in one word, which every CPU would fight over. So a CPU adds to it in
 // batches, and keeps what it has not used, and what ended threads give back, as credit. It has credit only
-// while it runs a thread that counts, since its carrier returns it all on coming home. So the word reaches zero
-// exactly when the last such thread has ended.
+// while it runs a thread that counts, since its carrier returns it all on coming home, and with credit it switches to a
+// daemon only from there. So the word reaches zero exactly when the last such thread has ended.
 func (c *CPU) spendCredit() {
 	if c.credit == 0 {
 		c.rt.live.Add(batch)

@@ -78,7 +78,7 @@ const (
 // Timers is the part of an Engine that keeps the deadlines of waits. An engine gets it by embedding a timers.Heap, and
 // makes the threads runnable whose deadlines pass.
 type Timers interface {
-	// StartTimer follows Blocking. The thread's CPU reschedules next, so the engine can then ask for a tick.
+	// StartTimer follows Blocking or Successor. Reschedule or TickBy comes next, so the engine can then ask for a tick.
 	StartTimer(t *TCB, deadline int64)
 	// StopTimer is called when the wait is over, for whatever reason.
 	StopTimer(t *TCB)
@@ -103,8 +103,11 @@ type Queue interface {
 	Push(k *Carrier, t *Thread) bool
 	// Successor stands in for Reschedule, and for Blocking too. It runs on prev's own stack and, if prev has blocked, with
 	// a wait queue locked, so it must not wait for long. It may return a TCB that [Carrier.CanSwitchTo] allows, one that it
-	// has from [CPU.Furnish] or, if prev has yielded, prev's own. It declines by returning nil.
+	// has from [CPU.Furnish] or, if prev has yielded, prev's own. It declines by returning nil, and may
+	// do so after it has chosen a thread: Blocking, if prev has blocked, and Reschedule then follow with k still locked.
 	Successor(k *Carrier, prev *Thread, why Cause) *TCB
+	// TickBy follows a Successor whose prev has then started a timer. It sees that the CPU does not miss that.
+	TickBy(k *Carrier, deadline int64)
 
 	// Hasten is asked to put first an Eager thread that has just been created, and reports whether it has. If so the
 	// creator leaves ByEager.
@@ -125,9 +128,10 @@ type Stealer interface {
 	Queued() bool
 }
 
-// A Lender is an engine under which the holder of a Mutex inherits its waiters' priorities. Only a Lender may give a
-// thread a Rank.
+// A Lender is an engine under which the holder of a Mutex inherits its waiters' priorities.
 type Lender interface {
+	// Rank returns nil if wait queues should not serve t by priority. It takes no lock.
+	Rank(t *Thread) *wait.Rank
 	// Unlocked says that caller's thread no longer holds the Mutex whose queue is q. caller is not locked.
 	Unlocked(q *wait.Queue, caller *Carrier)
 }

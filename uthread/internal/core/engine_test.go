@@ -120,6 +120,8 @@ func (e *directFIFO) Successor(k *core.Carrier, prev *core.Thread, why core.Caus
 	return next
 }
 
+func (e *directFIFO) TickBy(k *core.Carrier, deadline int64) { k.ArmBy(deadline, e.Now()) }
+
 func (*directFIFO) Push(*core.Carrier, *core.Thread) bool { return false }
 func (*directFIFO) Hasten(*core.Thread) bool              { return false }
 func (*directFIFO) FavourPreempted()                      {}

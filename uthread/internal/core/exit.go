@@ -63,15 +63,17 @@ func (t *TCB) exit(failure error) (from, to *gort.Context) {
 	k.unlock()
 	thread.markDead(tick.Section{Control: &t.Control}, failure)
 
-	if c := t.cpu; k.lock() == 0 && k.line.Plain() && t.RunningStackSize() <= maxPooledStack && reuseStacks && c.pooled < maxPooled {
+	if c := t.cpu; k.lock() == 0 && k.line.Plain() && !thread.uncounted && t.RunningStackSize() <= maxPooledStack && reuseStacks &&
+		c.pooled < maxPooled {
 		// The TCB goes in the pool first, so that a successor which has no stack yet is given this very one.
 		t.disown()
 		c.pool(t)
+		c.credit++
 		if next := c.queue.Successor(k, thread, ByExit); next != nil {
-			c.credit++
 			k.carry(next, c)
 			return &t.Context, &next.Context
 		}
+		c.credit--
 		c.unpool().Thread = thread
 	}
 	k.leaving(t, ByExit)

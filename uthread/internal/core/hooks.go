@@ -28,7 +28,7 @@ func (*hooks) Step(w *wait.Thread, operation string, object any) {
 
 func (*hooks) Unlocked(w *wait.Thread, q *wait.Queue) {
 	t := AsTCB(w)
-	t.Runtime.Engine.(Lender).Unlocked(q, t.carrier())
+	t.Runtime.lender.Unlocked(q, t.carrier())
 }
 
 // Masked makes sure that a thread which has just masked has a CPU.

@@ -86,6 +86,9 @@ func (k *Carrier) idle(c *CPU) {
 	spin := runtime.NumCPU() > 1 && r.procs > 1
 
 	for looks := 0; !k.wanted(c); looks++ {
+		if c.lookOutside(); c.rung.Load() {
+			break
+		}
 		var stole, traffic bool
 		if r.stealer != nil {
 			stole, traffic = r.stealer.Steal(k, c)
@@ -114,6 +117,35 @@ func (k *Carrier) idle(c *CPU) {
 	if r.queued() { // it may have been the only lookout
 		r.ShareWork()
 	}
+}
+
+// lookOutside finds wake-ups that would otherwise have to come by way of a goroutine, which needs a P and an OS thread.
+func (c *CPU) lookOutside() {
+	c.watches.Glance()
+	if source := c.rt.source.Load(); source != nil {
+		(*source).Poll()
+	}
+}
+
+// A Source is something outside the runtime that wakes its threads.
+type Source interface {
+	// Poll is called by idle CPUs, several at once, and does not block.
+	Poll()
+}
+
+// SetSource is called at most once.
+func (r *Runtime) SetSource(s Source) { r.source.Store(&s) }
+
+// IdleCPU returns the CPU that would be quickest to answer a Ring, or nil if all are busy.
+func (r *Runtime) IdleCPU() (idle *CPU) {
+	for _, c := range r.CPUs {
+		if state := c.sleep.Load(); state == looking {
+			return c
+		} else if state != busy && idle == nil {
+			idle = c
+		}
+	}
+	return idle
 }
 
 // wanted reports whether an idle CPU should reschedule.

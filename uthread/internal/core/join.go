@@ -70,20 +70,28 @@ func (t *Thread) Detach() {
 }
 
 // Joining returns the thread that t waits for in Join, or nil. It is scheduler code.
-//
-//go:nocheckptr
 func (t *TCB) Joining() *Thread {
 	q := t.Queue()
 	if q == nil {
 		return nil
 	}
-	// With the queue locked and t still in it, t's Kind is that of this wait, so the queue is a field of a Thread.
 	q.Lock()
 	defer q.Unlock()
-	if t.Queue() != q || t.Kind != wait.Join {
+	if t.Queue() != q {
 		return nil
 	}
-	return (*Thread)(unsafe.Add(unsafe.Pointer(q), -int(unsafe.Offsetof(Thread{}.waiters))))
+	return t.Joined()
+}
+
+// Joined is Joining for a thread that is in a queue, which is locked. Its Kind is then that of this wait, and in Join the
+// queue is a field of a Thread.
+//
+//go:nocheckptr
+func (t *TCB) Joined() *Thread {
+	if t.Kind != wait.Join {
+		return nil
+	}
+	return (*Thread)(unsafe.Add(unsafe.Pointer(t.Queue()), -int(unsafe.Offsetof(Thread{}.waiters))))
 }
 
 // AwaitPermit waits for Unpark, or for limit, and reports which.
@@ -94,8 +102,8 @@ func (t *TCB) AwaitPermit(limit *wait.Limit) (unparked bool) {
 	wait.Step("Park", thread)
 	t.EnterScheduler()
 	thread.waiters.Lock()
-	if unparked = thread.permit; unparked {
-		thread.permit = false
+	if unparked = thread.flags&flagPermit != 0; unparked {
+		thread.flags &^= flagPermit
 		thread.waiters.Unlock()
 	} else {
 		t.Kind = wait.Park
@@ -117,7 +125,7 @@ func (t *Thread) Unpark() {
 	t.waiters.Lock()
 	w := t.waiters.Front()
 	if w == nil || w.Kind != wait.Park || !t.waiters.Claim(w) {
-		w, t.permit = nil, true
+		w, t.flags = nil, t.flags|flagPermit
 	}
 	t.waiters.Unlock()
 	w.Wake(s)

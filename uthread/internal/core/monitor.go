@@ -1,6 +1,7 @@
 package core
 
 import (
+	"slices"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -82,7 +83,7 @@ func (m *monitor) run() {
 		m.watchStrays()
 		m.upkeep(now)
 		asleep := r.allAsleep()
-		if latest := r.switches(); !asleep || latest != switches { // a CPU may have been busy between two looks
+		if latest := r.switches(); !asleep || latest != switches || r.watching() { // a CPU may have been busy between two looks
 			busyAt, switches = m.now(), latest
 		}
 		if asleep && r.Config.Isolated && r.Virtual == nil {
@@ -116,7 +117,7 @@ func (m *monitor) doze(now int64, idle time.Duration) (roused bool) {
 		until = min(until, wait.Later(now, min(idle/4, strayPeriod)))
 	}
 	// A CPU stops being asleep before it looks at state.
-	if m.state.CompareAndSwap(watching, dormant) && r.allAsleep() && !r.stopping.Load() {
+	if m.state.CompareAndSwap(watching, dormant) && r.allAsleep() && !r.watching() && !r.stopping.Load() {
 		planned := policy.Forever
 		if until != wait.Never {
 			planned = time.Duration(max(until-now, 0))
@@ -254,5 +255,13 @@ func (m *monitor) upkeep(now int64) {
 		}
 		r.Duties.discharge(tick.Section{}) // a Virtual engine must have its own done before its clock moves
 	}
+	for _, c := range r.CPUs {
+		c.watches.Review()
+	}
 	r.Engine.Watch(now)
+}
+
+// watching reports whether any wait depends on the monitor to see that its context is done.
+func (r *Runtime) watching() bool {
+	return slices.ContainsFunc(r.CPUs, func(c *CPU) bool { return !c.watches.Empty() })
 }

@@ -60,8 +60,8 @@ func (t *TCB) releaseEnd() {
 // AcquireEnd orders all that t did before what the caller does next. t is Dead.
 func (t *Thread) AcquireEnd() { race.Acquire(unsafe.Pointer(&t.Func)) }
 
-func (t *Thread) releaseUnpark() { race.Release(unsafe.Pointer(&t.Next)) }
-func (t *Thread) acquireUnpark() { race.Acquire(unsafe.Pointer(&t.Next)) }
+func (t *Thread) releaseUnpark() { race.Release(unsafe.Pointer(&t.engineData)) }
+func (t *Thread) acquireUnpark() { race.Acquire(unsafe.Pointer(&t.engineData)) }
 
 func (r *Runtime) releaseEnd() { race.Release(unsafe.Pointer(&r.raceKeys.end)) }
 func (r *Runtime) acquireEnd() { race.Acquire(unsafe.Pointer(&r.raceKeys.end)) }

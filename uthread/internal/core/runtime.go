@@ -42,6 +42,7 @@ type Runtime struct {
 	Engine   Engine
 	Virtual  Virtual // the engine, if it is that
 	stealer  Stealer // likewise
+	lender   Lender  // likewise
 	observer Observer
 	CPUs     []*CPU
 	Epoch    int64 // the engine's clock at the start
@@ -60,6 +61,7 @@ type Runtime struct {
 	strays   atomic.Int64
 	handOffs atomic.Uint64
 	fenced   atomic.Bool // every carrier fences for itself; see lock.go
+	source   atomic.Pointer[Source]
 	Duties   Duties
 	monitor  monitor
 
@@ -95,6 +97,7 @@ func New(cfg Config, engine Engine, observer Observer) (*Runtime, error) {
 		failures: map[error]*Failure{}, dependents: map[Dependent]bool{}}
 	r.Virtual, _ = engine.(Virtual)
 	r.stealer, _ = engine.(Stealer)
+	r.lender, _ = engine.(Lender)
 	r.live.Store(1)
 	r.monitor.rt = r
 

@@ -9,6 +9,9 @@ import (
 // NewThread returns a thread that has not been started. It is for the program, which may then set its options.
 func (r *Runtime) NewThread(fn func()) *Thread { return &Thread{Func: fn, Runtime: r} }
 
+// MakeDaemon is for a thread that has not been started.
+func (t *Thread) MakeDaemon() { t.Daemon, t.uncounted = true, true }
+
 // Spawn starts a child of the calling thread. It is for the program.
 func (t *TCB) Spawn(child *Thread, eager bool) {
 	child.startRaceContext()
@@ -17,7 +20,7 @@ func (t *TCB) Spawn(child *Thread, eager bool) {
 	if k.line.HasHeritage() {
 		child.inherit()
 	}
-	if k.lock() != 0 || child.extra != nil && (child.Daemon || child.extra.Periodic != nil) {
+	if k.lock() != 0 || t.Thread.uncounted || child.extra != nil && (child.Daemon || child.extra.Periodic != nil) {
 		t.spawnSlowly(k, child)
 	} else {
 		c := t.cpu

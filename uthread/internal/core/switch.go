@@ -56,8 +56,12 @@ func Yield() {
 
 // CanSwitchTo reports whether a Successor may be t, whose thread has run before.
 func (k *Carrier) CanSwitchTo(t *TCB) bool {
-	return t.Saved() && !t.Thread.ViaHome && (t.extra == nil || t.extra.directOn == k)
+	return t.Saved() && !t.Thread.ViaHome && (!t.Thread.uncounted || k.cpu.credit == 0) &&
+		(t.extra == nil || t.extra.directOn == k || t.extra.directOn == &anyCarrier)
 }
+
+// anyCarrier is only an address.
+var anyCarrier Carrier
 
 // carry notes that t is about to run on k.
 func (k *Carrier) carry(t *TCB, c *CPU) {
@@ -111,13 +115,17 @@ func (k *Carrier) leaving(t *TCB, why Cause) {
 	x.reviewDirect(k)
 }
 
-// reviewDirect works out directOn for a thread that is coming to k or leaving it, and reports whether it is k.
+// reviewDirect works out directOn for a thread that is coming to k or leaving it, and reports whether k may switch to it.
 func (x *tcbExtra) reviewDirect(k *Carrier) (direct bool) {
-	if direct = x.eviction.Load() == notEvicted && x.bound == nil && x.baggage.Light(&k.line.Goroutine); !direct {
-		k = nil
+	switch {
+	case x.eviction.Load() != notEvicted || x.bound != nil || !x.baggage.Light(&k.line.Goroutine):
+		x.directOn = nil
+	case x.baggage == gort.Baggage{}:
+		x.directOn = &anyCarrier
+	default:
+		x.directOn = k
 	}
-	x.directOn = k
-	return direct
+	return x.directOn != nil
 }
 
 // Park blocks the calling thread, which has put itself in q, until Ready. Every wait comes through here, not only
@@ -131,41 +139,49 @@ func (*hooks) Park(w *wait.Thread, q *wait.Queue, limit *wait.Limit) {
 	k := t.carrier()
 	attention := k.lock()
 	t.Thread.SetState(Blocked)
-	if attention != 0 || limit != nil || !k.line.Plain() {
-		t.parkAtHome(k, q, limit)
+	var next *TCB
+	if attention == 0 && k.line.Plain() {
+		next = t.cpu.queue.Successor(k, t.Thread, ByBlock)
+	}
+	if next == nil || limit != nil {
+		t.parkSlowly(k, next, q, limit)
 		return
 	}
-	c := t.cpu
-	if next := c.queue.Successor(k, t.Thread, ByBlock); next != nil {
-		k.carry(next, c)
-		q.Unlock()
-		t.switchTo(&next.Context)
-		return
-	}
-	t.parkAtHome(k, q, nil)
+	k.carry(next, t.cpu)
+	q.Unlock()
+	t.switchTo(&next.Context)
 }
 
-func (t *TCB) parkAtHome(k *Carrier, q *wait.Queue, limit *wait.Limit) {
-	r := t.Runtime
-	k.leaving(t, ByBlock)
-	if k.cpu != nil {
+// parkSlowly is the rest of Park, for a wait that has a limit or no successor.
+func (t *TCB) parkSlowly(k *Carrier, next *TCB, q *wait.Queue, limit *wait.Limit) {
+	r, to := t.Runtime, &k.home
+	if next != nil {
+		k.carry(next, t.cpu)
+		to = &next.Context
+	} else if k.leaving(t, ByBlock); k.cpu != nil {
 		r.Engine.Blocking(k, t.Thread, limit)
 	}
-	if limit != nil {
-		if limit.Done() != nil {
-			r.AddExternal(1)
-			defer r.AddExternal(-1)
+	external, timed := limit != nil && limit.Done() != nil, limit != nil && limit.Deadline != wait.Never
+	if timed {
+		if r.Engine.StartTimer(t, limit.Deadline); next != nil {
+			t.cpu.queue.TickBy(k, limit.Deadline)
 		}
-		if limit.Deadline != wait.Never {
-			r.Engine.StartTimer(t, limit.Deadline)
-			defer r.Engine.StopTimer(t)
+	}
+	if external {
+		if r.AddExternal(1); !t.Simulated { // a Virtual engine looks itself, at fixed points
+			t.cpu.watches.Attach(limit, &t.Waiter)
 		}
-		limit.Attach(&t.Waiter)
 	}
 	if q != nil {
 		q.Unlock()
 	}
-	t.switchTo(&k.home)
+	t.switchTo(to)
+	if timed {
+		r.Engine.StopTimer(t)
+	}
+	if external {
+		r.AddExternal(-1)
+	}
 }
 
 // SleepUntil blocks the calling thread until a time on the engine's clock.

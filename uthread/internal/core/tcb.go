@@ -50,6 +50,9 @@ func notInThread(function string) {
 //go:nocheckptr
 func (t *TCB) carrier() *Carrier { return (*Carrier)(unsafe.Pointer(t.Line)) }
 
+// CPU returns the one that t runs on, or ran on last.
+func (t *TCB) CPU() *CPU { return t.cpu }
+
 // awaitSaved waits for a thread that has left its CPU to finish switching out.
 func (t *TCB) awaitSaved() {
 	for b := (gort.Backoff{}); !t.Saved(); {
@@ -103,14 +106,15 @@ func (t *TCB) adopt(thread *Thread) {
 	t.Identify(thread.ID)
 	t.Masks = 1
 	t.useRaceContext()
-	if x := thread.extra; x != nil && x.Rank != nil {
-		t.SetRank(x.Rank)
+	if lender := t.Runtime.lender; lender != nil {
+		t.SetRank(lender.Rank(thread))
 	}
 }
 
 // disown drops everything that the ended thread left in t.
 func (t *TCB) disown() {
 	t.Thread, t.Token = nil, 0
+	t.ClearRank()
 	if t.extra != nil {
 		gort.Rarely((*TCB).dropExtra, t)
 	}
@@ -144,7 +148,7 @@ func (c *CPU) unpool() *TCB {
 // Furnish gives a TCB to a thread that has never run, for a direct switch that must then follow. It returns nil if
 // the thread has to be started from home: a new stack cannot be made while on a thread's.
 func (c *CPU) Furnish(thread *Thread) *TCB {
-	if c.free == nil || thread.ViaHome {
+	if c.free == nil || thread.ViaHome || thread.uncounted {
 		return nil
 	}
 	t := c.unpool()

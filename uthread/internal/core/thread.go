@@ -4,6 +4,7 @@ import (
 	"strconv"
 	"sync/atomic"
 	"time"
+	"unsafe"
 
 	"github.com/weft/weft/internal/fence"
 	"github.com/weft/weft/internal/gort"
@@ -16,8 +17,8 @@ import (
 // This is a whole thread. It is in pieces so that it costs little before it runs, and little after it ends.
 //
 //	Thread                  from Go until nobody refers to it; a uthread.Thread is exactly this
-//	├─ Extra                only if it has options, has failed, or runs under a policy
-//	│  └─ EngineData        the engine's own record, such as the policy's Task
+//	├─ Extra                only if it has options, or has failed
+//	├─ EngineData           the engine's own record, such as the policy's Task, if it keeps one
 //	└─ TCB                  from its first run to its end; then a later thread reuses it
 //	   ├─ gort.Context      the stack, and the registers that a switch saves
 //	   ├─ tick.Control      the mask count, and the way to its carrier
@@ -32,18 +33,17 @@ type Thread struct {
 	// The keeper's. Anyone may load state.
 	TCB     *TCB // nil before it first runs, and after it has ended
 	state   uint32
-	ViaHome bool // it is never switched to directly, nor away from: it is a daemon, or has a slice of its own
+	ViaHome bool // it is never switched to directly, nor away from, since it has a slice of its own
 	Daemon  bool // the runtime does not wait for it
 
-	// Guarded by waiters.
-	permit bool // an Unpark that no Park has used
-	flags  uint8
+	uncounted bool  // fixed: it was started as a Daemon; see spendCredit
+	flags     uint8 // guarded by waiters
 
 	// The engine's. Times are in nanoseconds, on its clock.
-	ReadyAt int64 // when it last became runnable
-	Waited  int64
-	CPUTime int64
-	Next    *Thread // for a list
+	ReadyAt    int64 // when it last became runnable
+	Waited     int64
+	CPUTime    int64
+	engineData unsafe.Pointer
 
 	Func    func()     // until it starts
 	waiters wait.Queue // the thread itself at the front, if it is in Park, and then its joiners
@@ -58,7 +58,13 @@ type Thread struct {
 const (
 	flagDetached = 1 << iota
 	flagDead
+	flagPermit // an Unpark that no Park has used
 )
+
+// EngineData returns the place in t for a pointer of the engine's. It is valid as long as an engine always names the same T.
+//
+//go:nocheckptr
+func EngineData[T any](t *Thread) **T { return (**T)(unsafe.Pointer(&t.engineData)) }
 
 // Extra is the part of a Thread that most do without. Others read it without a lock, so each field that changes while
 // the thread lives is at most one word.
@@ -75,10 +81,6 @@ type Extra struct {
 	// A periodic thread's own.
 	Release time.Duration // of its current job
 	Misses  int
-
-	// Set by the engine, in Admit.
-	Rank       *wait.Rank // if wait queues should serve it by priority
-	EngineData any
 
 	err      error         // what Join returns; set before the thread is Dead
 	heritage gort.Heritage // what it inherits from its creator's g, such as profiler labels
@@ -98,8 +100,12 @@ type TCB struct {
 	nextFree *TCB // in a pool
 	extra    *tcbExtra
 
-	Timer int32 // for the engine's Timers, under their lock; 0 if it has no timer
 	index int32 // in Runtime.tcbs, under Runtime.mu
+
+	// The engine's.
+	Timer    uint32 // for its Timers, under their lock; 0 if the thread has no timer
+	TimerCPU int32  // whose Timers those are, if each CPU has its own
+	Place    uint32 // in its queue
 }
 
 // waitState is a thread as package wait knows it. The alias leaves the name Thread free for a field.
@@ -111,7 +117,7 @@ type tcbExtra struct {
 	registers *tick.Registers // from the last preemption
 	baggage   gort.Baggage    // what it had in its carrier's g and m
 	bound     *Carrier        // the only carrier that may run it, if it has locked its OS thread
-	directOn  *Carrier        // the only carrier that may switch to it without going home; may be nil
+	directOn  *Carrier        // the only carrier that may switch to it without going home, or anyCarrier, or nil
 	locals    locals
 
 	eviction eviction // atomic; see evict.go
@@ -176,6 +182,14 @@ func (t *Thread) Change(set func()) {
 	r := t.Runtime
 	r.Engine.Changed(t, r.carrierOf(s.Control))
 	r.Duties.discharge(s)
+}
+
+// Rank returns nil unless wait queues serve t by priority.
+func (t *Thread) Rank() *wait.Rank {
+	if r := t.Runtime; r != nil && r.lender != nil {
+		return r.lender.Rank(t)
+	}
+	return nil
 }
 
 // Label describes t, as in: thread 2 "worker".

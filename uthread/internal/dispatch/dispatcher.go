@@ -3,10 +3,9 @@
 package dispatch
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
-	"maps"
-	"strconv"
 	"time"
 
 	"github.com/weft/weft/internal/gort"
@@ -26,17 +25,17 @@ type Dispatcher struct {
 	observer  policy.Observer
 	updater   policy.Updater
 	timer     policy.Timer
-	admitter  policy.Admitter
+	Admitter  policy.Admitter
+	quantum   time.Duration
 	Ranked    bool // the policy wants priorities inherited, and wait queues served by them
 
-	lock    gort.Lock               // guards the rest, and the policy; taken after a carrier's lock and a wait queue's
-	At      int64                   // the time of the last Advance
-	Slots   []Slot                  // by CPU
-	Waiting int                     // entries that the policy holds
-	entries map[*policy.Task]*Entry // of every live thread
-	peak    int                     // of len(entries)
-	loans   map[*wait.Queue]*loan   // see inherit.go
-	running []*policy.Task          // reused by TickPolicy
+	lock    gort.Lock             // guards the rest, and the policy; taken after a carrier's lock and a wait queue's
+	At      int64                 // the time of the last Advance
+	Slots   []Slot                // by CPU
+	Waiting int                   // entries that the policy holds
+	entries table                 // of every live thread
+	loans   map[*wait.Queue]*loan // see inherit.go
+	running []*policy.Task        // reused by TickPolicy
 }
 
 // A Slot is one CPU, real or simulated.
@@ -46,23 +45,7 @@ type Slot struct {
 	Stale    bool   // its slice has no end, but its thread's quantum has changed: the policy must be asked again
 	Last     *Entry // see Requeue
 	lastWhy  policy.Reason
-}
-
-// An Entry is a thread as the dispatcher knows it. It is the thread's EngineData.
-type Entry struct {
-	policy.Task // as the policy knows it
-	Thread      *core.Thread
-	Slot        int           // -1 unless it is running
-	queued      bool          // the policy holds it
-	Slice       time.Duration // the length of its latest slice
-	ledger      *ledger
-	WorkLeft    int64 // of its call of Work, in simulated time
-}
-
-// EntryOf returns the entry of t, which is nil until t has been admitted.
-func EntryOf(t *core.Thread) *Entry {
-	e, _ := t.Extra().EngineData.(*Entry)
-	return e
+	counters *core.CPU // on which to count what happens here; a simulation has one for all its slots
 }
 
 // Start starts the policy.
@@ -73,8 +56,9 @@ func (d *Dispatcher) Start(r *core.Runtime) (err error) {
 		}
 	}()
 	p := d.Policy
+	d.quantum = core.Slice(r.Config.Quantum)
 	if starter, ok := p.(policy.Starter); ok {
-		if p, err = starter.Start(policy.Machine{CPUs: r.Config.CPUs, Quantum: core.Slice(r.Config.Quantum)}); err != nil {
+		if p, err = starter.Start(policy.Machine{CPUs: r.Config.CPUs, Quantum: d.quantum}); err != nil {
 			return fmt.Errorf("uthread: Config.Policy: %w", err)
 		} else if p == nil {
 			return errors.New("uthread: Config.Policy: Start returned no policy")
@@ -86,12 +70,16 @@ func (d *Dispatcher) Start(r *core.Runtime) (err error) {
 	d.observer, _ = p.(policy.Observer)
 	d.updater, _ = p.(policy.Updater)
 	d.timer, _ = p.(policy.Timer)
-	d.admitter, _ = p.(policy.Admitter)
+	d.Admitter, _ = p.(policy.Admitter)
 	if p, ok := p.(policy.Prioritizer); ok {
 		d.Ranked = p.Prioritizes()
 	}
 	d.Slots = make([]Slot, r.Config.CPUs)
-	d.entries, d.loans = map[*policy.Task]*Entry{}, map[*wait.Queue]*loan{}
+	for i := range d.Slots {
+		d.Slots[i].counters = r.CPUs[i%len(r.CPUs)]
+	}
+	d.entries.resize()
+	d.loans = map[*wait.Queue]*loan{}
 	return nil
 }
 
@@ -124,21 +112,13 @@ func (d *Dispatcher) Advance(now int64) {
 	}
 }
 
-// enrol makes the entry of a new thread, and asks the policy whether to admit it.
-func (d *Dispatcher) enrol(t *core.Thread) error {
-	x := t.OwnExtra()
-	e := &Entry{Thread: t, Slot: -1}
-	e.Task = policy.Task{ID: t.ID, Name: x.Name, Priority: x.Priority, Nice: int(x.Nice), Estimate: x.Estimate,
-		Quantum: core.Slice(x.Quantum), Periodic: x.Periodic, Release: x.Release}
-	if d.Ranked {
-		e.ledger, x.Rank = new(ledger), wait.NewRank(e.Priority)
-	}
-	x.EngineData = e
-	d.entries[&e.Task] = e // first, so that Unstarted finds it if Admit panics
-	d.peak = max(d.peak, len(d.entries))
-	if d.admitter != nil {
-		if err := d.admitter.Admit(&e.Task, d.Time()); err != nil {
-			d.forget(e)
+// Enrol makes the entry of a new thread, and asks the policy whether to admit it.
+func (d *Dispatcher) Enrol(t *core.Thread) error {
+	e := newEntry(t)
+	d.entries.add(e) // first, so that Unstarted finds it if Admit panics
+	if d.Admitter != nil {
+		if err := d.Admitter.Admit(&e.Task, d.Time()); err != nil {
+			d.entries.remove(e)
 			return err
 		}
 	}
@@ -151,102 +131,106 @@ func (d *Dispatcher) Arrive(t *core.Thread, why policy.Reason, by *core.Thread) 
 	if by != nil {
 		cpu = EntryOf(by).Slot
 	}
-	if d.Idle() {
+	if d.timer != nil && d.Idle() {
 		d.TickPolicy()
 	}
 	e := EntryOf(t)
-	d.repay(e)
+	if e.ledger != nil {
+		d.repay(e)
+	}
 	d.Runtime.Trace(core.ArrivedBy(why), cpu, t, by)
-	d.enqueue(e, why)
+	d.hold(e)
+	d.Policy.Ready(&e.Task, why, d.Time())
 }
 
 // Idle reports whether no thread is runnable or running.
 func (d *Dispatcher) Idle() bool { return d.Waiting == 0 && d.NoneRunning() }
 
-func (d *Dispatcher) enqueue(e *Entry, why policy.Reason) {
+// hold counts e as being in the policy's hands.
+func (d *Dispatcher) hold(e *Entry) {
 	e.queued, e.Thread.ReadyAt = true, d.At
 	d.Waiting++
-	d.Policy.Ready(&e.Task, why, d.Time())
 }
 
-// Vacate takes the running thread off a CPU.
+// Vacate takes a thread that has Blocked or Ended off its CPU.
 func (d *Dispatcher) Vacate(cpu int, why policy.Reason) {
-	e := d.Slots[cpu].Entry
-	d.Slots[cpu].Entry, e.Slot = nil, -1
-	switch why {
-	case policy.Blocked:
+	s := &d.Slots[cpu]
+	e := s.Entry
+	s.Entry, e.Slot = nil, -1
+	if why == policy.Ended {
+		d.Runtime.Trace(core.Ended, cpu, e.Thread, nil)
+		d.entries.remove(e)
+	} else {
 		d.Runtime.Trace(core.Waited, cpu, e.Thread, nil)
 		e.Release = e.Thread.Extra().Release
-	case policy.Ended:
-		d.Runtime.Trace(core.Ended, cpu, e.Thread, nil)
-		d.forget(e)
-	default:
-		e.Thread.SetState(core.Runnable)
-		d.enqueue(e, why)
-		return
 	}
 	if d.observer != nil {
 		d.observer.Left(&e.Task, why, d.Time())
 	}
-	if why == policy.Blocked {
+	if d.Ranked && why == policy.Blocked && e.Thread.TCB.Kind == wait.Mutex {
 		d.lend(e)
-	}
-}
-
-func (d *Dispatcher) forget(e *Entry) {
-	delete(d.entries, &e.Task)
-	if d.peak > 1024 && len(d.entries) < d.peak/8 { // a map never shrinks
-		d.entries, d.peak = maps.Collect(maps.All(d.entries)), len(d.entries)
 	}
 }
 
 // Requeue gives a running thread back to the policy. If it is picked straight back it has not been switched,
 // so tracing and counting wait for Place.
 func (d *Dispatcher) Requeue(cpu int, why policy.Reason) {
-	d.Slots[cpu].Last, d.Slots[cpu].lastWhy = d.Slots[cpu].Entry, why
-	d.Vacate(cpu, why)
+	s := &d.Slots[cpu]
+	e := s.Entry
+	s.Entry, s.Last, s.lastWhy, e.Slot = nil, e, why, -1
+	e.Thread.SetState(core.Runnable)
+	d.hold(e)
+	d.Policy.Ready(&e.Task, why, d.Time())
 }
 
-// Fill asks the policy for a thread for an idle CPU.
-func (d *Dispatcher) Fill(cpu int) *Entry {
-	e := d.Take()
-	d.Place(cpu, e)
-	if e == nil {
-		d.CheckLost()
-	}
-	return e
-}
-
-// Take gets the next thread and its slice from the policy, or returns nil.
+// Take gets the next thread and its slice from the policy, or returns nil. A bad answer stops the runtime.
 func (d *Dispatcher) Take() *Entry {
 	if d.Waiting == 0 {
 		return nil
 	}
-	e := d.pick()
-	if e != nil {
-		d.Waiting--
-		e.queued, e.Slice = false, d.sliceOf(e)
-		e.Thread.Waited += d.At - e.Thread.ReadyAt
-		e.Thread.SetState(core.Running)
+	task := d.Policy.Next(d.Time())
+	if task == nil {
+		return nil
 	}
+	e := d.entries.find(task)
+	if e == nil || !e.queued {
+		d.Runtime.Stop(notRunnable(task, e))
+		return nil
+	}
+	d.Waiting--
+	e.queued = false
+	if d.Slicer == nil {
+		e.Slice = cmp.Or(e.Quantum, d.quantum)
+	} else if e.Slice = d.Slicer.Slice(task, d.Time()); e.Slice <= 0 {
+		d.Runtime.Stop(badSlice(e))
+		e.Slice = policy.Forever
+	}
+	e.Thread.Waited += d.At - e.Thread.ReadyAt
+	e.Thread.SetState(core.Running)
 	return e
 }
 
-// Place gives an idle CPU what Take returned.
+// Place gives an idle CPU what Take returned, and accounts for any thread that Requeue took off it.
 func (d *Dispatcher) Place(cpu int, e *Entry) {
 	s := &d.Slots[cpu]
-	same := e != nil && e == s.Last
-	if same {
-		s.Last = nil
+	last := s.Last
+	if s.Last = nil; e != nil {
+		s.Entry, e.Slot = e, cpu
+		s.SliceEnd, s.Stale = wait.Later(d.At, e.Slice), false
 	}
-	d.NoteLeft(cpu)
-	if e == nil {
+	if e == last {
 		return
 	}
-	s.Entry, e.Slot = e, cpu
-	s.SliceEnd, s.Stale = wait.Later(d.At, e.Slice), false
-	if !same {
-		d.counters(cpu).Switches++
+	if last != nil {
+		kind := core.Yielded
+		if s.lastWhy != policy.Yielded {
+			kind = core.Preempted
+			s.counters.Preemptions++
+		}
+		d.Runtime.Trace(kind, cpu, last.Thread, nil)
+	}
+	if e != nil {
+		s.counters.Switches++
 		d.Runtime.Trace(core.Ran, cpu, e.Thread, nil)
 	}
 }
@@ -254,47 +238,8 @@ func (d *Dispatcher) Place(cpu int, e *Entry) {
 // CheckLost follows a Take that returned nil.
 func (d *Dispatcher) CheckLost() {
 	if d.Waiting > 0 && d.NextPolicyTick() == wait.Never && d.NoneRunning() && !d.Runtime.Stopping() {
-		d.Runtime.Stop(errors.New("uthread: the Policy's Next returned nil with every CPU idle and no tick due, but it holds " +
-			strconv.Itoa(d.Waiting) + " runnable threads"))
+		d.Runtime.Stop(lostThreads(d.Waiting))
 	}
-}
-
-// NoteLeft accounts for the thread that Requeue took off a CPU.
-func (d *Dispatcher) NoteLeft(cpu int) {
-	s := &d.Slots[cpu]
-	if s.Last == nil {
-		return
-	}
-	kind := core.Yielded
-	if s.lastWhy != policy.Yielded {
-		kind = core.Preempted
-		d.counters(cpu).Preemptions++
-	}
-	d.Runtime.Trace(kind, cpu, s.Last.Thread, nil)
-	s.Last = nil
-}
-
-// counters returns the CPU on which to count what happens in a slot. A simulation has one for them all.
-func (d *Dispatcher) counters(slot int) *core.CPU { return d.Runtime.CPUs[slot%len(d.Runtime.CPUs)] }
-
-// pick is where the policy chooses. A bad answer stops the runtime.
-func (d *Dispatcher) pick() *Entry {
-	task := d.Policy.Next(d.Time())
-	if task == nil {
-		return nil
-	}
-	e := d.entries[task]
-	switch {
-	case e == nil:
-		d.Runtime.Stop(errors.New("uthread: the Policy's Next returned a Task (ID " + strconv.FormatUint(task.ID, 10) +
-			") that is not runnable: it has ended, or is not one that Ready was given"))
-	case !e.queued:
-		d.Runtime.Stop(errors.New("uthread: the Policy's Next returned " + e.Thread.Label() + ", which is not runnable but " +
-			e.Thread.State().String()))
-	default:
-		return e
-	}
-	return nil
 }
 
 // NoneRunning reports whether every CPU is idle.
@@ -307,22 +252,19 @@ func (d *Dispatcher) NoneRunning() bool {
 	return true
 }
 
-func (d *Dispatcher) sliceOf(e *Entry) time.Duration {
-	length := e.Quantum
-	if d.Slicer != nil {
-		if length = d.Slicer.Slice(&e.Task, d.Time()); length <= 0 {
-			d.Runtime.Stop(errors.New("uthread: the Policy's Slice returned " + length.String() + " for " + e.Thread.Label() + "; it must be positive"))
-			return policy.Forever
-		}
-	} else if length == 0 {
-		length = core.Slice(d.Runtime.Config.Quantum)
+// Timed reports whether the policy has a timer, and that is running.
+func (d *Dispatcher) Timed() bool { return d.timer != nil && !d.Idle() }
+
+// NextPolicyTick returns when that is due.
+func (d *Dispatcher) NextPolicyTick() int64 {
+	if d.timer == nil {
+		return wait.Never
 	}
-	return length
+	return d.nextPolicyTick()
 }
 
-// NextPolicyTick returns when the policy's timer is due, if it is running.
-func (d *Dispatcher) NextPolicyTick() int64 {
-	if d.timer == nil || d.Idle() {
+func (d *Dispatcher) nextPolicyTick() int64 {
+	if d.Idle() {
 		return wait.Never
 	}
 	return wait.Later(d.Runtime.Epoch, d.timer.NextTick())
@@ -369,7 +311,7 @@ func Unpreemptible(e *Entry) bool { return e.Thread.Extra().Unpreemptible }
 
 // Update passes on a change to a thread's options.
 func (d *Dispatcher) Update(t *core.Thread) {
-	if e, x := EntryOf(t), t.Extra(); e != nil && d.entries[&e.Task] != nil {
+	if e, x := EntryOf(t), t.Extra(); e != nil && e.enrolled {
 		changed := e.Nice != int(x.Nice) || e.Quantum != core.Slice(x.Quantum)
 		if e.Slot >= 0 && e.Slice == policy.Forever && e.Quantum != core.Slice(x.Quantum) {
 			d.Slots[e.Slot].Stale = true

@@ -1,8 +1,8 @@
 package dispatch
 
 import (
+	"github.com/weft/weft/internal/wait"
 	"github.com/weft/weft/uthread/internal/core"
-	"github.com/weft/weft/uthread/policy"
 )
 
 // The methods of core.Engine that are the same in real and simulated time. They take the lock.
@@ -12,15 +12,7 @@ func (d *Dispatcher) Admit(t *core.Thread) error {
 	d.Lock()
 	defer d.Unlock()
 	d.Advance(d.Runtime.Engine.Now())
-	return d.enrol(t)
-}
-
-// Ending frees the CPU before anyone can join t, so a joiner finds its account closed and its capacity free.
-func (d *Dispatcher) Ending(_ *core.Carrier, t *core.Thread) {
-	d.Lock()
-	defer d.Unlock()
-	d.Advance(d.Runtime.Engine.Now())
-	d.Vacate(EntryOf(t).Slot, policy.Ended)
+	return d.Enrol(t)
 }
 
 // Times is exact, since the clock is read at every event.
@@ -40,7 +32,7 @@ func (d *Dispatcher) Times(t *core.Thread) (ran, waited int64) {
 func (d *Dispatcher) Unstarted(visit func(*core.Thread)) {
 	var nascent []*core.Thread
 	d.Lock()
-	for _, e := range d.entries {
+	for e := range d.entries.all() {
 		if t := e.Thread; t.TCB == nil && t.State() != core.Dead {
 			nascent = append(nascent, t)
 		}
@@ -49,4 +41,12 @@ func (d *Dispatcher) Unstarted(visit func(*core.Thread)) {
 	for _, t := range nascent {
 		visit(t)
 	}
+}
+
+// Rank is for core.Lender.
+func (d *Dispatcher) Rank(t *core.Thread) *wait.Rank {
+	if e := EntryOf(t); d.Ranked && e != nil {
+		return &e.rank
+	}
+	return nil
 }

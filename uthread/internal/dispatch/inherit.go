@@ -23,17 +23,24 @@ type loan struct {
 	debt    rank.Node[struct{}] // in holder.borrowed, at the priority of the highest lender
 }
 
-// A ledger is a thread's part in loans. It has one only under a policy that prioritizes.
+// A ledger is a thread's part in loans. There are loans only under a policy that prioritizes.
 type ledger struct {
 	lendsTo  *loan               // the Mutex that it waits for
 	lending  rank.Node[struct{}] // in lendsTo.lenders
 	borrowed rank.Heap[struct{}] // the Mutexes that it holds and that others wait for
 }
 
-// lend is called for a thread that has just blocked.
+func (e *Entry) ownLedger() *ledger {
+	if e.ledger == nil {
+		e.ledger = new(ledger)
+	}
+	return e.ledger
+}
+
+// lend is called for a thread that has just blocked on a Mutex.
 func (d *Dispatcher) lend(e *Entry) {
 	t := e.Thread.TCB
-	if e.ledger == nil || t.Kind != wait.Mutex || t.Holder == nil {
+	if t.Holder == nil {
 		return
 	}
 	l := d.loans[t.Queue()]
@@ -41,14 +48,14 @@ func (d *Dispatcher) lend(e *Entry) {
 		l = &loan{queue: t.Queue(), word: t.Holder}
 		d.loans[l.queue] = l
 	}
-	l.lenders.Push(&e.ledger.lending, e.Priority)
+	l.lenders.Push(&e.ownLedger().lending, e.Priority)
 	e.ledger.lendsTo = l
 	d.review(l)
 }
 
-// repay is called for a thread that is about to become runnable.
+// repay is called for a thread with a ledger that is about to become runnable.
 func (d *Dispatcher) repay(e *Entry) {
-	if e.ledger == nil || e.ledger.lendsTo == nil {
+	if e.ledger.lendsTo == nil {
 		return
 	}
 	l := e.ledger.lendsTo
@@ -79,7 +86,7 @@ func (d *Dispatcher) review(l *loan) {
 			old.ledger.borrowed.Remove(&l.debt)
 		}
 		if l.holder != nil {
-			l.holder.ledger.borrowed.Push(&l.debt, highest.Priority())
+			l.holder.ownLedger().borrowed.Push(&l.debt, highest.Priority())
 		}
 		d.reprioritize(old)
 	}
@@ -96,7 +103,7 @@ func (l *loan) press() *Entry {
 
 // reprioritize works out e's priority and those down its chain, and reports whether e's changed.
 func (d *Dispatcher) reprioritize(e *Entry) (changed bool) {
-	for e != nil && d.entries[&e.Task] != nil {
+	for e != nil && e.enrolled {
 		priority, book := e.Thread.Extra().Priority, e.ledger
 		if book != nil && book.borrowed.Top() != nil {
 			priority = max(priority, book.borrowed.Top().Priority())
@@ -105,11 +112,11 @@ func (d *Dispatcher) reprioritize(e *Entry) (changed bool) {
 			break
 		}
 		e.Priority, changed = priority, true
-		if d.notify(e); book == nil {
+		if d.notify(e); !d.Ranked {
 			break
 		}
-		d.Runtime.Duties.Add(e.Thread.Extra().Rank.Set(priority))
-		if book.lendsTo == nil {
+		d.Runtime.Duties.Add(e.rank.Set(priority))
+		if book == nil || book.lendsTo == nil {
 			break
 		}
 		book.lendsTo.lenders.Update(&book.lending, priority)

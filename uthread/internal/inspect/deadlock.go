@@ -26,7 +26,7 @@ func edgeOf(t *core.TCB) (e edge, ok bool) {
 		return e, false
 	}
 	if word != nil {
-		e.token = word.Load() & wait.TokenMask
+		e.token = wait.TokenIn(word.Load())
 		e.holder = core.AsTCB(wait.HolderOf(e.token))
 		return e, e.token > wait.Anonymous && e.token != t.Token
 	}

@@ -76,7 +76,7 @@ func describeWait(t *core.TCB) string {
 	if word == nil {
 		return text
 	}
-	token := word.Load() & wait.TokenMask
+	token := wait.TokenIn(word.Load())
 	if holder := core.AsTCB(wait.HolderOf(token)); holder != nil {
 		if thread := holder.Thread; thread != nil {
 			return text + " for a lock held by " + thread.Label()

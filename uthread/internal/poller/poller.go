@@ -64,6 +64,9 @@ func acquire(r *core.Runtime) (*poller, error) {
 			_ = unix.Close(epoll)
 			return nil, core.ErrStopped
 		}
+		if r != nil && r.Virtual == nil {
+			r.SetSource(p)
+		}
 		pollers.of[r] = p
 		race.Go(func() { core.Hidden(p.run) })
 	}
@@ -143,16 +146,30 @@ func (p *poller) serve(file *os.File) error {
 				return failure != nil
 			}
 			for _, event := range events[:n] {
+				p.lock.Lock()
 				p.deliver(event)
+				p.lock.Unlock()
 			}
 		}
 	})
 	return errors.Join(err, failure)
 }
 
-func (p *poller) deliver(event unix.EpollEvent) {
+// Poll lets an idle CPU take a few events itself. It leaves any error for serve to find.
+func (p *poller) Poll() {
 	p.lock.Lock()
 	defer p.lock.Unlock()
+	if p.err == nil && len(p.watches) > 0 {
+		var events [16]unix.EpollEvent
+		n, _ := unix.EpollWait(p.epoll, events[:], 0)
+		for _, event := range events[:max(n, 0)] {
+			p.deliver(event)
+		}
+	}
+}
+
+// deliver needs p.lock.
+func (p *poller) deliver(event unix.EpollEvent) {
 	w := p.watches[int(event.Fd)]
 	if w == nil || w.serial != event.Pad {
 		return

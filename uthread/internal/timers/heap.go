@@ -5,32 +5,39 @@ package timers
 import (
 	"sync/atomic"
 
+	"github.com/weft/weft/internal/fence"
 	"github.com/weft/weft/internal/gort"
 	"github.com/weft/weft/internal/wait"
 	"github.com/weft/weft/uthread/internal/core"
 	"github.com/weft/weft/uthread/policy"
 )
 
-// A Heap is a runtime's sleepers and timed waiters, in a four-way heap. Equal deadlines leave in the order
-// they came. It is an engine's core.Timers, and the zero value is empty.
+// A Heap is sleepers and timed waiters, in a four-way heap. Equal deadlines leave in the order they came. It is an engine's
+// core.Timers, and the zero value is empty.
 //
-// Whoever changes the earliest deadline reschedules next, and so sets a tick or an idle timeout for it.
+// Whoever changes the earliest deadline then sets a tick or an idle timeout for it.
 // A thread takes its timer out before it waits again, so an old deadline cannot end a later wait.
+//
+// An entry names its thread by a handle, which stays the same as the entry moves. So moving one touches no TCB, each of
+// which would be a cache miss.
 type Heap struct {
 	lock    gort.Lock
-	entries []entry // a TCB's Timer is its index in here, plus 1
-	added   uint64
+	added   uint32
+	entries []entry
+	tcbs    []*core.TCB  // by handle; a TCB's Timer is its handle, plus 1
+	places  []uint32     // by handle: the index in entries or, if it is free, the next free handle
+	free    uint32       // len(tcbs) if there is none
 	lead    atomic.Int64 // Never, less the earliest deadline, so that 0 means none
 }
 
 type entry struct {
 	deadline int64
-	order    uint64
-	tcb      *core.TCB
+	order    uint32
+	handle   uint32
 }
 
-func (a *entry) before(b *entry) bool {
-	return a.deadline < b.deadline || a.deadline == b.deadline && a.order < b.order
+func (a entry) before(b entry) bool {
+	return a.deadline < b.deadline || a.deadline == b.deadline && int32(a.order-b.order) < 0
 }
 
 const arity = 4
@@ -41,37 +48,43 @@ func (h *Heap) NextTimer() int64 { return wait.Never - h.lead.Load() }
 // StartTimer adds a thread that has no timer.
 func (h *Heap) StartTimer(t *core.TCB, deadline int64) {
 	h.lock.Lock()
+	handle := h.free
+	if int(handle) == len(h.tcbs) {
+		h.tcbs, h.places = append(h.tcbs, nil), append(h.places, handle+1)
+	}
+	h.free, h.tcbs[handle], t.Timer = h.places[handle], t, handle+1
 	h.added++
 	h.entries = append(h.entries, entry{})
-	h.settle(len(h.entries)-1, entry{deadline, h.added, t})
+	h.rise(len(h.entries)-1, entry{deadline, h.added, handle})
 	h.lock.Unlock()
 }
 
 // DeadlineOf is for a thread that is in the heap, and that nobody else can take out.
-func (h *Heap) DeadlineOf(t *core.TCB) int64 { return h.entries[t.Timer-1].deadline }
+func (h *Heap) DeadlineOf(t *core.TCB) int64 { return h.entries[h.places[t.Timer-1]].deadline }
 
 // StopTimer takes t out, if it is still there.
 func (h *Heap) StopTimer(t *core.TCB) {
+	if atomic.LoadUint32(&t.Timer) == 0 { // expire has done with t
+		return
+	}
 	h.lock.Lock()
 	if t.Timer != 0 {
-		h.removeAt(int(t.Timer) - 1)
+		h.remove(t)
 	}
 	h.lock.Unlock()
 }
 
 // Expire returns a thread whose wait has timed out by now, and which the caller must queue, or nil.
-func (h *Heap) Expire(now int64) *core.Thread {
+func (h *Heap) Expire(now int64) (t *core.Thread) {
 	if h.NextTimer() > now {
 		return nil
 	}
 	h.lock.Lock()
-	defer h.lock.Unlock()
-	for len(h.entries) > 0 && h.entries[0].deadline <= now {
-		if t := h.expireAt(0); t != nil {
-			return t
-		}
+	for t == nil && len(h.entries) > 0 && h.entries[0].deadline <= now {
+		t = h.expire(h.tcbs[h.entries[0].handle])
 	}
-	return nil
+	h.lock.Unlock()
+	return t
 }
 
 // ExpireOne times out the wait of t now, if it still has its timer, and leaves the caller to queue it.
@@ -79,7 +92,7 @@ func (h *Heap) ExpireOne(t *core.TCB) {
 	h.lock.Lock()
 	defer h.lock.Unlock()
 	if t.Timer != 0 {
-		h.expireAt(int(t.Timer) - 1)
+		h.expire(t)
 	}
 }
 
@@ -93,57 +106,67 @@ func (h *Heap) WakeOverdue(r *core.Runtime) {
 	}
 }
 
-// expireAt returns nil if the thread has been woken already.
-func (h *Heap) expireAt(i int) *core.Thread {
-	t := h.entries[i].tcb
-	h.removeAt(i)
-	if !t.Expire() {
-		return nil
+// expire returns nil if the thread has been woken already. It may then begin another wait as soon as its timer is gone.
+func (h *Heap) expire(t *core.TCB) (thread *core.Thread) {
+	if t.Expire() {
+		thread = t.Thread
+		thread.SetState(core.Runnable)
 	}
-	t.Thread.SetState(core.Runnable)
-	return t.Thread
+	h.remove(t)
+	return thread
 }
 
-func (h *Heap) removeAt(i int) {
-	h.entries[i].tcb.Timer = 0
-	last := len(h.entries) - 1
-	moved := h.entries[last]
-	h.entries[last] = entry{}
-	if h.entries = h.entries[:last]; last > 1024 && last < cap(h.entries)/4 {
-		h.entries = append([]entry(nil), h.entries...)
-	}
+func (h *Heap) remove(t *core.TCB) {
+	handle, last := t.Timer-1, len(h.entries)-1
+	i, moved := int(h.places[handle]), h.entries[last]
+	h.entries, h.tcbs[handle], h.places[handle], h.free = h.entries[:last], nil, h.free, handle
+	fence.StoreRelease(&t.Timer, 0)
 	if i < last {
-		h.settle(i, moved)
+		h.rise(h.sink(i), moved)
 	} else if last == 0 {
 		h.lead.Store(0)
 	}
+	if len(h.tcbs) > 4096 && last < len(h.tcbs)/16 {
+		h.compact()
+	}
 }
 
-// settle puts e where it belongs, starting from the hole at i.
-func (h *Heap) settle(i int, e entry) {
+// sink moves the hole at i down to a leaf, and returns where that is. What will fill it has come from a leaf, so it is
+// quicker to let that rise again than to compare it on the way down.
+func (h *Heap) sink(i int) int {
 	heap := h.entries
-	place := func(e entry) {
-		heap[i] = e
-		e.tcb.Timer = int32(i + 1)
-	}
-	for i > 0 && e.before(&heap[(i-1)/arity]) {
-		place(heap[(i-1)/arity])
-		i = (i - 1) / arity
-	}
-	for least := arity*i + 1; least < len(heap); least = arity*i + 1 {
-		for child := least + 1; child < min(arity*(i+1)+1, len(heap)); child++ {
-			if heap[child].before(&heap[least]) {
+	for first := arity*i + 1; first < len(heap); first = arity*i + 1 {
+		least := first
+		for child := first + 1; child < min(first+arity, len(heap)); child++ {
+			if heap[child].before(heap[least]) {
 				least = child
 			}
 		}
-		if !heap[least].before(&e) {
-			break
-		}
-		place(heap[least])
-		i = least
+		heap[i], h.places[heap[least].handle], i = heap[least], uint32(i), least
 	}
-	place(e)
+	return i
+}
+
+// rise puts e in the hole at i, or above it.
+func (h *Heap) rise(i int, e entry) {
+	heap := h.entries
+	for parent := (i - 1) / arity; i > 0 && e.before(heap[parent]); parent = (i - 1) / arity {
+		heap[i], h.places[heap[parent].handle], i = heap[parent], uint32(i), parent
+	}
+	heap[i], h.places[e.handle] = e, uint32(i)
 	if lead := wait.Never - heap[0].deadline; h.lead.Load() != lead {
 		h.lead.Store(lead)
 	}
+}
+
+// compact gives back the memory of a burst, by giving each entry a new handle.
+func (h *Heap) compact() {
+	n := len(h.entries)
+	entries, tcbs, places := make([]entry, n), make([]*core.TCB, n), make([]uint32, n)
+	for i, e := range h.entries {
+		handle := uint32(i)
+		entries[i], tcbs[i], places[i] = entry{e.deadline, e.order, handle}, h.tcbs[e.handle], handle
+		tcbs[i].Timer = handle + 1
+	}
+	h.entries, h.tcbs, h.places, h.free = entries, tcbs, places, uint32(n)
 }

@@ -1,12 +1,14 @@
 // Package realtime is the engine that runs a policy in real time.
 //
-// All the CPUs take their threads from the one policy, under one lock, and every switch goes through home. Reschedule
-// chooses the next thread, by way of the dispatcher. After any change, spread tells the other CPUs.
+// All the CPUs take their threads from the one policy, under one lock. choose picks the next thread, by way of the
+// dispatcher: for Reschedule here, and for a direct switch in direct.go. After any change, spread tells the other CPUs.
 package realtime
 
 import (
 	"sync/atomic"
 	"time"
+
+	"github.com/weft/weft/internal/clock"
 
 	"github.com/weft/weft/internal/gort"
 	"github.com/weft/weft/internal/wait"
@@ -17,19 +19,50 @@ import (
 )
 
 type engine struct {
-	dispatch.Dispatcher              // the lock, the slots, and all that involves the policy
-	timers.Heap                      // NextTimer, Expire and WakeOverdue
-	timings             []timing     // by CPU, under the dispatcher's lock
-	policyTickAt        atomic.Int64 // when the policy's timer is due, if it holds threads back
+	dispatch.Dispatcher // the lock, the slots, and all that involves the policy
+
+	// Guarded by the dispatcher's lock.
+	clock   clock.Clock
+	timings []timing // by CPU
+
+	_            [64]byte      // idle CPUs read what follows
+	timers.Heap                // NextTimer, Expire and WakeOverdue
+	policyTickAt atomic.Int64  // when the policy's timer is due, if it holds threads back
+	offers       atomic.Uint32 // odd while a thread is on offer; see direct.go
+	offersSeen   []uint32      // by each CPU, when it last looked
+	_            [64]byte
 }
 
 // A timing is what a CPU's timer has been set for.
 type timing struct {
 	due   int64 // when it will next reschedule unprompted; 0 once it has been interrupted
 	alone bool  // no other thread was waiting, so the end of the slice is not being timed
+
+	chosenAt int64
+	streak   int // of choices that have each come within briskGap of the last
 }
 
-var _ core.Lender = (*engine)(nil)
+// A CPU looks for sleepers that are due whenever it chooses a thread. While it does so briskly, a tick for each of them
+// would take most of its time, so it asks for one only every briskTick.
+const (
+	briskGap    = 10e3 // ns
+	briskStreak = 32
+	briskTick   = 500e3 // ns
+)
+
+// tickFor returns when to take a tick for a sleeper's deadline.
+func (t *timing) tickFor(deadline int64) int64 {
+	if t.streak < briskStreak {
+		return deadline
+	}
+	return max(deadline, t.chosenAt+briskTick)
+}
+
+var (
+	_ core.Lender  = (*engine)(nil)
+	_ core.Direct  = (*engine)(nil)
+	_ core.Stealer = (*engine)(nil)
+)
 
 // New returns an engine for one runtime.
 func New(p policy.Policy) core.Engine {
@@ -40,7 +73,7 @@ func New(p policy.Policy) core.Engine {
 }
 
 func (e *engine) Start(r *core.Runtime) error {
-	e.timings = make([]timing, len(r.CPUs))
+	e.timings, e.offersSeen = make([]timing, len(r.CPUs)), make([]uint32, len(r.CPUs))
 	return e.Dispatcher.Start(r)
 }
 
@@ -52,41 +85,69 @@ func (e *engine) Watch(int64) { e.WakeOverdue(e.Runtime) }
 // lockNow takes the lock, and brings the books up to the present.
 func (e *engine) lockNow() {
 	e.Lock()
-	e.Advance(gort.Nanotime())
+	e.Advance(e.clock.Now())
 }
 
 func (e *engine) Reschedule(k *core.Carrier, prev *core.Thread, why core.Cause) *core.Thread {
-	e.lockNow()
+	e.Lock()
 	defer e.Unlock()
+	e.Advance(e.clock.Exact()) // a tick must find that its time has come
 	cpu := k.CPU().Index
-	s := &e.Slots[cpu]
-	if !e.Idle() {
+	return e.choose(k, cpu, why == core.ByYield && e.runs(cpu, prev))
+}
+
+// runs reports whether t has a CPU still. A Successor that declined may have given it to another.
+func (e *engine) runs(cpu int, t *core.Thread) bool {
+	running := e.Slots[cpu].Entry
+	return running != nil && running.Thread == t
+}
+
+// choose returns the thread that a CPU is to run from now, or nil.
+func (e *engine) choose(k *core.Carrier, cpu int, yielded bool) (next *core.Thread) {
+	s, timing := &e.Slots[cpu], &e.timings[cpu]
+	if timing.streak++; e.At-timing.chosenAt > briskGap {
+		timing.streak = 0
+	}
+	timing.chosenAt = e.At
+	if e.Timed() {
 		e.TickPolicy()
 	}
 	switch {
 	case s.Entry == nil:
-	case why == core.ByYield:
+	case yielded:
 		e.Requeue(cpu, policy.Yielded)
 	case e.sliceEnd(cpu) <= e.At:
 		e.Requeue(cpu, policy.Expired)
 	case s.Stale && !dispatch.Unpreemptible(s.Entry):
 		e.Requeue(cpu, policy.Displaced)
 	}
-	for t := e.Expire(e.At); t != nil; t = e.Expire(e.At) {
-		e.Arrive(t, policy.Woken, nil)
+	if e.NextTimer() <= e.At {
+		e.wakeSleepers()
 	}
 	if s.Entry != nil && e.idleCPU() < 0 && e.Victim(dispatch.Unpreemptible) == cpu {
 		e.Requeue(cpu, policy.Displaced)
 	}
-	var next *core.Thread
-	if s.Entry != nil || e.Fill(cpu) != nil {
-		next = s.Entry.Thread
-		due := min(e.sliceEnd(cpu), e.NextPolicyTick(), e.NextTimer())
-		e.timings[cpu].due = due
-		k.ArmBy(due, e.At)
+	if s.Entry == nil {
+		e.Place(cpu, e.Take())
 	}
-	e.spread(cpu, next != nil)
+	if s.Entry == nil {
+		e.CheckLost()
+	} else {
+		next = s.Entry.Thread
+		timing.due = min(e.sliceEnd(cpu), e.NextPolicyTick(), timing.tickFor(e.NextTimer()))
+		k.ArmBy(timing.due, e.At)
+	}
+	if len(e.Slots) > 1 || next == nil {
+		e.spread(cpu, next != nil)
+	}
 	return next
+}
+
+func (e *engine) wakeSleepers() {
+	now := gort.Nanotime() // not e.At, for none may wake early
+	for t := e.Expire(now); t != nil; t = e.Expire(now) {
+		e.Arrive(t, policy.Woken, nil)
+	}
 }
 
 // sliceEnd returns when a CPU's thread is to be given back to the policy. If the policy does not choose slices and
@@ -121,21 +182,30 @@ func (e *engine) idleCPU() int {
 // those whose threads are outranked or whose timers are now set too late. self is the CPU that has just been rescheduled, or
 // -1. offering is false if the policy is known to have nothing for an idle CPU.
 func (e *engine) spread(self int, offering bool) {
-	policyTickAt := e.NextPolicyTick()
-	if e.Waiting > 0 {
-		e.policyTickAt.Store(policyTickAt)
-	} else if e.policyTickAt.Load() != wait.Never {
-		e.policyTickAt.Store(wait.Never)
-	}
 	unserved := e.Waiting
-	for i := range e.Slots {
-		if c := e.Runtime.CPUs[i]; offering && unserved > 0 && e.Slots[i].Entry == nil {
+	if offering || self >= 0 {
+		e.withdrawOffer()
+	}
+	for i := 0; offering && unserved > 0 && i < len(e.Slots); i++ {
+		if e.Slots[i].Entry == nil {
 			unserved--
-			c.Ring()
+			e.Runtime.CPUs[i].Ring()
 		}
 	}
+	e.interrupt(self, unserved)
+}
+
+// interrupt is the second half of spread. No idle CPU is coming for unserved of the waiting threads.
+func (e *engine) interrupt(self, unserved int) {
+	policyTickAt, idleUntil := e.NextPolicyTick(), int64(wait.Never)
+	if e.Waiting > 0 {
+		idleUntil = policyTickAt
+	}
+	if e.policyTickAt.Load() != idleUntil {
+		e.policyTickAt.Store(idleUntil)
+	}
 	victim := -1
-	if unserved > 0 && e.idleCPU() < 0 {
+	if unserved > 0 && e.Preempter != nil && e.idleCPU() < 0 {
 		victim = e.Victim(dispatch.Unpreemptible)
 	}
 	for i := range e.Slots {
@@ -158,10 +228,18 @@ func (e *engine) Ready(t *core.Thread, why policy.Reason, caller *core.Carrier) 
 	e.spread(-1, true)
 }
 
-func (e *engine) Blocking(k *core.Carrier, _ *core.Thread, _ *wait.Limit) {
+func (e *engine) Blocking(k *core.Carrier, t *core.Thread, _ *wait.Limit) {
 	e.lockNow()
 	defer e.Unlock()
-	e.Vacate(k.CPU().Index, policy.Blocked)
+	if cpu := k.CPU().Index; e.runs(cpu, t) {
+		e.Vacate(cpu, policy.Blocked)
+	}
+}
+
+func (e *engine) Ending(k *core.Carrier, _ *core.Thread) {
+	e.lockNow()
+	defer e.Unlock()
+	e.Vacate(k.CPU().Index, policy.Ended)
 }
 
 func (e *engine) Changed(t *core.Thread, _ *core.Carrier) {

@@ -118,7 +118,7 @@ func (e *engine) resume(k *core.Carrier, running *dispatch.Entry) *core.Thread {
 
 // settle does steps 2 to 5, and reports whether some thread now has code to run.
 func (e *engine) settle() bool {
-	if !e.Idle() {
+	if e.Timed() {
 		e.TickPolicy()
 	}
 	for cpu := range e.Slots {
@@ -155,7 +155,8 @@ func (e *engine) assign() {
 		} else {
 			e.Requeue(cpu, policy.Displaced)
 		}
-		e.Fill(cpu)
+		e.Place(cpu, e.Take())
+		e.CheckLost()
 	}
 }
 
@@ -182,11 +183,11 @@ func (e *engine) fillAll() {
 	}
 	rest := e.picked
 	for cpu := range e.Slots {
-		e.NoteLeft(cpu)
+		var next *dispatch.Entry
 		if e.Slots[cpu].Entry == nil && len(rest) > 0 {
-			e.Place(cpu, rest[0])
-			rest = rest[1:]
+			next, rest = rest[0], rest[1:]
 		}
+		e.Place(cpu, next)
 	}
 	clear(e.picked)
 	e.CheckLost()
@@ -232,6 +233,12 @@ func (e *engine) Blocking(_ *core.Carrier, t *core.Thread, limit *wait.Limit) {
 	defer e.Unlock()
 	e.contexts.Add(t.TCB, limit)
 	e.Vacate(dispatch.EntryOf(t).Slot, policy.Blocked)
+}
+
+func (e *engine) Ending(_ *core.Carrier, t *core.Thread) {
+	e.Lock()
+	defer e.Unlock()
+	e.Vacate(dispatch.EntryOf(t).Slot, policy.Ended)
 }
 
 func (e *engine) Changed(t *core.Thread, k *core.Carrier) {

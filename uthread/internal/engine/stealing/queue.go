@@ -5,6 +5,7 @@ import (
 
 	"github.com/weft/weft/internal/gort"
 	"github.com/weft/weft/uthread/internal/core"
+	"github.com/weft/weft/uthread/internal/timers"
 )
 
 // A queue is all that the engine keeps for one CPU. It is that CPU's core.Queue.
@@ -18,10 +19,12 @@ type queue struct {
 	competing   atomic.Bool // threads are waiting, so the carrier's timer covers the end of the slice
 	cpu         *core.CPU
 	engine      *engine
-	passedOver  uint32 // the place in the ring of the first thread that Eager ones have gone ahead of
-	passedSince int64
+	passing              // see passing.go
 	balanceAt   int64    // when to balance next
 	seenDrained []uint32 // of each CPU, when this one last looked for something to steal
+
+	_      [64]byte
+	timers timers.Heap // see sleep.go
 
 	_        [64]byte    // others write what follows
 	stuck    atomic.Bool // see balance.go
@@ -39,6 +42,9 @@ func (q *queue) Push(k *core.Carrier, t *core.Thread) bool {
 	}
 	t.ReadyAt = q.now
 	q.pushIntoRoom(t)
+	if tcb := t.TCB; tcb != nil && tcb.Place != 0 {
+		q.regainPlace(tcb)
+	}
 	return true
 }
 
@@ -62,6 +68,9 @@ func (q *queue) Successor(k *core.Carrier, prev *core.Thread, why core.Cause) *c
 			return prev.TCB
 		}
 		return nil
+	}
+	if q.len() > crowd && why == core.ByBlock && awaitsThreads(prev.TCB) {
+		q.lendTurn(prev.TCB)
 	}
 	thread := q.front()
 	next := thread.TCB
@@ -90,6 +99,7 @@ func (q *queue) Successor(k *core.Carrier, prev *core.Thread, why core.Cause) *c
 			q.drained++
 		}
 	}
+	q.turnStart = q.tail
 	return next
 }
 
@@ -97,6 +107,7 @@ func (q *queue) Successor(k *core.Carrier, prev *core.Thread, why core.Cause) *c
 func (q *queue) beforeSwitch(thread *core.Thread, why core.Cause) *core.TCB {
 	if q.unread < 0 {
 		q.sampleClock()
+		q.wakeSleepers(&q.timers, q.now)
 	}
 	if q.len() > cachedThreads { // fetch a stack some way along; the processor foresees the Threads and TCBs itself
 		if t := q.at(5).TCB; t != nil {

@@ -51,6 +51,15 @@ func (r *ring) rotateBack() {
 	*r.slot(r.head) = t
 }
 
+// sinkFront moves the first thread back by n places.
+func (r *ring) sinkFront(n int) {
+	t, i := r.front(), r.head
+	for ; i != r.head+uint32(n); i++ {
+		*r.slot(i) = *r.slot(i + 1)
+	}
+	*r.slot(i) = t
+}
+
 func (r *ring) pushBack(t *core.Thread) {
 	if r.full() {
 		r.resize()

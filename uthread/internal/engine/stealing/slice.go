@@ -17,7 +17,7 @@ func (q *queue) startCompeting(k *core.Carrier) {
 
 // arm sets the timer for the next sleeper and, only if another thread could run, for the end of the slice.
 func (q *queue) arm(k *core.Carrier) {
-	due, competing := q.engine.NextTimer(), !q.empty()
+	due, competing := q.tickFor(q.timers.NextTimer()), !q.empty()
 	if competing {
 		due = min(due, q.tickAt())
 		q.engine.rt.ShareWork()

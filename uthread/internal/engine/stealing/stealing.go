@@ -17,12 +17,10 @@ import (
 	"github.com/weft/weft/internal/gort"
 	"github.com/weft/weft/internal/wait"
 	"github.com/weft/weft/uthread/internal/core"
-	"github.com/weft/weft/uthread/internal/timers"
 	"github.com/weft/weft/uthread/policy"
 )
 
 type engine struct {
-	timers.Heap
 	rt     *core.Runtime
 	queues []*queue                    // by CPU
 	inbox  atomic.Pointer[core.Thread] // a list, the latest first
@@ -72,22 +70,21 @@ func (e *engine) Ready(t *core.Thread, why policy.Reason, caller *core.Carrier) 
 	t.ReadyAt = gort.Nanotime()
 	first := e.post(t)
 	// A CPU looks in the inbox after it has said that it is idle, and again after it has said that it is not.
-	for _, c := range r.CPUs {
-		if !c.Busy() {
-			c.Ring()
-			return
-		}
-	}
-	if first {
+	if c := r.IdleCPU(); c != nil {
+		c.Ring()
+	} else if first {
 		e.queues[int(e.turn.Add(1))%len(e.queues)].summon()
 	}
 }
+
+// link is a thread's place for the next in the inbox.
+func link(t *core.Thread) **core.Thread { return core.EngineData[core.Thread](t) }
 
 // post puts t in the inbox, and reports whether that was empty.
 func (e *engine) post(t *core.Thread) (first bool) {
 	for {
 		latest := e.inbox.Load()
-		if t.Next = latest; e.inbox.CompareAndSwap(latest, t) {
+		if *link(t) = latest; e.inbox.CompareAndSwap(latest, t) {
 			return latest == nil
 		}
 	}
@@ -99,8 +96,11 @@ func (e *engine) Reschedule(k *core.Carrier, prev *core.Thread, why core.Cause) 
 	q.stride, q.unread = 0, 0
 	runnable := prev != nil && why != core.ByBlock && why != core.ByExit
 	preempted := runnable && why == core.ByTick
-	q.collect()
-	if why != core.ByEager || !runnable { // shareOut could put other threads ahead of an Eager child
+	q.collect(runnable)
+	if why != core.ByEager || !runnable { // these could put other threads ahead of an Eager child
+		if q.quantumIsUsed() {
+			q.endPassing()
+		}
 		q.shareOut(k, preempted && q.sliceEnd() > q.stuckAt())
 	}
 	q.trim()
@@ -124,30 +124,28 @@ func (e *engine) Reschedule(k *core.Carrier, prev *core.Thread, why core.Cause) 
 	q.begin(next)
 	e.rt.Trace(core.Ran, q.cpu.Index, next, nil)
 	q.balance(preempted)
+	q.turnStart = q.tail
 	q.arm(k)
 	return next
 }
 
 // collect queues the threads in the inbox, oldest first, and the sleepers that are due.
-func (q *queue) collect() {
+func (q *queue) collect(busy bool) {
 	e := q.engine
 	if e.inbox.Load() != nil {
 		var oldest *core.Thread
 		for t := e.inbox.Swap(nil); t != nil; {
-			t.Next, oldest, t = oldest, t, t.Next
+			*link(t), oldest, t = oldest, t, *link(t)
 		}
 		q.readClock()
 		for oldest != nil {
 			t := oldest
-			oldest, t.Next = t.Next, nil
+			oldest, *link(t) = *link(t), nil
 			q.pushBack(t)
 		}
 	}
-	for t := e.Expire(q.now); t != nil; t = e.Expire(q.now) {
-		e.rt.Trace(core.Woken, q.cpu.Index, t, nil)
-		t.ReadyAt = q.now
-		q.pushBack(t)
-	}
+	q.wakeSleepers(&q.timers, q.now)
+	q.helpSleepers(busy || !q.empty())
 }
 
 // putBack queues the thread that has just left the CPU: at the back, unless it has made way for an Eager child.
@@ -178,6 +176,9 @@ func (e *engine) Blocking(k *core.Carrier, t *core.Thread, _ *wait.Limit) {
 	q := e.queueOf(k)
 	q.readClock()
 	q.running = nil
+	if awaitsThreads(t.TCB) {
+		q.lendTurn(t.TCB)
+	}
 	e.rt.Trace(core.Waited, q.cpu.Index, t, nil)
 }
 
@@ -208,7 +209,9 @@ func (e *engine) Watch(now int64) {
 		}
 	}
 	e.findStuck(now)
-	e.WakeOverdue(e.rt)
+	for _, q := range e.queues {
+		q.timers.WakeOverdue(e.rt)
+	}
 }
 
 func (e *engine) Times(t *core.Thread) (ran, waited int64) {
@@ -227,7 +230,7 @@ func (e *engine) Times(t *core.Thread) (ran, waited int64) {
 }
 
 func (e *engine) Unstarted(visit func(*core.Thread)) {
-	for t := e.inbox.Load(); t != nil; t = t.Next {
+	for t := e.inbox.Load(); t != nil; t = *link(t) {
 		if t.State() == core.Nascent {
 			visit(t)
 		}

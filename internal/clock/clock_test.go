@@ -1,0 +1,40 @@
+package clock
+
+import (
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/weft/weft/internal/gort"
+)
+
+func TestItKeepsToTheRealClock(t *testing.T) {
+	var c Clock
+	for end := gort.Nanotime() + int64(20*time.Millisecond); c.last.at < end || c.reach == 0; {
+		before, now, after := gort.Nanotime(), c.Now(), gort.Nanotime()
+		// The bound is for a reading that Linux interrupts, which spoils the next rate.
+		if now < before-int64(time.Duration(maxCycles)*time.Microsecond) || now > after+int64(maxReach) {
+			t.Fatalf("read %d between %d and %d", now, before, after)
+		}
+	}
+}
+
+func TestTheRateIsTheLeastThatTheReadingsAllow(t *testing.T) {
+	var c Clock
+	c.note(reading{before: 1000, at: 5e9, after: 1100})
+	require.Zero(t, c.reach, "one reading gives no rate")
+	c.note(reading{before: 1000 + 4e6 - 100, at: 5e9 + 1e6, after: 1000 + 4e6})
+	require.Equal(t, uint64(1<<rateShift/4), c.rate)
+	require.Equal(t, uint64(4*maxReach), c.reach)
+}
+
+func TestACounterThatJumpsIsNotTrusted(t *testing.T) {
+	for name, counter := range map[string]uint64{"back": 5, "not at all": 1000, "a little": 1001, "far ahead": 1 << 62} {
+		var c Clock
+		c.note(reading{before: 1000, at: 5e9, after: 1000})
+		c.note(reading{before: counter, at: 5e9 + 1e6, after: counter})
+		require.LessOrEqual(t, c.reach*c.rate>>rateShift, uint64(maxReach), name)
+		require.LessOrEqual(t, c.reach, uint64(maxCycles), name)
+	}
+}

@@ -1,0 +1,112 @@
+package dispatch
+
+import (
+	"iter"
+	"math/bits"
+	"time"
+
+	"github.com/weft/weft/internal/wait"
+	"github.com/weft/weft/uthread/internal/core"
+	"github.com/weft/weft/uthread/policy"
+)
+
+// An Entry is a thread as the dispatcher knows it. It is the thread's EngineData.
+type Entry struct {
+	Thread   *core.Thread
+	Slot     int           // -1 unless it is running
+	Slice    time.Duration // the length of its latest slice
+	queued   bool          // the policy holds it
+	enrolled bool          // the table does
+	chain    *Entry        // in the table
+
+	policy.Task // as the policy knows it
+
+	rank     wait.Rank
+	ledger   *ledger // nil until it first lends or borrows a priority
+	WorkLeft int64   // of its call of Work, in simulated time
+}
+
+// EntryOf returns the entry of t, which is nil until t has been admitted.
+func EntryOf(t *core.Thread) *Entry { return *core.EngineData[Entry](t) }
+
+func newEntry(t *core.Thread) *Entry {
+	x, e := t.Extra(), new(Entry)
+	e.Thread, e.Slot = t, -1
+	e.ID, e.Name, e.Priority, e.Nice, e.Estimate = t.ID, x.Name, x.Priority, int(x.Nice), x.Estimate
+	e.Quantum, e.Periodic, e.Release = core.Slice(x.Quantum), x.Periodic, x.Release
+	if e.Priority != 0 {
+		e.rank.Set(e.Priority)
+	}
+	*core.EngineData[Entry](t) = e
+	return e
+}
+
+// A table finds the entry that a Task is part of. A policy may return any Task at all, so that cannot be worked out from its
+// address. It is a hash table by ID, in a fraction of the time that a map takes.
+type table struct {
+	buckets []*Entry // their number is a power of two
+	shift   uint8
+	count   int
+}
+
+const minBuckets = 256
+
+func (t *table) bucket(id uint64) **Entry {
+	const goldenRatio = 0x9e3779b97f4a7c15 // of 2^64, which spreads any run of numbers evenly
+	return &t.buckets[id*goldenRatio>>(t.shift&63)]
+}
+
+// find returns nil unless task is that of a live thread.
+func (t *table) find(task *policy.Task) *Entry {
+	e := *t.bucket(task.ID)
+	for e != nil && &e.Task != task {
+		e = e.chain
+	}
+	return e
+}
+
+func (t *table) add(e *Entry) {
+	if t.count++; t.count > len(t.buckets) {
+		t.resize()
+	}
+	t.link(e)
+}
+
+func (t *table) link(e *Entry) {
+	head := t.bucket(e.Thread.ID)
+	e.chain, *head, e.enrolled = *head, e, true
+}
+
+func (t *table) remove(e *Entry) {
+	link := t.bucket(e.Thread.ID)
+	for *link != e {
+		link = &(*link).chain
+	}
+	*link, e.chain, e.enrolled = e.chain, nil, false
+	if t.count--; len(t.buckets) > minBuckets && t.count < len(t.buckets)/16 {
+		t.resize()
+	}
+}
+
+// resize makes two to four buckets for each entry.
+func (t *table) resize() {
+	old, order := *t, bits.Len(uint(max(2*t.count, minBuckets-1)))
+	t.buckets, t.shift = make([]*Entry, 1<<order), uint8(64-order)
+	for e := range old.all() {
+		t.link(e)
+	}
+}
+
+func (t *table) all() iter.Seq[*Entry] {
+	return func(yield func(*Entry) bool) {
+		for _, e := range t.buckets {
+			for e != nil {
+				next := e.chain // yield may change that
+				if !yield(e) {
+					return
+				}
+				e = next
+			}
+		}
+	}
+}

@@ -1,0 +1,59 @@
+package stealing
+
+import (
+	"github.com/weft/weft/internal/wait"
+	"github.com/weft/weft/uthread/internal/core"
+	"github.com/weft/weft/uthread/internal/timers"
+)
+
+// A thread's timer is kept by the CPU on which it began to wait, and normally wakes it there. Each heap has its own lock, so
+// anyone can stop a timer, or stand in for a CPU that is late.
+
+// sleeperDelay is how long, in nanoseconds, a sleeper may go unnoticed by a CPU that has other threads waiting. It would
+// only queue behind them, and a tick for each would take most of the CPU's time.
+const sleeperDelay = 500e3
+
+func (e *engine) StartTimer(t *core.TCB, deadline int64) {
+	t.TimerCPU = int32(t.CPU().Index)
+	e.queues[t.TimerCPU].timers.StartTimer(t, deadline)
+}
+
+func (e *engine) StopTimer(t *core.TCB) { e.queues[t.TimerCPU].timers.StopTimer(t) }
+
+func (e *engine) NextTimer() int64 {
+	next := int64(wait.Never)
+	for _, q := range e.queues {
+		next = min(next, q.timers.NextTimer())
+	}
+	return next
+}
+
+func (q *queue) TickBy(k *core.Carrier, deadline int64) { k.ArmBy(q.tickFor(deadline), q.now) }
+
+// tickFor returns when to take a tick for a sleeper's deadline.
+func (q *queue) tickFor(deadline int64) int64 {
+	if q.empty() {
+		return deadline
+	}
+	return max(deadline, q.now+sleeperDelay)
+}
+
+// wakeSleepers queues those in a heap that were due by a time.
+func (q *queue) wakeSleepers(h *timers.Heap, by int64) {
+	for t := h.Expire(by); t != nil; t = h.Expire(by) {
+		q.engine.rt.Trace(core.Woken, q.cpu.Index, t, nil)
+		t.ReadyAt = q.now
+		q.pushBack(t)
+	}
+}
+
+// helpSleepers wakes those of the other CPUs: any that are due if this one is idle, and otherwise the overdue.
+func (q *queue) helpSleepers(busy bool) {
+	by := q.now
+	if busy {
+		by -= 2 * sleeperDelay
+	}
+	for _, other := range q.engine.queues {
+		q.wakeSleepers(&other.timers, by)
+	}
+}

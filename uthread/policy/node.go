@@ -1,0 +1,42 @@
+package policy
+
+// A node is a policy's record of one task, kept in Task.Data. It carries its own links, so a tree or a ladder
+// allocates nothing and holds no memory once its tasks have left.
+type node[S any] struct {
+	task  *Task
+	state S
+	rank  int64 // lower goes first
+	turn
+
+	// Owned by the tree or ladder that the node is in.
+	queued, onRung bool
+	weight         uint32
+	child          [2]*node[S]
+	parent         *node[S]
+	oldest         *node[S] // the lowest ticket in this subtree, if the tree keeps track
+}
+
+const left, right = 0, 1
+
+// nodeOf returns the record of t, which it makes on first use.
+func nodeOf[S any](t *Task) *node[S] {
+	n, ok := t.Data.(*node[S])
+	if !ok {
+		n = &node[S]{task: t}
+		t.Data = n
+	}
+	return n
+}
+
+// taskOrNil accepts a nil node.
+func (n *node[S]) taskOrNil() *Task {
+	if n == nil {
+		return nil
+	}
+	return n.task
+}
+
+// before orders nodes by rank, and then by ticket.
+func (n *node[S]) before(other *node[S]) bool {
+	return n.rank < other.rank || n.rank == other.rank && n.ticket < other.ticket
+}
