@@ -76,7 +76,7 @@ func (c *Chan[T]) TryRecv() (v T, err error) {
 // stuckAt looks, without the lock, for a reason why an operation cannot go ahead: the buffer holds size values, nobody
 // waits, and c is open. It reads closed last, so c was open at the first look too.
 func (c *Chan[T]) stuckAt(size int) bool {
-	stuck := shortCut() && c.size == size && c.queue.SeemsEmpty()
+	stuck := !observed() && c.size == size && c.queue.SeemsEmpty()
 	fence.Load()
 	return stuck && !c.closed
 }

@@ -22,26 +22,30 @@ import (
 //	0                    free              nobody
 //	n * reader           held for reading  nobody
 //	n * reader | queued  held for reading  a writer
-//	holder               held for writing  nobody
-//	holder | queued      held for writing  anyone
+//	writer               held for writing  nobody
+//	writer | queued      held for writing  anyone
 //
 // While queued is set, the word changes only with the queue locked. It may outlast a waiter that has given up.
 type RWMutex struct {
-	word  owner
-	queue wait.Queue
+	word   owner
+	queue  wait.Queue
+	convoy convoy
 
 	// The race detector orders a writer after everyone, and a reader after writers only.
 	writes, reads wait.Order
 }
 
 const (
-	queued = 1
-	reader = 1<<64 - 4 // readers count down, so that the word names nobody
+	queued  = 1
+	writing = 2
+	reader  = 1<<64 - 4 // readers count down, so that the word names nobody
 )
+
+func writer() uint64 { return wait.Token() | writing }
 
 // Lock acquires m for writing, and may block. It panics if the calling thread is the writer already.
 func (m *RWMutex) Lock() {
-	if !shortCut() || !m.word.CompareAndSwap(0, wait.Token()) {
+	if observed() || !m.word.CompareAndSwap(0, writer()) {
 		m.lock(nil)
 	}
 }
@@ -49,7 +53,7 @@ func (m *RWMutex) Lock() {
 // TryLock acquires m for writing if it is free, and reports whether it did. It never blocks.
 func (m *RWMutex) TryLock() bool {
 	wait.Step("RWMutex.TryLock", m)
-	return m.acquire(wait.WriteLock, wait.Token(), &wait.Limit{})
+	return m.acquire(wait.WriteLock, writer(), &wait.Limit{})
 }
 
 // LockTimeout is Lock, but gives up after d. It reports whether it acquired m.
@@ -60,7 +64,7 @@ func (m *RWMutex) LockContext(ctx context.Context) error { return wait.WithConte
 
 // RLock acquires m for reading, and may block. It panics if the calling thread is the writer.
 func (m *RWMutex) RLock() {
-	if !shortCut() || !m.word.CompareAndSwap(0, reader) {
+	if word := m.word.Load(); observed() || word&(queued|writing) != 0 || !m.word.CompareAndSwap(word, word+reader) {
 		gort.Rarely((*RWMutex).rlockWithoutLimit, m)
 	}
 }
@@ -82,7 +86,7 @@ func (m *RWMutex) RLockContext(ctx context.Context) error { return wait.WithCont
 
 // Unlock releases the write lock. It never blocks. It panics if m has no writer, or that is another thread.
 func (m *RWMutex) Unlock() {
-	if shortCut() && m.word.CompareAndSwap(wait.Token(), 0) {
+	if !observed() && m.word.CompareAndSwap(writer(), 0) {
 		return
 	}
 	wait.Step("RWMutex.Unlock", m)
@@ -97,7 +101,7 @@ func (m *RWMutex) Unlock() {
 
 // RUnlock releases one read lock. It never blocks. It panics if m has no reader.
 func (m *RWMutex) RUnlock() {
-	if !shortCut() || !m.word.CompareAndSwap(reader, 0) {
+	if word := m.word.Load(); observed() || word&(queued|1<<63) != 1<<63 || !m.word.CompareAndSwap(word, word-reader) {
 		gort.Rarely((*RWMutex).runlock, m)
 	}
 }
@@ -131,7 +135,10 @@ func (r *readLocker) Unlock() { (*RWMutex)(r).RUnlock() }
 func (m *RWMutex) lock(limit *wait.Limit) bool {
 	wait.Step("RWMutex.Lock", m)
 	m.word.refuseReentry("sync2: Lock of a RWMutex that this thread already holds")
-	return m.acquire(wait.WriteLock, wait.Token(), limit)
+	if limit == nil {
+		m.convoy.standAside()
+	}
+	return m.acquire(wait.WriteLock, writer(), limit)
 }
 
 func (m *RWMutex) rlock(limit *wait.Limit) bool {
@@ -174,6 +181,8 @@ func (m *RWMutex) block(kind wait.Kind, share uint64, limit *wait.Limit) (admitt
 	// While the word names a writer, nobody goes in until that writer unlocks. Otherwise it blames nobody.
 	if admitted = m.queue.WaitForHolder(w, &m.word.Uint64, limit); !admitted {
 		w.Duty.Discharge(s)
+	} else {
+		m.convoy.absent.Add(-1)
 	}
 	return admitted
 }
@@ -194,6 +203,7 @@ func (m *RWMutex) admit(s tick.Section) {
 		if m.queue.Claim(w) {
 			word += uint64(w.N)
 			admitted.Add(w)
+			m.convoy.absent.Add(1)
 		}
 	}
 	if m.queue.Empty() {

@@ -5,6 +5,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/weft/weft/internal/gort"
 	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"
 	"github.com/weft/weft/uthread"
@@ -21,6 +22,14 @@ type WaitGroup struct {
 // Add adds delta, which may be negative, to the count. It never blocks. It panics, and changes nothing, if the
 // count would become negative or overflow.
 func (g *WaitGroup) Add(delta int) {
+	word := g.word.Load()
+	if count := int(word>>1) + delta; observed() || count < 0 || count == 0 && word&queued != 0 ||
+		!g.word.CompareAndSwap(word, word+uint64(delta)<<1) {
+		g.add(delta)
+	}
+}
+
+func (g *WaitGroup) add(delta int) {
 	wait.Step("WaitGroup.Add", g)
 	if delta < 0 {
 		g.order.Release()
@@ -91,10 +100,12 @@ func (g *WaitGroup) runInGoroutine(f func()) {
 
 // Wait blocks until the count is zero.
 func (g *WaitGroup) Wait() {
-	if !shortCut() || g.word.Load() != 0 {
-		g.wait(nil)
+	if observed() || g.word.Load() != 0 {
+		gort.Rarely((*WaitGroup).waitWithoutLimit, g)
 	}
 }
+
+func (g *WaitGroup) waitWithoutLimit() { g.wait(nil) }
 
 // WaitTimeout is Wait, but gives up after d. It reports whether the count reached zero.
 func (g *WaitGroup) WaitTimeout(d time.Duration) bool { return wait.WithTimeout(d, g.wait) }

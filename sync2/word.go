@@ -8,21 +8,20 @@ import (
 	"github.com/weft/weft/internal/wait"
 )
 
-// shortCut reports whether an operation that finds nobody waiting may skip what only a search or the race detector needs.
-func shortCut() bool { return !race.Enabled && !wait.Searching() }
+// observed reports whether a search or the race detector may need to be told of an operation. If not, it can take a short cut.
+func observed() bool { return race.Enabled || wait.Searching() }
 
 // update gives a word the value that change returns for it, atomically, and reports false if change refuses instead. It needs
 // no Section, and orders nothing for the race detector.
 func update(word *atomic.Uint64, change func(old uint64) (uint64, bool)) bool {
 	race.Hide()
+	defer race.Show()
 	for {
 		old := word.Load()
-		changed, ok := change(old)
-		if !ok || word.CompareAndSwap(old, changed) {
-			race.Show()
+		if changed, ok := change(old); !ok || word.CompareAndSwap(old, changed) {
 			return ok
 		}
-		gort.Rarely(gort.Pause, collisionPause)
+		gort.Pause(collisionPause)
 	}
 }
 

@@ -162,7 +162,9 @@ func (t *Thread) change(o Option) {
 func (t *Thread) Priority() int {
 	defer tick.Enter().Leave()
 	if rank := t.core.Rank(); rank != nil {
-		return rank.Priority()
+		if priority := rank.Priority(); t.core.Rank() == rank { // or else t has ended, and that may be another's
+			return priority
+		}
 	}
 	return t.core.Extra().Priority
 }

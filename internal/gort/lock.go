@@ -12,7 +12,10 @@ import (
 
 // A Lock guards a few instructions of weft's own. Its holder must not be interrupted by a tick.
 // Unlocking costs no atomic operation; in exchange a waiter is never woken, and polls.
-type Lock struct{ held uint32 }
+type Lock struct {
+	held  uint32
+	turns uint32 // how often it has been released
+}
 
 // Lock acquires l.
 func (l *Lock) Lock() {
@@ -21,7 +24,25 @@ func (l *Lock) Lock() {
 	}
 }
 
+// Two cores that do little but take one lock get less done by turns than either would alone, since all that it guards has to
+// move with it each time. So a waiter stands back for as long as the lock is being taken more often than every hotTurn, up to
+// maxDeference. The times are in nanoseconds.
+const (
+	hotTurn      = 150
+	firstLook    = 2 * hotTurn
+	maxDeference = 10_000
+)
+
 func (l *Lock) wait() {
+	start, turns := Nanotime(), atomic.LoadUint32(&l.turns)
+	for stay := int64(firstLook); stay < maxDeference; stay *= 3 {
+		for Nanotime()-start < stay {
+			Pause(1)
+		}
+		if int64(atomic.LoadUint32(&l.turns)-turns) < stay/hotTurn {
+			break
+		}
+	}
 	var b Backoff
 	for atomic.LoadUint32(&l.held) != 0 || !atomic.CompareAndSwapUint32(&l.held, 0, 1) {
 		b.Wait()
@@ -29,7 +50,10 @@ func (l *Lock) wait() {
 }
 
 // Unlock releases l.
-func (l *Lock) Unlock() { fence.StoreRelease(&l.held, 0) }
+func (l *Lock) Unlock() {
+	l.turns++
+	fence.StoreRelease(&l.held, 0)
+}
 
 // A Backoff paces a wait for something that another OS thread is about to do. Go or Linux may have
 // stopped that OS thread, so after a short spin the waiter gives up its P, and then its core.

@@ -4,7 +4,7 @@ import (
 	"runtime"
 	"sync/atomic"
 	"time"
-	"unsafe"
+	_ "unsafe" // for go:linkname
 
 	"github.com/weft/weft/internal/race"
 )
@@ -156,7 +156,7 @@ func cleanSlots(slot, end int64) (next, work int64) {
 		}
 		if slot+2*ahead < end { // cache misses are much of what a scan costs
 			if later := Lookup(uint32(slot + 2*ahead)); later != nil {
-				prefetch(later.address(), unsafe.Sizeof(*later))
+				Prefetch(later)
 			}
 			if soon := Lookup(uint32(slot + ahead)); soon != nil && soon.sp != 0 {
 				prefetch(soon.sp, min(soon.hi-soon.sp, 512))

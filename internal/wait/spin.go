@@ -77,3 +77,10 @@ func Yield() {
 		runtime.Gosched()
 	}
 }
+
+// EndSlice lets other threads run, but only if the caller could have been preempted here in any case.
+func EndSlice() {
+	if t := ThreadOf(tick.Current()); t != nil {
+		scheduler.EndSlice(t)
+	}
+}

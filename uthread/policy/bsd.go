@@ -145,10 +145,11 @@ func (p *bsd) Tick(running []*Task, now time.Duration) {
 }
 
 func (p *bsd) node(t *Task) *node[bsdState] {
-	if t.Data == nil {
-		nodeOf[bsdState](t).state.asOf = p.decay
+	n := nodeOf[bsdState](t)
+	if n.state.asOf == (decay{}) {
+		n.state.asOf = p.decay
 	}
-	return nodeOf[bsdState](t)
+	return n
 }
 
 // charge brings the record of t, which is in no tree, up to date.

@@ -4,6 +4,7 @@ package policy
 // allocates nothing and holds no memory once its tasks have left.
 type node[S any] struct {
 	task  *Task
+	id    uint64 // of the task
 	state S
 	rank  int64 // lower goes first
 	turn
@@ -18,12 +19,16 @@ type node[S any] struct {
 
 const left, right = 0, 1
 
-// nodeOf returns the record of t, which it makes on first use.
+// nodeOf returns the record of t, which it makes on first use. The runtime may have made t out of a Task that has ended, and
+// left it the record to reuse.
 func nodeOf[S any](t *Task) *node[S] {
 	n, ok := t.Data.(*node[S])
 	if !ok {
-		n = &node[S]{task: t}
+		n = new(node[S])
 		t.Data = n
+	}
+	if !ok || n.id != t.ID {
+		*n = node[S]{task: t, id: t.ID}
 	}
 	return n
 }

@@ -109,6 +109,8 @@ type Queue interface {
 	// TickBy follows a Successor whose prev has then started a timer. It sees that the CPU does not miss that.
 	TickBy(k *Carrier, deadline int64)
 
+	// Sliced reports whether the running thread has a slice, and nobody could tell if that ended early.
+	Sliced() bool
 	// Hasten is asked to put first an Eager thread that has just been created, and reports whether it has. If so the
 	// creator leaves ByEager.
 	Hasten(child *Thread) bool

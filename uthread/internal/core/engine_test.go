@@ -52,9 +52,7 @@ func (e *fifo) Reschedule(k *core.Carrier, prev *core.Thread, why core.Cause) *c
 	e.lock.Lock()
 	defer e.lock.Unlock()
 	now := e.Now()
-	for t := e.Expire(now); t != nil; t = e.Expire(now) {
-		e.runnable = append(e.runnable, t)
-	}
+	e.Expire(now, func(t *core.Thread) { e.runnable = append(e.runnable, t) })
 	if prev != nil && why != core.ByBlock && why != core.ByExit {
 		prev.SetState(core.Runnable)
 		e.runnable = append(e.runnable, prev)
@@ -123,6 +121,7 @@ func (e *directFIFO) Successor(k *core.Carrier, prev *core.Thread, why core.Caus
 func (e *directFIFO) TickBy(k *core.Carrier, deadline int64) { k.ArmBy(deadline, e.Now()) }
 
 func (*directFIFO) Push(*core.Carrier, *core.Thread) bool { return false }
+func (*directFIFO) Sliced() bool                          { return true }
 func (*directFIFO) Hasten(*core.Thread) bool              { return false }
 func (*directFIFO) FavourPreempted()                      {}
 func (*directFIFO) Clear()                                {}

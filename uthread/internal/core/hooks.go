@@ -15,6 +15,18 @@ func init() { wait.SetScheduler(theHooks) }
 
 func (*hooks) Yield() { Yield() }
 
+func (*hooks) EndSlice(w *wait.Thread) {
+	t := AsTCB(w)
+	t.EnterScheduler()
+	k := t.carrier()
+	c := k.Lock()
+	sliced := c != nil && c.queue != nil && c.queue.Sliced() && !t.MaskedByProgram()
+	k.unlock()
+	if t.LeaveScheduler(); sliced {
+		Yield()
+	}
+}
+
 func (*hooks) Now(w *wait.Thread) (now int64) {
 	Hidden(func() { now = AsTCB(w).Runtime.Engine.Now() })
 	return now

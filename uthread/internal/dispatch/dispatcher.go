@@ -34,6 +34,7 @@ type Dispatcher struct {
 	Slots   []Slot                // by CPU
 	Waiting int                   // entries that the policy holds
 	entries table                 // of every live thread
+	spares  []*Entry              // see Recycle
 	loans   map[*wait.Queue]*loan // see inherit.go
 	running []*policy.Task        // reused by TickPolicy
 }
@@ -114,7 +115,7 @@ func (d *Dispatcher) Advance(now int64) {
 
 // Enrol makes the entry of a new thread, and asks the policy whether to admit it.
 func (d *Dispatcher) Enrol(t *core.Thread) error {
-	e := newEntry(t)
+	e := d.newEntry(t)
 	d.entries.add(e) // first, so that Unstarted finds it if Admit panics
 	if d.Admitter != nil {
 		if err := d.Admitter.Admit(&e.Task, d.Time()); err != nil {
@@ -128,7 +129,7 @@ func (d *Dispatcher) Enrol(t *core.Thread) error {
 // Arrive gives the policy a thread that has been created or woken. by is the thread that did that, or nil.
 func (d *Dispatcher) Arrive(t *core.Thread, why policy.Reason, by *core.Thread) {
 	cpu := -1
-	if by != nil {
+	if by != nil && EntryOf(by) != nil {
 		cpu = EntryOf(by).Slot
 	}
 	if d.timer != nil && d.Idle() {
@@ -142,6 +143,9 @@ func (d *Dispatcher) Arrive(t *core.Thread, why policy.Reason, by *core.Thread) 
 	d.hold(e)
 	d.Policy.Ready(&e.Task, why, d.Time())
 }
+
+// Wake is Arrive for a thread whose wait has reached its limit.
+func (d *Dispatcher) Wake(t *core.Thread) { d.Arrive(t, policy.Woken, nil) }
 
 // Idle reports whether no thread is runnable or running.
 func (d *Dispatcher) Idle() bool { return d.Waiting == 0 && d.NoneRunning() }

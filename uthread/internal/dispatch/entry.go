@@ -26,19 +26,35 @@ type Entry struct {
 	WorkLeft int64   // of its call of Work, in simulated time
 }
 
-// EntryOf returns the entry of t, which is nil until t has been admitted.
+// EntryOf returns the entry of t, which is nil until t has been admitted, and after Recycle.
 func EntryOf(t *core.Thread) *Entry { return *core.EngineData[Entry](t) }
 
-func newEntry(t *core.Thread) *Entry {
-	x, e := t.Extra(), new(Entry)
+func (d *Dispatcher) newEntry(t *core.Thread) (e *Entry) {
+	if last := len(d.spares) - 1; last >= 0 {
+		e, d.spares = d.spares[last], d.spares[:last]
+	} else {
+		e = new(Entry)
+	}
+	x := t.Extra()
 	e.Thread, e.Slot = t, -1
 	e.ID, e.Name, e.Priority, e.Nice, e.Estimate = t.ID, x.Name, x.Priority, int(x.Nice), x.Estimate
 	e.Quantum, e.Periodic, e.Release = core.Slice(x.Quantum), x.Periodic, x.Release
-	if e.Priority != 0 {
+	e.CPUTime = 0
+	if e.Priority != e.rank.Priority() {
 		e.rank.Set(e.Priority)
 	}
 	*core.EngineData[Entry](t) = e
 	return e
+}
+
+// Recycle keeps the entry of a thread that has Ended, with its Task's Data, for a later thread. Only the built-in policies allow
+// for that: anyone else's may remember a Task by its address.
+func (d *Dispatcher) Recycle(t *core.Thread) {
+	const maxSpares = 256
+	if e := EntryOf(t); len(d.spares) < maxSpares && e.ledger == nil { // a loan may name one that has a ledger
+		*core.EngineData[Entry](t), e.Thread = nil, nil
+		d.spares = append(d.spares, e)
+	}
 }
 
 // A table finds the entry that a Task is part of. A policy may return any Task at all, so that cannot be worked out from its

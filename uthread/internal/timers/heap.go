@@ -64,27 +64,47 @@ func (h *Heap) DeadlineOf(t *core.TCB) int64 { return h.entries[h.places[t.Timer
 
 // StopTimer takes t out, if it is still there.
 func (h *Heap) StopTimer(t *core.TCB) {
-	if atomic.LoadUint32(&t.Timer) == 0 { // expire has done with t
+	if atomic.LoadUint32(&t.Timer) == 0 { // see forget
 		return
 	}
 	h.lock.Lock()
 	if t.Timer != 0 {
-		h.remove(t)
+		h.remove(t.Timer - 1)
+		forget(t)
 	}
 	h.lock.Unlock()
 }
 
-// Expire returns a thread whose wait has timed out by now, and which the caller must queue, or nil.
-func (h *Heap) Expire(now int64) (t *core.Thread) {
-	if h.NextTimer() > now {
-		return nil
+// Expire times out the waits that are due by now, which is not Never, in order, and gives their threads to wake, which must queue them.
+func (h *Heap) Expire(now int64, wake func(*core.Thread)) {
+	for h.NextTimer() <= now {
+		h.expireSome(now, wake)
 	}
+}
+
+// expireSome makes one pass over a few threads for each part of them that it needs, so that their cache misses overlap.
+func (h *Heap) expireSome(now int64, wake func(*core.Thread)) {
+	const few = 32
+	due, expired := make([]*core.TCB, 0, few), make([]*core.Thread, 0, few)
 	h.lock.Lock()
-	for t == nil && len(h.entries) > 0 && h.entries[0].deadline <= now {
-		t = h.expire(h.tcbs[h.entries[0].handle])
+	for len(due) < few && len(h.entries) > 0 && h.entries[0].deadline <= now {
+		t := h.remove(h.entries[0].handle)
+		gort.Prefetch(&t.Waiter)
+		gort.Prefetch(&t.Timer)
+		due = append(due, t)
+	}
+	for _, t := range due {
+		if t.Expire() {
+			gort.Prefetch(t.Thread)
+			expired = append(expired, t.Thread)
+		}
+		forget(t)
 	}
 	h.lock.Unlock()
-	return t
+	for _, t := range expired {
+		t.SetState(core.Runnable)
+		wake(t)
+	}
 }
 
 // ExpireOne times out the wait of t now, if it still has its timer, and leaves the caller to queue it.
@@ -92,7 +112,10 @@ func (h *Heap) ExpireOne(t *core.TCB) {
 	h.lock.Lock()
 	defer h.lock.Unlock()
 	if t.Timer != 0 {
-		h.expire(t)
+		if h.remove(t.Timer - 1); t.Expire() {
+			t.Thread.SetState(core.Runnable)
+		}
+		forget(t)
 	}
 }
 
@@ -100,27 +123,15 @@ func (h *Heap) ExpireOne(t *core.TCB) {
 // another could run it.
 func (h *Heap) WakeOverdue(r *core.Runtime) {
 	if now := gort.Nanotime(); h.NextTimer() < now-int64(core.MonitorPeriod) && len(r.CPUs) > 1 {
-		for t := h.Expire(now); t != nil; t = h.Expire(now) {
-			r.Engine.Ready(t, policy.Woken, nil)
-		}
+		h.Expire(now, func(t *core.Thread) { r.Engine.Ready(t, policy.Woken, nil) })
 	}
 }
 
-// expire returns nil if the thread has been woken already. It may then begin another wait as soon as its timer is gone.
-func (h *Heap) expire(t *core.TCB) (thread *core.Thread) {
-	if t.Expire() {
-		thread = t.Thread
-		thread.SetState(core.Runnable)
-	}
-	h.remove(t)
-	return thread
-}
-
-func (h *Heap) remove(t *core.TCB) {
-	handle, last := t.Timer-1, len(h.entries)-1
-	i, moved := int(h.places[handle]), h.entries[last]
+// remove takes out an entry, and returns its thread, which the caller must then forget.
+func (h *Heap) remove(handle uint32) *core.TCB {
+	last := len(h.entries) - 1
+	t, i, moved := h.tcbs[handle], int(h.places[handle]), h.entries[last]
 	h.entries, h.tcbs[handle], h.places[handle], h.free = h.entries[:last], nil, h.free, handle
-	fence.StoreRelease(&t.Timer, 0)
 	if i < last {
 		h.rise(h.sink(i), moved)
 	} else if last == 0 {
@@ -129,7 +140,11 @@ func (h *Heap) remove(t *core.TCB) {
 	if len(h.tcbs) > 4096 && last < len(h.tcbs)/16 {
 		h.compact()
 	}
+	return t
 }
+
+// forget is the last use of t. If it has been woken already, it may now begin another wait without taking the lock.
+func forget(t *core.TCB) { fence.StoreRelease(&t.Timer, 0) }
 
 // sink moves the hole at i down to a leaf, and returns where that is. What will fill it has come from a leaf, so it is
 // quicker to let that rise again than to compare it on the way down.

@@ -16,11 +16,19 @@ type seat struct {
 
 func (e *engine) Queue(c *core.CPU) core.Queue { return &seat{e, c.Index} }
 
+// lockNow does not read the clock again just after Ending.
+func (s *seat) lockNow() {
+	e := s.engine
+	if e.Lock(); e.Slots[s.cpu].Entry != nil || e.Waiting > 1 {
+		e.Advance(e.clock.Now())
+	}
+}
+
 // Successor cannot know whom the policy will choose. If that thread has to be run from home, it stays in the CPU's slot, where
 // Reschedule finds it.
 func (s *seat) Successor(k *core.Carrier, prev *core.Thread, why core.Cause) *core.TCB {
 	e := s.engine
-	e.lockNow()
+	s.lockNow()
 	defer e.Unlock()
 	if why == core.ByBlock {
 		e.Vacate(s.cpu, policy.Blocked)
@@ -57,7 +65,7 @@ func (s *seat) Push(_ *core.Carrier, t *core.Thread) (pushed bool) {
 		return false
 	}
 	pushed = true // even if the policy panics
-	e.lockNow()
+	s.lockNow()
 	defer e.Unlock()
 	if created {
 		why, _ = policy.Created, e.Enrol(t)
@@ -94,6 +102,7 @@ func (e *engine) Steal(_ *core.Carrier, c *core.CPU) (stole, traffic bool) {
 	return e.offers.Load() == offers, true
 }
 
+func (*seat) Sliced() bool             { return false }
 func (*seat) Hasten(*core.Thread) bool { return false }
 func (*seat) FavourPreempted()         {}
 func (*seat) Clear()                   {}

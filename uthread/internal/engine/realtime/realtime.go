@@ -5,6 +5,7 @@
 package realtime
 
 import (
+	"reflect"
 	"sync/atomic"
 	"time"
 
@@ -20,6 +21,8 @@ import (
 
 type engine struct {
 	dispatch.Dispatcher // the lock, the slots, and all that involves the policy
+
+	builtIn bool // the policy is one of package policy's own
 
 	// Guarded by the dispatcher's lock.
 	clock   clock.Clock
@@ -67,7 +70,8 @@ var (
 // New returns an engine for one runtime.
 func New(p policy.Policy) core.Engine {
 	e := new(engine)
-	e.Policy = p
+	kind := reflect.TypeOf(p)
+	e.Policy, e.builtIn = p, kind.Kind() == reflect.Pointer && kind.Elem().PkgPath() == reflect.TypeFor[policy.Task]().PkgPath()
 	e.policyTickAt.Store(wait.Never)
 	return e
 }
@@ -122,7 +126,7 @@ func (e *engine) choose(k *core.Carrier, cpu int, yielded bool) (next *core.Thre
 		e.Requeue(cpu, policy.Displaced)
 	}
 	if e.NextTimer() <= e.At {
-		e.wakeSleepers()
+		e.Expire(gort.Nanotime(), e.Wake) // by the exact time, for none may wake early
 	}
 	if s.Entry != nil && e.idleCPU() < 0 && e.Victim(dispatch.Unpreemptible) == cpu {
 		e.Requeue(cpu, policy.Displaced)
@@ -141,13 +145,6 @@ func (e *engine) choose(k *core.Carrier, cpu int, yielded bool) (next *core.Thre
 		e.spread(cpu, next != nil)
 	}
 	return next
-}
-
-func (e *engine) wakeSleepers() {
-	now := gort.Nanotime() // not e.At, for none may wake early
-	for t := e.Expire(now); t != nil; t = e.Expire(now) {
-		e.Arrive(t, policy.Woken, nil)
-	}
 }
 
 // sliceEnd returns when a CPU's thread is to be given back to the policy. If the policy does not choose slices and
@@ -236,10 +233,12 @@ func (e *engine) Blocking(k *core.Carrier, t *core.Thread, _ *wait.Limit) {
 	}
 }
 
-func (e *engine) Ending(k *core.Carrier, _ *core.Thread) {
+func (e *engine) Ending(k *core.Carrier, t *core.Thread) {
 	e.lockNow()
 	defer e.Unlock()
-	e.Vacate(k.CPU().Index, policy.Ended)
+	if e.Vacate(k.CPU().Index, policy.Ended); e.builtIn {
+		e.Recycle(t)
+	}
 }
 
 func (e *engine) Changed(t *core.Thread, _ *core.Carrier) {

@@ -94,8 +94,7 @@ func (s *Session) pause(t *core.TCB, kind Kind, operation string, object any) {
 // pass moves the clock. Those whose deadline is exactly then stay in the heap, so that they can come in any order.
 func (s *Session) pass(until int64) {
 	s.clock = max(s.clock, min(until, wait.Never-1))
-	for s.Expire(s.clock-1) != nil {
-	}
+	s.Expire(s.clock-1, func(*core.Thread) {})
 }
 
 // timeOut ends the wait of t at its deadline.

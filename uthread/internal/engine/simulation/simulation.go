@@ -129,10 +129,8 @@ func (e *engine) settle() bool {
 		}
 	}
 	e.release(0, func(arrival) bool { return true })
-	e.contexts.Poll(func(t *core.Thread) { e.Arrive(t, policy.Woken, nil) })
-	for t := e.Expire(e.At); t != nil; t = e.Expire(e.At) {
-		e.Arrive(t, policy.Woken, nil)
-	}
+	e.contexts.Poll(e.Wake)
+	e.Expire(e.At, e.Wake)
 	e.assign()
 	return slices.ContainsFunc(e.Slots, func(s dispatch.Slot) bool { return s.Entry != nil && s.Entry.WorkLeft == 0 })
 }

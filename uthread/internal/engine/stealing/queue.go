@@ -11,17 +11,17 @@ import (
 // A queue is all that the engine keeps for one CPU. It is that CPU's core.Queue.
 type queue struct {
 	// Guarded by the lock of the CPU's carrier. Other CPUs peek at the ring's length and at drained.
-	ring                     // the runnable threads
-	drained     uint32       // times that the ring has become empty
-	running     *core.Thread // nil if the CPU is idle
-	sliceStart  int64
-	clock                   // see clock.go
-	competing   atomic.Bool // threads are waiting, so the carrier's timer covers the end of the slice
-	cpu         *core.CPU
-	engine      *engine
-	passing              // see passing.go
-	balanceAt   int64    // when to balance next
-	seenDrained []uint32 // of each CPU, when this one last looked for something to steal
+	ring                    // the runnable threads
+	drained    uint32       // times that the ring has become empty
+	running    *core.Thread // nil if the CPU is idle
+	sliceStart int64
+	clock                  // see clock.go
+	competing  atomic.Bool // threads are waiting, so the carrier's timer covers the end of the slice
+	cpu        *core.CPU
+	engine     *engine
+	passing          // see passing.go
+	balanceAt  int64 // when to balance next
+	thief            // see steal.go
 
 	_      [64]byte
 	timers timers.Heap // see sleep.go
@@ -109,8 +109,12 @@ func (q *queue) beforeSwitch(thread *core.Thread, why core.Cause) *core.TCB {
 		q.sampleClock()
 		q.wakeSleepers(&q.timers, q.now)
 	}
-	if q.len() > cachedThreads { // fetch a stack some way along; the processor foresees the Threads and TCBs itself
-		if t := q.at(5).TCB; t != nil {
+	if q.len() > cachedThreads { // each of these needs what the one before it fetched, some switches ago
+		gort.Prefetch(q.at(9))
+		if t := q.at(6).TCB; t != nil {
+			gort.Prefetch(t)
+		}
+		if t := q.at(3).TCB; t != nil {
 			t.PrefetchStack()
 		}
 	}

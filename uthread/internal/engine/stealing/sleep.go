@@ -40,11 +40,11 @@ func (q *queue) tickFor(deadline int64) int64 {
 
 // wakeSleepers queues those in a heap that were due by a time.
 func (q *queue) wakeSleepers(h *timers.Heap, by int64) {
-	for t := h.Expire(by); t != nil; t = h.Expire(by) {
+	h.Expire(by, func(t *core.Thread) {
 		q.engine.rt.Trace(core.Woken, q.cpu.Index, t, nil)
 		t.ReadyAt = q.now
 		q.pushBack(t)
-	}
+	})
 }
 
 // helpSleepers wakes those of the other CPUs: any that are due if this one is idle, and otherwise the overdue.

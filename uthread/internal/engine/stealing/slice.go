@@ -46,6 +46,8 @@ func (q *queue) tickAt() int64 {
 	return min(q.sliceEnd(), q.stuckAt())
 }
 
+func (q *queue) Sliced() bool { return q.sliceEnd() != wait.Never }
+
 // sliceEnd returns when the running thread's slice ends.
 func (q *queue) sliceEnd() int64 {
 	x, quantum := q.running.Extra(), q.engine.rt.Config.Quantum

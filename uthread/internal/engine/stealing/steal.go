@@ -4,17 +4,42 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/weft/weft/internal/gort"
 	"github.com/weft/weft/uthread/internal/core"
 )
 
-// stealDelay is how long a queue must go without emptying to be worth stealing from. Two threads that keep waking each
-// other empty theirs far more often, and are better left on one CPU.
-const stealDelay = 3 * time.Microsecond
+// A queue must go for a while without emptying to be worth stealing from. Two threads that keep waking each other empty
+// theirs far more often, and are better left on one CPU. A theft interrupts the victim, too, so a thief waits twice as long
+// after one that did not keep it busy.
+const (
+	minStealDelay = 3 * time.Microsecond
+	maxStealDelay = 100 * time.Microsecond
+	worthStealing = 50 * time.Microsecond // of work
+)
+
+// A thief is what a CPU knows of its own stealing.
+type thief struct {
+	seenDrained []uint32 // of each CPU, when this one last looked
+	stealDelay  time.Duration
+	stoleAt     int64 // 0 once it has been judged
+}
+
+// judge is called when the CPU is idle.
+func (t *thief) judge() {
+	if t.stoleAt == 0 {
+		return
+	}
+	if t.stealDelay = min(2*t.stealDelay, maxStealDelay); time.Duration(gort.Nanotime()-t.stoleAt) >= worthStealing {
+		t.stealDelay = max(t.stealDelay/4, minStealDelay)
+	}
+	t.stoleAt = 0
+}
 
 // Steal takes half the threads of a CPU that has kept one waiting. There is traffic if some other CPU has
 // queued any since the last look.
 func (e *engine) Steal(k *core.Carrier, c *core.CPU) (stole, traffic bool) {
 	q := e.queues[c.Index]
+	q.judge()
 	for i := 1; i < len(e.queues); i++ {
 		victim := e.queues[(c.Index+i)%len(e.queues)]
 		drained := atomic.LoadUint32(&victim.drained)
@@ -25,8 +50,9 @@ func (e *engine) Steal(k *core.Carrier, c *core.CPU) (stole, traffic bool) {
 			continue
 		}
 		traffic = true
-		c.Pause(stealDelay)
+		c.Pause(q.stealDelay)
 		if atomic.LoadUint32(&victim.drained) == drained && victim.peekLen() > 0 && q.stealFrom(k, victim) {
+			q.stoleAt = gort.Nanotime()
 			return true, true
 		}
 	}
