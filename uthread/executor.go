@@ -91,11 +91,16 @@ func SubmitAfter[T any](e *Executor, delay time.Duration, fn func() (T, error)) 
 	if fn == nil {
 		return nil, errNilJob
 	}
-	f := new(Future[T])
-	f.job = &job{executor: e, run: func() error {
+	both := new(struct { // one allocation
+		future Future[T]
+		job    job
+	})
+	f := &both.future
+	f.job, both.job.executor = &both.job, e
+	f.job.run = func() error {
 		f.value, f.err = fn()
 		return nil
-	}}
+	}
 	if err := e.submit(f.job, delay); err != nil {
 		return nil, err
 	}

@@ -1,7 +1,6 @@
 package uthread
 
 import (
-	"container/heap"
 	"errors"
 	"slices"
 	"time"
@@ -21,7 +20,7 @@ type job struct {
 	run       func() error
 	due       int64
 	serial    uint64 // breaks a tie in due
-	index     int    // in the queue
+	index     int    // in the queue, counting those that have been dropped from its front
 	worker    *Thread
 	cancelled bool // during a run of a periodic job
 	settled   bool
@@ -96,7 +95,7 @@ func (j *job) cancel() bool {
 		e.idle.Unlock()
 		return true
 	}
-	heap.Remove(&e.queue, j.index)
+	e.queue.remove(j)
 	j.settle(ErrCancelled)
 	e.unlockAndRouse(s)
 	j.publish(s)
@@ -106,52 +105,15 @@ func (j *job) cancel() bool {
 func (e *Executor) enqueue(j *job, due int64) {
 	e.jobs++
 	j.due, j.serial, e.latest = due, e.jobs, max(e.latest, due)
-	heap.Push(&e.queue, j)
+	e.queue.add(j)
 }
 
 // withdraw takes the jobs that match out of the queue, and settles them with err.
 func (e *Executor) withdraw(match func(*job) bool, err error) []*job {
-	jobs := slices.DeleteFunc(slices.Clone(e.queue), func(j *job) bool { return !match(j) })
+	jobs := slices.DeleteFunc(slices.Clone(e.queue.jobs), func(j *job) bool { return !match(j) })
 	for _, j := range jobs {
-		heap.Remove(&e.queue, j.index)
+		e.queue.remove(j)
 		j.settle(err)
 	}
 	return jobs
-}
-
-// A jobQueue is a heap. Jobs that are due at the same time leave in the order they came.
-type jobQueue []*job
-
-// due returns when the first job is due, or Never.
-func (q jobQueue) due() int64 {
-	if len(q) == 0 {
-		return wait.Never
-	}
-	return q[0].due
-}
-
-func (q jobQueue) Len() int { return len(q) }
-
-func (q jobQueue) Less(a, b int) bool {
-	return q[a].due < q[b].due || q[a].due == q[b].due && q[a].serial < q[b].serial
-}
-
-func (q jobQueue) Swap(a, b int) {
-	q[a], q[b] = q[b], q[a]
-	q[a].index, q[b].index = a, b
-}
-
-func (q *jobQueue) Push(element any) {
-	j := element.(*job)
-	j.index, *q = len(*q), append(*q, j)
-}
-
-func (q *jobQueue) Pop() any {
-	last := len(*q) - 1
-	j := (*q)[last]
-	(*q)[last] = nil
-	if *q = (*q)[:last]; last > 1024 && last < cap(*q)/4 {
-		*q = slices.Clone(*q)
-	}
-	return j
 }

@@ -1,7 +1,6 @@
 package uthread
 
 import (
-	"container/heap"
 	"time"
 
 	"github.com/weft/weft/internal/tick"
@@ -51,7 +50,7 @@ func (e *Executor) take(worker int) (*job, func() error) {
 		}
 		e.rest(s)
 	}
-	j := heap.Pop(&e.queue).(*job)
+	j := e.queue.take()
 	run := j.run
 	if !j.periodic() {
 		j.run = nil // what the closure holds lives only as long as the job needs it
@@ -64,7 +63,7 @@ func (e *Executor) take(worker int) (*job, func() error) {
 }
 
 // drained reports whether there will never be another job to take.
-func (e *Executor) drained() bool { return e.refusal != nil && len(e.queue) == 0 }
+func (e *Executor) drained() bool { return e.refusal != nil && e.queue.Len() == 0 }
 
 // rest blocks an idle worker, with the lock released meanwhile.
 func (e *Executor) rest(s tick.Section) {

@@ -105,6 +105,3 @@ func Lookup(slot uint32) *Context {
 
 // Registered returns the number of contexts in the registry, for leak checks.
 func Registered() int { return int(registry.count.Load()) }
-
-// prefetch asks the processor for the cache lines of a range. It never faults.
-func prefetch(addr, size uintptr)

@@ -4,7 +4,7 @@ import (
 	"runtime"
 	"sync/atomic"
 	"time"
-	_ "unsafe" // for go:linkname
+	"unsafe"
 
 	"github.com/weft/weft/internal/race"
 )
@@ -156,7 +156,7 @@ func cleanSlots(slot, end int64) (next, work int64) {
 		}
 		if slot+2*ahead < end { // cache misses are much of what a scan costs
 			if later := Lookup(uint32(slot + 2*ahead)); later != nil {
-				Prefetch(later)
+				prefetch(later.address(), unsafe.Sizeof(*later))
 			}
 			if soon := Lookup(uint32(slot + ahead)); soon != nil && soon.sp != 0 {
 				prefetch(soon.sp, min(soon.hi-soon.sp, 512))

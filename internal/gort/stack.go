@@ -118,15 +118,6 @@ func (c *Context) cutDefers() {
 	}
 }
 
-// PrefetchStack asks the processor for the innermost frames of a suspended c, and the words at the top.
-func (c *Context) PrefetchStack() {
-	prefetch(c.sp, 256)
-	prefetch(c.top, 1)
-}
-
-// Prefetch asks the processor for all of *p.
-func Prefetch[T any](p *T) { prefetch(uintptr(unsafe.Pointer(p)), unsafe.Sizeof(*p)) }
-
 // StackSize returns the size of the stack that was last saved in c.
 func (c *Context) StackSize() uintptr { return c.hi - c.lo }
 

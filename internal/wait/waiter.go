@@ -117,11 +117,10 @@ func (w *Waiter) Wake(s tick.Section) {
 func (w *Waiter) BeginSleep() {
 	w.Kind, w.Bounded = Sleep, true
 	w.Waits++
-	w.outcome.Store(pending)
 }
 
 // Expire settles a bounded wait as having reached its limit. If it reports true the caller must wake w.
-func (w *Waiter) Expire() bool { return w.outcome.CompareAndSwap(pending, expired) }
+func (w *Waiter) Expire() bool { return w.Kind == Sleep || w.outcome.CompareAndSwap(pending, expired) }
 
 // Queue returns the queue that w is in, or nil. Without that queue's lock it may be out of date.
 func (w *Waiter) Queue() *Queue { return w.queue }

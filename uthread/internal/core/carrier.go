@@ -210,7 +210,7 @@ func (k *Carrier) run(t *TCB) *TCB {
 	direct := k.cpu.queue != nil && !k.rt.Config.Traced && !t.Thread.ViaHome
 	if t.extra != nil || k.line.Traced() {
 		k.line.Unpack(&t.ownExtra().baggage)
-		direct = t.extra.reviewDirect(k) && direct
+		direct = t.reviewDirect(k) && direct
 	}
 	if !direct && attention&alwaysHome == 0 {
 		k.line.Attention.Or(alwaysHome)

@@ -47,7 +47,7 @@ func (m *monitor) evict(c *CPU, k *Carrier) {
 	// Another CPU may choose it as soon as it is queued. It cannot come home, as that needs the carrier's lock.
 	state := &t.ownExtra().eviction
 	state.Store(stillQueued)
-	t.extra.directOn = nil
+	t.extra.directOn, t.tied = nil, true
 	k.line.Attention.And(^uint32(tick.Pending))
 	k.due = wait.Never
 	next := r.Engine.Reschedule(k, t.Thread, ByTick)

@@ -56,12 +56,8 @@ func Yield() {
 
 // CanSwitchTo reports whether a Successor may be t, whose thread has run before.
 func (k *Carrier) CanSwitchTo(t *TCB) bool {
-	return t.Saved() && !t.Thread.ViaHome && (!t.Thread.uncounted || k.cpu.credit == 0) &&
-		(t.extra == nil || t.extra.directOn == k || t.extra.directOn == &anyCarrier)
+	return t.Saved() && !t.Thread.ViaHome && (!t.Thread.uncounted || k.cpu.credit == 0) && (!t.tied || t.extra.directOn == k)
 }
-
-// anyCarrier is only an address.
-var anyCarrier Carrier
 
 // carry notes that t is about to run on k.
 func (k *Carrier) carry(t *TCB, c *CPU) {
@@ -112,20 +108,17 @@ func (k *Carrier) leaving(t *TCB, why Cause) {
 		x.bound = k
 	}
 	k.line.Pack(&x.baggage)
-	x.reviewDirect(k)
+	t.reviewDirect(k)
 }
 
-// reviewDirect works out directOn for a thread that is coming to k or leaving it, and reports whether k may switch to it.
-func (x *tcbExtra) reviewDirect(k *Carrier) (direct bool) {
-	switch {
-	case x.eviction.Load() != notEvicted || x.bound != nil || !x.baggage.Light(&k.line.Goroutine):
-		x.directOn = nil
-	case x.baggage == gort.Baggage{}:
-		x.directOn = &anyCarrier
-	default:
-		x.directOn = k
+// reviewDirect works out who may switch to a thread with an extra that is coming to k or leaving it, and reports whether k may.
+func (t *TCB) reviewDirect(k *Carrier) (direct bool) {
+	x := t.extra
+	if direct = x.eviction.Load() == notEvicted && x.bound == nil && x.baggage.Light(&k.line.Goroutine); !direct {
+		k = nil
 	}
-	return x.directOn != nil
+	x.directOn, t.tied = k, !direct || x.baggage != gort.Baggage{}
+	return direct
 }
 
 // Park blocks the calling thread, which has put itself in q, until Ready. Every wait comes through here, not only

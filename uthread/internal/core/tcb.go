@@ -122,7 +122,7 @@ func (t *TCB) disown() {
 
 func (t *TCB) dropExtra() {
 	t.extra.baggage.Drop()
-	t.extra = nil
+	t.extra, t.tied = nil, false
 }
 
 // Each CPU keeps a pool of empty TCBs. Its links need no write barrier, because Runtime.tcbs keeps them all alive.

@@ -99,13 +99,14 @@ type TCB struct {
 	Runtime  *Runtime
 	nextFree *TCB // in a pool
 	extra    *tcbExtra
-
-	index int32 // in Runtime.tcbs, under Runtime.mu
+	tied     bool // a direct switch to it must heed extra.directOn
 
 	// The engine's.
-	Timer    uint32 // for its Timers, under their lock; 0 if the thread has no timer
-	TimerCPU int32  // whose Timers those are, if each CPU has its own
+	TimerCPU int16  // whose Timers it uses, if each CPU has its own
+	Timer    uint32 // for those Timers, under their lock; 0 if the thread has no timer
 	Place    uint32 // in its queue
+
+	index int32 // in Runtime.tcbs, under Runtime.mu
 }
 
 // waitState is a thread as package wait knows it. The alias leaves the name Thread free for a field.
@@ -117,7 +118,7 @@ type tcbExtra struct {
 	registers *tick.Registers // from the last preemption
 	baggage   gort.Baggage    // what it had in its carrier's g and m
 	bound     *Carrier        // the only carrier that may run it, if it has locked its OS thread
-	directOn  *Carrier        // the only carrier that may switch to it without going home, or anyCarrier, or nil
+	directOn  *Carrier        // the only carrier that may switch to it without going home; may be nil
 	locals    locals
 
 	eviction eviction // atomic; see evict.go

@@ -34,6 +34,7 @@ type Dispatcher struct {
 	Slots   []Slot                // by CPU
 	Waiting int                   // entries that the policy holds
 	entries table                 // of every live thread
+	newest  **Entry               // the follower of the last to have joined a crowd in the policy
 	spares  []*Entry              // see Recycle
 	loans   map[*wait.Queue]*loan // see inherit.go
 	running []*policy.Task        // reused by TickPolicy
@@ -80,6 +81,7 @@ func (d *Dispatcher) Start(r *core.Runtime) (err error) {
 		d.Slots[i].counters = r.CPUs[i%len(r.CPUs)]
 	}
 	d.entries.resize()
+	d.newest = new(*Entry)
 	d.loans = map[*wait.Queue]*loan{}
 	return nil
 }
@@ -153,7 +155,9 @@ func (d *Dispatcher) Idle() bool { return d.Waiting == 0 && d.NoneRunning() }
 // hold counts e as being in the policy's hands.
 func (d *Dispatcher) hold(e *Entry) {
 	e.queued, e.Thread.ReadyAt = true, d.At
-	d.Waiting++
+	if d.Waiting++; d.Waiting > core.CachedThreads {
+		*d.newest, d.newest = e, &e.follower
+	}
 }
 
 // Vacate takes a thread that has Blocked or Ended off its CPU.
@@ -202,7 +206,9 @@ func (d *Dispatcher) Take() *Entry {
 		return nil
 	}
 	d.Waiting--
-	e.queued = false
+	if e.queued = false; e.follower != nil {
+		d.foresee(e)
+	}
 	if d.Slicer == nil {
 		e.Slice = cmp.Or(e.Quantum, d.quantum)
 	} else if e.Slice = d.Slicer.Slice(task, d.Time()); e.Slice <= 0 {

@@ -5,6 +5,7 @@ import (
 	"math/bits"
 	"time"
 
+	"github.com/weft/weft/internal/gort"
 	"github.com/weft/weft/internal/wait"
 	"github.com/weft/weft/uthread/internal/core"
 	"github.com/weft/weft/uthread/policy"
@@ -17,6 +18,7 @@ type Entry struct {
 	Slice    time.Duration // the length of its latest slice
 	queued   bool          // the policy holds it
 	enrolled bool          // the table does
+	follower *Entry        // the next that the policy was given; see foresee
 	chain    *Entry        // in the table
 
 	policy.Task // as the policy knows it
@@ -55,6 +57,24 @@ func (d *Dispatcher) Recycle(t *core.Thread) {
 		*core.EngineData[Entry](t), e.Thread = nil, nil
 		d.spares = append(d.spares, e)
 	}
+}
+
+// foresee is for an entry that the policy has chosen from a crowd too large for the processor's caches. Most policies take
+// equals in the order they came, so those that came after it are probably next.
+func (d *Dispatcher) foresee(e *Entry) {
+	var next [4]*Entry
+	f := e.follower
+	e.follower = nil
+	for i := range next {
+		if f == nil || !f.queued {
+			return
+		}
+		next[i], f = f, f.follower
+	}
+	gort.Prefetch(f)
+	gort.Prefetch(d.entries.bucket(next[3].ID))
+	gort.PrefetchValue(next[3].Data)
+	core.Foresee(next[1].Thread, next[2].Thread, next[3].Thread)
 }
 
 // A table finds the entry that a Task is part of. A policy may return any Task at all, so that cannot be worked out from its

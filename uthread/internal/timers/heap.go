@@ -12,35 +12,28 @@ import (
 	"github.com/weft/weft/uthread/policy"
 )
 
-// A Heap is sleepers and timed waiters, in a four-way heap. Equal deadlines leave in the order they came. It is an engine's
-// core.Timers, and the zero value is empty.
+// A Heap is sleepers and timed waiters. Equal deadlines leave in the order they came. It is an engine's core.Timers, and the
+// zero value is empty.
 //
 // Whoever changes the earliest deadline then sets a tick or an idle timeout for it.
-// A thread takes its timer out before it waits again, so an old deadline cannot end a later wait.
+// A thread stops its timer before it waits again, so an old deadline cannot end a later wait.
 //
-// An entry names its thread by a handle, which stays the same as the entry moves. So moving one touches no TCB, each of
-// which would be a cache miss.
+// Nothing records where an entry is, since that would cost a cache miss at each move. So the entry of a timer that is stopped
+// stays, until it comes to the top or such entries are the greater part.
 type Heap struct {
 	lock    gort.Lock
+	entries entries
+	timers  []timer  // by handle; a TCB's Timer is its handle, plus 1
+	free    []uint32 // handles that no entry has
+	stopped int      // entries
 	added   uint32
-	entries []entry
-	tcbs    []*core.TCB  // by handle; a TCB's Timer is its handle, plus 1
-	places  []uint32     // by handle: the index in entries or, if it is free, the next free handle
-	free    uint32       // len(tcbs) if there is none
 	lead    atomic.Int64 // Never, less the earliest deadline, so that 0 means none
 }
 
-type entry struct {
+type timer struct {
+	tcb      *core.TCB // nil once it has been stopped
 	deadline int64
-	order    uint32
-	handle   uint32
 }
-
-func (a entry) before(b entry) bool {
-	return a.deadline < b.deadline || a.deadline == b.deadline && int32(a.order-b.order) < 0
-}
-
-const arity = 4
 
 // NextTimer returns the earliest deadline, or Never. It takes no lock.
 func (h *Heap) NextTimer() int64 { return wait.Never - h.lead.Load() }
@@ -48,34 +41,40 @@ func (h *Heap) NextTimer() int64 { return wait.Never - h.lead.Load() }
 // StartTimer adds a thread that has no timer.
 func (h *Heap) StartTimer(t *core.TCB, deadline int64) {
 	h.lock.Lock()
-	handle := h.free
-	if int(handle) == len(h.tcbs) {
-		h.tcbs, h.places = append(h.tcbs, nil), append(h.places, handle+1)
-	}
-	h.free, h.tcbs[handle], t.Timer = h.places[handle], t, handle+1
 	h.added++
-	h.entries = append(h.entries, entry{})
-	h.rise(len(h.entries)-1, entry{deadline, h.added, handle})
-	h.lock.Unlock()
+	h.add(t, deadline, h.added)
+	h.unlock()
+}
+
+func (h *Heap) add(t *core.TCB, deadline int64, order uint32) {
+	handle := uint32(len(h.timers))
+	if last := len(h.free) - 1; last >= 0 {
+		handle, h.free = h.free[last], h.free[:last]
+	} else {
+		h.timers = append(h.timers, timer{})
+	}
+	h.timers[handle], t.Timer = timer{t, deadline}, handle+1
+	h.entries.push(entry{deadline, order, handle})
 }
 
 // DeadlineOf is for a thread that is in the heap, and that nobody else can take out.
-func (h *Heap) DeadlineOf(t *core.TCB) int64 { return h.entries[h.places[t.Timer-1]].deadline }
+func (h *Heap) DeadlineOf(t *core.TCB) int64 { return h.timers[t.Timer-1].deadline }
 
 // StopTimer takes t out, if it is still there.
 func (h *Heap) StopTimer(t *core.TCB) {
-	if atomic.LoadUint32(&t.Timer) == 0 { // see forget
+	if atomic.LoadUint32(&t.Timer) == 0 {
 		return
 	}
 	h.lock.Lock()
 	if t.Timer != 0 {
-		h.remove(t.Timer - 1)
-		forget(t)
+		h.timers[t.Timer-1].tcb, t.Timer = nil, 0
+		h.stopped++
 	}
-	h.lock.Unlock()
+	h.unlock()
 }
 
-// Expire times out the waits that are due by now, which is not Never, in order, and gives their threads to wake, which must queue them.
+// Expire times out the waits that are due by now, which is not Never. It gives their threads to wake, in order, to be queued.
+// Its frames are large, so call it from home.
 func (h *Heap) Expire(now int64, wake func(*core.Thread)) {
 	for h.NextTimer() <= now {
 		h.expireSome(now, wake)
@@ -84,39 +83,35 @@ func (h *Heap) Expire(now int64, wake func(*core.Thread)) {
 
 // expireSome makes one pass over a few threads for each part of them that it needs, so that their cache misses overlap.
 func (h *Heap) expireSome(now int64, wake func(*core.Thread)) {
-	const few = 32
+	const few = 16
 	due, expired := make([]*core.TCB, 0, few), make([]*core.Thread, 0, few)
 	h.lock.Lock()
 	for len(due) < few && len(h.entries) > 0 && h.entries[0].deadline <= now {
-		t := h.remove(h.entries[0].handle)
-		gort.Prefetch(&t.Waiter)
-		gort.Prefetch(&t.Timer)
-		due = append(due, t)
+		if t := h.release(h.entries.pop().handle); t != nil {
+			t.PrefetchWait()
+			due = append(due, t)
+		}
 	}
 	for _, t := range due {
 		if t.Expire() {
 			gort.Prefetch(t.Thread)
 			expired = append(expired, t.Thread)
 		}
-		forget(t)
+		fence.StoreRelease(&t.Timer, 0) // last: if it has been woken already, it may now begin another wait
 	}
-	h.lock.Unlock()
+	h.unlock()
 	for _, t := range expired {
 		t.SetState(core.Runnable)
 		wake(t)
 	}
 }
 
-// ExpireOne times out the wait of t now, if it still has its timer, and leaves the caller to queue it.
+// ExpireOne times out the wait of t now, if it still has its timer, and leaves the caller to queue it. Nobody else may be using h.
 func (h *Heap) ExpireOne(t *core.TCB) {
-	h.lock.Lock()
-	defer h.lock.Unlock()
-	if t.Timer != 0 {
-		if h.remove(t.Timer - 1); t.Expire() {
-			t.Thread.SetState(core.Runnable)
-		}
-		forget(t)
+	if t.Timer != 0 && t.Expire() {
+		t.Thread.SetState(core.Runnable)
 	}
+	h.StopTimer(t)
 }
 
 // WakeOverdue is for the Watch of an engine in real time. The CPU that should wake the next sleeper may be masked, while
@@ -127,61 +122,55 @@ func (h *Heap) WakeOverdue(r *core.Runtime) {
 	}
 }
 
-// remove takes out an entry, and returns its thread, which the caller must then forget.
-func (h *Heap) remove(handle uint32) *core.TCB {
-	last := len(h.entries) - 1
-	t, i, moved := h.tcbs[handle], int(h.places[handle]), h.entries[last]
-	h.entries, h.tcbs[handle], h.places[handle], h.free = h.entries[:last], nil, h.free, handle
-	if i < last {
-		h.rise(h.sink(i), moved)
-	} else if last == 0 {
-		h.lead.Store(0)
-	}
-	if len(h.tcbs) > 4096 && last < len(h.tcbs)/16 {
-		h.compact()
+// release frees the handle of an entry that has been taken out, and returns its thread, or nil if it had been stopped.
+func (h *Heap) release(handle uint32) *core.TCB {
+	t := h.timers[handle].tcb
+	if h.timers[handle].tcb, h.free = nil, append(h.free, handle); t == nil {
+		h.stopped--
 	}
 	return t
 }
 
-// forget is the last use of t. If it has been woken already, it may now begin another wait without taking the lock.
-func forget(t *core.TCB) { fence.StoreRelease(&t.Timer, 0) }
-
-// sink moves the hole at i down to a leaf, and returns where that is. What will fill it has come from a leaf, so it is
-// quicker to let that rise again than to compare it on the way down.
-func (h *Heap) sink(i int) int {
-	heap := h.entries
-	for first := arity*i + 1; first < len(heap); first = arity*i + 1 {
-		least := first
-		for child := first + 1; child < min(first+arity, len(heap)); child++ {
-			if heap[child].before(heap[least]) {
-				least = child
-			}
-		}
-		heap[i], h.places[heap[least].handle], i = heap[least], uint32(i), least
+// unlock first sees that the top entry is in use, and publishes its deadline.
+func (h *Heap) unlock() {
+	if len(h.timers) > 4096 && len(h.entries) < len(h.timers)/16 {
+		h.shrink()
+	} else if h.stopped > 16+len(h.entries)/2 {
+		h.purge()
 	}
-	return i
-}
-
-// rise puts e in the hole at i, or above it.
-func (h *Heap) rise(i int, e entry) {
-	heap := h.entries
-	for parent := (i - 1) / arity; i > 0 && e.before(heap[parent]); parent = (i - 1) / arity {
-		heap[i], h.places[heap[parent].handle], i = heap[parent], uint32(i), parent
+	for h.stopped > 0 && h.timers[h.entries[0].handle].tcb == nil {
+		h.release(h.entries.pop().handle)
 	}
-	heap[i], h.places[e.handle] = e, uint32(i)
-	if lead := wait.Never - heap[0].deadline; h.lead.Load() != lead {
+	var lead int64
+	if len(h.entries) > 0 {
+		lead = wait.Never - h.entries[0].deadline
+	}
+	if h.lead.Load() != lead {
 		h.lead.Store(lead)
 	}
+	h.lock.Unlock()
 }
 
-// compact gives back the memory of a burst, by giving each entry a new handle.
-func (h *Heap) compact() {
-	n := len(h.entries)
-	entries, tcbs, places := make([]entry, n), make([]*core.TCB, n), make([]uint32, n)
-	for i, e := range h.entries {
-		handle := uint32(i)
-		entries[i], tcbs[i], places[i] = entry{e.deadline, e.order, handle}, h.tcbs[e.handle], handle
-		tcbs[i].Timer = handle + 1
+// purge drops the stopped entries.
+func (h *Heap) purge() {
+	old := h.entries
+	h.entries = old[:0]
+	for _, e := range old {
+		if h.timers[e.handle].tcb == nil {
+			h.release(e.handle)
+		} else {
+			h.entries.push(e)
+		}
 	}
-	h.entries, h.tcbs, h.places, h.free = entries, tcbs, places, uint32(n)
+}
+
+// shrink gives back the memory of a burst.
+func (h *Heap) shrink() {
+	old, timers := h.entries, h.timers
+	h.entries, h.timers, h.free, h.stopped = nil, nil, nil, 0
+	for _, e := range old {
+		if t := timers[e.handle].tcb; t != nil {
+			h.add(t, e.deadline, e.order)
+		}
+	}
 }

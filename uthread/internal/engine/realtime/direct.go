@@ -33,10 +33,10 @@ func (s *seat) Successor(k *core.Carrier, prev *core.Thread, why core.Cause) *co
 	if why == core.ByBlock {
 		e.Vacate(s.cpu, policy.Blocked)
 	}
-	if e.Runtime.Duties.Pending() {
+	if e.Runtime.Duties.Pending() || e.storm.switchFor(e.NextTimer()) <= e.At {
 		return nil
 	}
-	switch next := e.choose(k, s.cpu, why == core.ByYield); {
+	switch next := e.choose(k, s.cpu, why == core.ByYield, 0); {
 	case next == nil:
 	case next.TCB == nil:
 		return k.CPU().Furnish(next)
@@ -46,9 +46,9 @@ func (s *seat) Successor(k *core.Carrier, prev *core.Thread, why core.Cause) *co
 	return nil
 }
 
+// TickBy does without the lock. Each word that it reads is recent enough.
 func (s *seat) TickBy(k *core.Carrier, deadline int64) {
-	timing := &s.engine.timings[s.cpu] // only this CPU writes what is read here
-	k.ArmBy(timing.tickFor(deadline), timing.chosenAt)
+	k.ArmBy(s.engine.storm.tickFor(deadline), s.engine.At)
 }
 
 // A thread that wakes another often blocks at once. If an idle CPU were rung for the other, the two would keep crossing between

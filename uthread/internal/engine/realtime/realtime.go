@@ -26,6 +26,7 @@ type engine struct {
 
 	// Guarded by the dispatcher's lock.
 	clock   clock.Clock
+	storm   storm
 	timings []timing // by CPU
 
 	_            [64]byte      // idle CPUs read what follows
@@ -40,25 +41,6 @@ type engine struct {
 type timing struct {
 	due   int64 // when it will next reschedule unprompted; 0 once it has been interrupted
 	alone bool  // no other thread was waiting, so the end of the slice is not being timed
-
-	chosenAt int64
-	streak   int // of choices that have each come within briskGap of the last
-}
-
-// A CPU looks for sleepers that are due whenever it chooses a thread. While it does so briskly, a tick for each of them
-// would take most of its time, so it asks for one only every briskTick.
-const (
-	briskGap    = 10e3 // ns
-	briskStreak = 32
-	briskTick   = 500e3 // ns
-)
-
-// tickFor returns when to take a tick for a sleeper's deadline.
-func (t *timing) tickFor(deadline int64) int64 {
-	if t.streak < briskStreak {
-		return deadline
-	}
-	return max(deadline, t.chosenAt+briskTick)
 }
 
 var (
@@ -95,9 +77,9 @@ func (e *engine) lockNow() {
 func (e *engine) Reschedule(k *core.Carrier, prev *core.Thread, why core.Cause) *core.Thread {
 	e.Lock()
 	defer e.Unlock()
-	e.Advance(e.clock.Exact()) // a tick must find that its time has come
-	cpu := k.CPU().Index
-	return e.choose(k, cpu, why == core.ByYield && e.runs(cpu, prev))
+	cpu, now := k.CPU().Index, e.clock.Exact() // a tick must find that its time has come
+	e.Advance(now)
+	return e.choose(k, cpu, why == core.ByYield && e.runs(cpu, prev), now)
 }
 
 // runs reports whether t has a CPU still. A Successor that declined may have given it to another.
@@ -106,13 +88,9 @@ func (e *engine) runs(cpu int, t *core.Thread) bool {
 	return running != nil && running.Thread == t
 }
 
-// choose returns the thread that a CPU is to run from now, or nil.
-func (e *engine) choose(k *core.Carrier, cpu int, yielded bool) (next *core.Thread) {
+// choose returns the thread that a CPU is to run from now, or nil. It wakes the sleepers that are due by wakeBy.
+func (e *engine) choose(k *core.Carrier, cpu int, yielded bool, wakeBy int64) (next *core.Thread) {
 	s, timing := &e.Slots[cpu], &e.timings[cpu]
-	if timing.streak++; e.At-timing.chosenAt > briskGap {
-		timing.streak = 0
-	}
-	timing.chosenAt = e.At
 	if e.Timed() {
 		e.TickPolicy()
 	}
@@ -125,8 +103,8 @@ func (e *engine) choose(k *core.Carrier, cpu int, yielded bool) (next *core.Thre
 	case s.Stale && !dispatch.Unpreemptible(s.Entry):
 		e.Requeue(cpu, policy.Displaced)
 	}
-	if e.NextTimer() <= e.At {
-		e.Expire(gort.Nanotime(), e.Wake) // by the exact time, for none may wake early
+	if e.NextTimer() <= wakeBy {
+		e.Expire(wakeBy, e.wakeSleeper)
 	}
 	if s.Entry != nil && e.idleCPU() < 0 && e.Victim(dispatch.Unpreemptible) == cpu {
 		e.Requeue(cpu, policy.Displaced)
@@ -138,7 +116,7 @@ func (e *engine) choose(k *core.Carrier, cpu int, yielded bool) (next *core.Thre
 		e.CheckLost()
 	} else {
 		next = s.Entry.Thread
-		timing.due = min(e.sliceEnd(cpu), e.NextPolicyTick(), timing.tickFor(e.NextTimer()))
+		timing.due = min(e.sliceEnd(cpu), e.NextPolicyTick(), e.storm.tickFor(e.NextTimer()))
 		k.ArmBy(timing.due, e.At)
 	}
 	if len(e.Slots) > 1 || next == nil {

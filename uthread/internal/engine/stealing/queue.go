@@ -77,7 +77,7 @@ func (q *queue) Successor(k *core.Carrier, prev *core.Thread, why core.Cause) *c
 	if next != nil && !k.CanSwitchTo(next) {
 		return nil
 	}
-	if q.unread--; q.unread < 0 || next == nil || q.len() > cachedThreads {
+	if q.unread--; q.unread < 0 || next == nil || q.len() > core.CachedThreads {
 		if next = q.beforeSwitch(thread, why); next == nil {
 			return nil
 		}
@@ -105,17 +105,12 @@ func (q *queue) Successor(k *core.Carrier, prev *core.Thread, why core.Cause) *c
 
 // beforeSwitch returns the TCB of the thread at the front, or nil if that is not to be switched to after all.
 func (q *queue) beforeSwitch(thread *core.Thread, why core.Cause) *core.TCB {
-	if q.unread < 0 {
-		q.sampleClock()
-		q.wakeSleepers(&q.timers, q.now)
+	if q.len() > core.CachedThreads {
+		core.Foresee(q.at(3), q.at(6), q.at(9))
 	}
-	if q.len() > cachedThreads { // each of these needs what the one before it fetched, some switches ago
-		gort.Prefetch(q.at(9))
-		if t := q.at(6).TCB; t != nil {
-			gort.Prefetch(t)
-		}
-		if t := q.at(3).TCB; t != nil {
-			t.PrefetchStack()
+	if q.unread < 0 {
+		if q.sampleClock(); q.timers.NextTimer() <= q.now-sleeperBatch {
+			return nil
 		}
 	}
 	switch {
@@ -127,9 +122,6 @@ func (q *queue) beforeSwitch(thread *core.Thread, why core.Cause) *core.TCB {
 		return q.cpu.Furnish(thread)
 	}
 }
-
-// cachedThreads is about how many threads can take turns without leaving the processor's caches.
-const cachedThreads = 256
 
 // begin starts the slice of a thread that has been taken from the ring.
 func (q *queue) begin(t *core.Thread) {

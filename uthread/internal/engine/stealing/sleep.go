@@ -9,12 +9,15 @@ import (
 // A thread's timer is kept by the CPU on which it began to wait, and normally wakes it there. Each heap has its own lock, so
 // anyone can stop a timer, or stand in for a CPU that is late.
 
-// sleeperDelay is how long, in nanoseconds, a sleeper may go unnoticed by a CPU that has other threads waiting. It would
-// only queue behind them, and a tick for each would take most of the CPU's time.
-const sleeperDelay = 500e3
+// A CPU that has other threads waiting wakes its sleepers in batches. They would only queue behind those, and a tick for each would
+// take most of its time. So one may go unnoticed for a while, in nanoseconds:
+const (
+	sleeperBatch = 50e3  // by the CPU's switches
+	sleeperDelay = 500e3 // before it is given a tick
+)
 
 func (e *engine) StartTimer(t *core.TCB, deadline int64) {
-	t.TimerCPU = int32(t.CPU().Index)
+	t.TimerCPU = int16(t.CPU().Index)
 	e.queues[t.TimerCPU].timers.StartTimer(t, deadline)
 }
 
