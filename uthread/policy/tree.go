@@ -81,6 +81,9 @@ func (tr *tree[S]) pop() *node[S] {
 // oldestWhile returns the lowest ticket among the leading nodes for which ok is true, or nil.
 // Once ok is false for a node, it must be false for all that sort after it.
 func (tr *tree[S]) oldestWhile(ok func(*S) bool) *node[S] {
+	if tr.root != nil && ok(&tr.root.oldest.state) {
+		return tr.root.oldest
+	}
 	var best *node[S]
 	for n := tr.root; n != nil; {
 		if !ok(&n.state) {

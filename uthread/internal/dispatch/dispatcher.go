@@ -90,12 +90,18 @@ func (d *Dispatcher) Start(r *core.Runtime) (err error) {
 func (d *Dispatcher) Lock() { d.lock.Lock() }
 
 // Unlock, when deferred, releases the lock and turns a panic of the policy into the runtime's error.
-func (d *Dispatcher) Unlock() {
-	if value := recover(); value != nil {
-		d.Runtime.Stop(core.HookPanic("Policy", value))
+func (d *Dispatcher) Unlock() { d.Rescue(recover()) }
+
+// Rescue is Unlock for a caller that has called recover itself.
+func (d *Dispatcher) Rescue(panicked any) {
+	if panicked != nil {
+		d.Runtime.Stop(core.HookPanic("Policy", panicked))
 	}
-	d.lock.Unlock()
+	d.Release()
 }
+
+// Release is Unlock for a caller that is not panicking.
+func (d *Dispatcher) Release() { d.lock.Unlock() }
 
 // Time returns the time to give the policy.
 func (d *Dispatcher) Time() time.Duration { return d.Runtime.Since(d.At) }

@@ -16,34 +16,59 @@ type seat struct {
 
 func (e *engine) Queue(c *core.CPU) core.Queue { return &seat{e, c.Index} }
 
-// lockNow does not read the clock again just after Ending.
-func (s *seat) lockNow() {
-	e := s.engine
-	if e.Lock(); e.Slots[s.cpu].Entry != nil || e.Waiting > 1 {
+// Successor and Push are the hottest code under a policy. Each reads the clock unless its CPU has just done so in Ending, and defers
+// only a test, since a call of recover costs a tenth of a switch.
+
+// Successor leaves timers that are due to Reschedule. It cannot know whom the policy will choose. If that thread has to be run
+// from home, it stays in the CPU's slot, where Reschedule finds it.
+func (s *seat) Successor(k *core.Carrier, prev *core.Thread, why core.Cause) (next *core.TCB) {
+	e, returned := s.engine, false
+	e.Lock()
+	defer func() {
+		if !returned {
+			e.Rescue(recover())
+		}
+	}()
+	if why != core.ByExit || e.Waiting > 1 {
 		e.Advance(e.clock.Now())
 	}
+	if min(e.storm.switchFor(e.NextTimer()), e.NextPolicyTick()) > e.At {
+		if why == core.ByYield {
+			e.Requeue(s.cpu, policy.Yielded)
+		} else if why == core.ByBlock {
+			e.Vacate(s.cpu, policy.Blocked)
+		}
+		if why != core.ByBlock || !e.Runtime.Duties.Pending() {
+			chosen := e.Take()
+			if e.Place(s.cpu, chosen); chosen != nil {
+				next = s.start(k, prev, chosen.Thread)
+			}
+		}
+	}
+	returned = true
+	e.Release()
+	return next
 }
 
-// Successor cannot know whom the policy will choose. If that thread has to be run from home, it stays in the CPU's slot, where
-// Reschedule finds it.
-func (s *seat) Successor(k *core.Carrier, prev *core.Thread, why core.Cause) *core.TCB {
-	e := s.engine
-	s.lockNow()
-	defer e.Unlock()
-	if why == core.ByBlock {
-		e.Vacate(s.cpu, policy.Blocked)
-	}
-	if e.Runtime.Duties.Pending() || e.storm.switchFor(e.NextTimer()) <= e.At {
+// start returns the TCB of a thread that has been placed, and sets the timer for it, if it can be switched to directly.
+func (s *seat) start(k *core.Carrier, prev, chosen *core.Thread) (next *core.TCB) {
+	if next = chosen.TCB; next == nil {
+		next = k.CPU().Furnish(chosen)
+	} else if chosen != prev && !k.CanSwitchTo(next) {
 		return nil
 	}
-	switch next := e.choose(k, s.cpu, why == core.ByYield, 0); {
-	case next == nil:
-	case next.TCB == nil:
-		return k.CPU().Furnish(next)
-	case next == prev || k.CanSwitchTo(next.TCB):
-		return next.TCB
+	if next == nil {
+		return nil
 	}
-	return nil
+	e, timing := s.engine, &s.engine.timings[s.cpu]
+	timing.due = min(e.NextPolicyTick(), e.storm.tickFor(e.NextTimer()))
+	if timing.alone = e.Slicer == nil && e.Waiting == 0; !timing.alone {
+		timing.due = min(timing.due, e.Slots[s.cpu].SliceEnd)
+	}
+	if k.ArmBy(timing.due, e.At); len(e.Slots) > 1 {
+		e.spread(s.cpu, true)
+	}
+	return next
 }
 
 // TickBy does without the lock. Each word that it reads is recent enough.
@@ -57,31 +82,48 @@ func (s *seat) TickBy(k *core.Carrier, deadline int64) {
 // offerDelay is how long that is.
 const offerDelay = 3 * time.Microsecond
 
-// Push leaves a new thread to Admit if it may be refused.
-func (s *seat) Push(_ *core.Carrier, t *core.Thread) (pushed bool) {
-	e, why := s.engine, policy.Woken
+// Push leaves a new thread to Admit if it may be refused. A built-in policy refuses only periodic ones, which do not come here.
+func (s *seat) Push(k *core.Carrier, t *core.Thread) (pushed bool) {
+	e, why, returned := s.engine, policy.Woken, false
 	created := t.State() == core.Nascent
-	if created && e.Admitter != nil {
+	if created && e.Admitter != nil && !e.builtIn {
 		return false
 	}
-	pushed = true // even if the policy panics
-	s.lockNow()
-	defer e.Unlock()
+	e.Lock()
+	defer func() {
+		if !returned {
+			pushed = true
+			e.Rescue(recover())
+		}
+	}()
+	ended := e.Slots[s.cpu].Entry == nil && e.Waiting == 0 // so this CPU is about to choose t
+	if !ended {
+		e.Advance(e.clock.Now())
+	}
 	if created {
 		why, _ = policy.Created, e.Enrol(t)
 	}
-	e.Arrive(t, why, nil)
-	switch {
-	case e.Waiting > 1 && len(e.Slots) > 1:
-		e.spread(-1, true)
-	case e.Slots[s.cpu].Entry == nil: // its thread has ended, so it is about to choose
-	case len(e.Slots) > 1 && e.idleCPU() >= 0 && e.Victim(dispatch.Unpreemptible) < 0:
+	if e.Arrive(t, why, nil); !ended {
+		s.announce(k)
+	}
+	returned = true
+	e.Release()
+	return true
+}
+
+// announce is spread for a thread that the running one has made runnable.
+func (s *seat) announce(k *core.Carrier) {
+	e, timing := s.engine, &s.engine.timings[s.cpu]
+	switch idle := e.idleCPU() >= 0; {
+	case idle && e.Waiting == 1 && e.Victim(dispatch.Unpreemptible) < 0:
 		e.offers.Store(e.offers.Load() | 1)
 		e.interrupt(-1, 0)
-	default:
-		e.spread(-1, true)
+		return
+	case !idle && timing.alone && timing.due != 0: // spread would send it home to set its timer
+		timing.due = min(timing.due, e.sliceEnd(s.cpu))
+		k.ArmBy(timing.due, e.At)
 	}
-	return pushed
+	e.spread(-1, true)
 }
 
 func (e *engine) withdrawOffer() {

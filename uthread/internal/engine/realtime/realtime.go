@@ -1,7 +1,8 @@
 // Package realtime is the engine that runs a policy in real time.
 //
-// All the CPUs take their threads from the one policy, under one lock. choose picks the next thread, by way of the
-// dispatcher: for Reschedule here, and for a direct switch in direct.go. After any change, spread tells the other CPUs.
+// All the CPUs take their threads from the one policy, under one lock. The next thread is chosen, by way of the
+// dispatcher, in two places: Successor in direct.go for a direct switch, and Reschedule here for the rest. After
+// any change, spread tells the other CPUs.
 package realtime
 
 import (
@@ -74,38 +75,25 @@ func (e *engine) lockNow() {
 	e.Advance(e.clock.Now())
 }
 
-func (e *engine) Reschedule(k *core.Carrier, prev *core.Thread, why core.Cause) *core.Thread {
+func (e *engine) Reschedule(k *core.Carrier, prev *core.Thread, why core.Cause) (next *core.Thread) {
 	e.Lock()
 	defer e.Unlock()
 	cpu, now := k.CPU().Index, e.clock.Exact() // a tick must find that its time has come
 	e.Advance(now)
-	return e.choose(k, cpu, why == core.ByYield && e.runs(cpu, prev), now)
-}
-
-// runs reports whether t has a CPU still. A Successor that declined may have given it to another.
-func (e *engine) runs(cpu int, t *core.Thread) bool {
-	running := e.Slots[cpu].Entry
-	return running != nil && running.Thread == t
-}
-
-// choose returns the thread that a CPU is to run from now, or nil. It wakes the sleepers that are due by wakeBy.
-func (e *engine) choose(k *core.Carrier, cpu int, yielded bool, wakeBy int64) (next *core.Thread) {
 	s, timing := &e.Slots[cpu], &e.timings[cpu]
 	if e.Timed() {
 		e.TickPolicy()
 	}
 	switch {
 	case s.Entry == nil:
-	case yielded:
+	case why == core.ByYield && e.runs(cpu, prev):
 		e.Requeue(cpu, policy.Yielded)
 	case e.sliceEnd(cpu) <= e.At:
 		e.Requeue(cpu, policy.Expired)
 	case s.Stale && !dispatch.Unpreemptible(s.Entry):
 		e.Requeue(cpu, policy.Displaced)
 	}
-	if e.NextTimer() <= wakeBy {
-		e.Expire(wakeBy, e.wakeSleeper)
-	}
+	e.Expire(now, e.wakeSleeper)
 	if s.Entry != nil && e.idleCPU() < 0 && e.Victim(dispatch.Unpreemptible) == cpu {
 		e.Requeue(cpu, policy.Displaced)
 	}
@@ -119,10 +107,14 @@ func (e *engine) choose(k *core.Carrier, cpu int, yielded bool, wakeBy int64) (n
 		timing.due = min(e.sliceEnd(cpu), e.NextPolicyTick(), e.storm.tickFor(e.NextTimer()))
 		k.ArmBy(timing.due, e.At)
 	}
-	if len(e.Slots) > 1 || next == nil {
-		e.spread(cpu, next != nil)
-	}
+	e.spread(cpu, next != nil)
 	return next
+}
+
+// runs reports whether t has a CPU still. A Successor that declined may have given it to another.
+func (e *engine) runs(cpu int, t *core.Thread) bool {
+	running := e.Slots[cpu].Entry
+	return running != nil && running.Thread == t
 }
 
 // sliceEnd returns when a CPU's thread is to be given back to the policy. If the policy does not choose slices and
