@@ -10,8 +10,9 @@ import (
 // A CPU is the right to run one thread at a time.
 type CPU struct {
 	// Guarded by the lock of its carrier.
-	queue      Queue // nil unless the engine is Direct
-	free       *TCB  // the pool; see tcb.go
+	queue      Queue      // nil unless the engine is Direct
+	local      LocalQueue // queue, if it is that
+	free       *TCB       // the pool; see tcb.go
 	pooled     int
 	credit     int64 // see spendCredit
 	id, lastID uint64

@@ -70,7 +70,7 @@ const (
 	ByBlock
 	ByExit
 	ByTick  // a tick interrupted it; its slice need not be over
-	ByEager // it makes way for a child that [Queue.Hasten] has put first
+	ByEager // it makes way for a child that [LocalQueue.Hasten] has put first
 	ByWork  // it uses simulated time; only a Virtual engine sends a thread home for this
 	byStray // its carrier has lost the CPU; the engine hears of that through Ready
 )
@@ -108,8 +108,12 @@ type Queue interface {
 	Successor(k *Carrier, prev *Thread, why Cause) *TCB
 	// TickBy follows a Successor whose prev has then started a timer. It sees that the CPU does not miss that.
 	TickBy(k *Carrier, deadline int64)
+}
 
-	// Sliced reports whether the running thread has a slice, and nobody could tell if that ended early.
+// A LocalQueue is a Queue that holds its CPU's threads itself, in no order that a policy has chosen. So the core may ask it
+// for a better one.
+type LocalQueue interface {
+	// Sliced reports whether the running thread has a slice, which could as well end now.
 	Sliced() bool
 	// Hasten is asked to put first an Eager thread that has just been created, and reports whether it has. If so the
 	// creator leaves ByEager.

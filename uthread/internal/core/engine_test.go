@@ -121,10 +121,6 @@ func (e *directFIFO) Successor(k *core.Carrier, prev *core.Thread, why core.Caus
 func (e *directFIFO) TickBy(k *core.Carrier, deadline int64) { k.ArmBy(deadline, e.Now()) }
 
 func (*directFIFO) Push(*core.Carrier, *core.Thread) bool { return false }
-func (*directFIFO) Sliced() bool                          { return true }
-func (*directFIFO) Hasten(*core.Thread) bool              { return false }
-func (*directFIFO) FavourPreempted()                      {}
-func (*directFIFO) Clear()                                {}
 
 type plainObserver struct{ inspect.Detector }
 

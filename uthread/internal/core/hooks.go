@@ -20,7 +20,7 @@ func (*hooks) EndSlice(w *wait.Thread) {
 	t.EnterScheduler()
 	k := t.carrier()
 	c := k.Lock()
-	sliced := c != nil && c.queue != nil && c.queue.Sliced() && !t.MaskedByProgram()
+	sliced := c != nil && c.local != nil && c.local.Sliced() && !t.MaskedByProgram()
 	k.unlock()
 	if t.LeaveScheduler(); sliced {
 		Yield()

@@ -207,8 +207,8 @@ func (m *monitor) relieve(c *CPU, k *Carrier, reason string, now int64) bool {
 		}
 		return false
 	}
-	if isLock(reason) && c.queue != nil {
-		c.queue.FavourPreempted()
+	if isLock(reason) && c.local != nil {
+		c.local.FavourPreempted()
 	}
 	r.handOff(k, spare)
 	k.line.Attention.Or(tick.Pending)

@@ -120,6 +120,7 @@ func New(cfg Config, engine Engine, observer Observer) (*Runtime, error) {
 	if direct, ok := engine.(Direct); ok {
 		for _, c := range r.CPUs {
 			c.queue = direct.Queue(c)
+			c.local, _ = c.queue.(LocalQueue)
 		}
 	}
 	r.Epoch = engine.Now()

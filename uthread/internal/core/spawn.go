@@ -58,7 +58,7 @@ func (t *TCB) spawnSlowly(k *Carrier, child *Thread) {
 func (t *TCB) stepAside(child *Thread) {
 	k := t.carrier()
 	attention, c := k.lock(), k.cpu
-	if t.MaskedByProgram() || c == nil || c.queue == nil || !c.queue.Hasten(child) {
+	if t.MaskedByProgram() || c == nil || c.local == nil || !c.local.Hasten(child) {
 		k.unlock()
 		return
 	}

@@ -204,8 +204,8 @@ func (r *Runtime) sweep() {
 	}
 	r.DropTCBs(slices.DeleteFunc(r.TCBs(), func(t *TCB) bool { return held[t] }))
 	for _, c := range r.CPUs {
-		if c.free = nil; c.queue != nil {
-			c.queue.Clear()
+		if c.free = nil; c.local != nil {
+			c.local.Clear()
 		}
 	}
 }

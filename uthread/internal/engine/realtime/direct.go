@@ -65,7 +65,9 @@ func (s *seat) start(k *core.Carrier, prev, chosen *core.Thread) (next *core.TCB
 	if timing.alone = e.Slicer == nil && e.Waiting == 0; !timing.alone {
 		timing.due = min(timing.due, e.Slots[s.cpu].SliceEnd)
 	}
-	if k.ArmBy(timing.due, e.At); len(e.Slots) > 1 {
+	k.ArmBy(timing.due, e.At)
+	// A policy that goes by rank alone has chosen the best that waited, so busy CPUs have nothing new to hear.
+	if len(e.Slots) > 1 && (e.idleCPU() >= 0 || e.Timed() || e.Preempter != nil && !e.builtIn) {
 		e.spread(s.cpu, true)
 	}
 	return next
@@ -143,8 +145,3 @@ func (e *engine) Steal(_ *core.Carrier, c *core.CPU) (stole, traffic bool) {
 	c.Pause(offerDelay)
 	return e.offers.Load() == offers, true
 }
-
-func (*seat) Sliced() bool             { return false }
-func (*seat) Hasten(*core.Thread) bool { return false }
-func (*seat) FavourPreempted()         {}
-func (*seat) Clear()                   {}

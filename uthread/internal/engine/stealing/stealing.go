@@ -30,8 +30,9 @@ type engine struct {
 }
 
 var (
-	_ core.Direct  = (*engine)(nil)
-	_ core.Stealer = (*engine)(nil)
+	_ core.Direct     = (*engine)(nil)
+	_ core.Stealer    = (*engine)(nil)
+	_ core.LocalQueue = (*queue)(nil)
 )
 
 // New returns an engine for one runtime.
