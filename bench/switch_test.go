@@ -75,7 +75,7 @@ func yieldGoroutine(rounds int) {
 }
 
 func BenchmarkYield(b *testing.B) {
-	for _, c := range []struct{ threads, cpus int }{{2, 1}, {10_000, 1}, {16, 2}} {
+	for _, c := range []struct{ threads, cpus int }{{2, 1}, {10_000, 1}, {16, 1}, {16, 2}} {
 		b.Run(fmt.Sprint("threads=", c.threads), func(b *testing.B) {
 			versus(b, c.cpus,
 				func(b *testing.B) { timeYields(b, threads, c.threads, yieldThread) },

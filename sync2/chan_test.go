@@ -12,10 +12,12 @@ import (
 	"weak"
 
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
 	"github.com/weft/weft/internal/rig"
 	"github.com/weft/weft/sync2"
+	"github.com/weft/weft/uthread"
 )
 
 const wasClosed = "closed"
@@ -232,4 +234,29 @@ func TestChanKeepsNoValueAlive(t *testing.T) {
 		assert.Nil(t, v.Value(), "value %d", i)
 	}
 	runtime.KeepAlive(ch)
+}
+
+// While a sender waits the buffer is never empty, even in the midst of a receive.
+func TestTryRecvNeverFindsABusyChanEmpty(t *testing.T) {
+	const senders = 200
+	rig.Run(t, uthread.Config{CPUs: 2}, func() {
+		for range rig.Scale(200) {
+			c := sync2.NewChan[[64]int](1)
+			var all sync2.WaitGroup
+			for range senders {
+				all.Go(func() { c.Send([64]int{}) })
+			}
+			awaitQueued(t, c, senders-1)
+			var started atomic.Int32
+			rig.Team(t, 2, func(int) {
+				for started.Add(1); started.Load() < 2; {
+				}
+				for range senders / 2 {
+					_, err := c.TryRecv()
+					require.NoError(t, err)
+				}
+			})
+			all.Wait()
+		}
+	})
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/weft/weft/internal/race"
 	"github.com/weft/weft/internal/rig"
 	"github.com/weft/weft/sync2"
 	"github.com/weft/weft/uthread"
@@ -90,4 +91,28 @@ func TestWriterThatGivesUpLetsInTheReadersBehindIt(t *testing.T) {
 		m.RLock()
 		assert.Equal(t, time.Minute, uthread.Now())
 	})
+}
+
+func TestConvoyEndsOnlyIfThreadsMayBePreempted(t *testing.T) {
+	const members, rounds = 4, 20_000
+	switches := func(quantum time.Duration) (n uint64) {
+		rig.Run(t, uthread.Config{CPUs: 1, Quantum: quantum}, func() {
+			var m sync2.RWMutex
+			rig.Team(t, members, func(int) {
+				for round := range rounds {
+					m.Lock()
+					if round == 0 {
+						uthread.Yield() // as if it had been preempted
+					}
+					m.Unlock()
+				}
+			})
+			n = rig.Stats().Switches
+		})
+		return n
+	}
+	if !race.Enabled { // which takes no short cuts
+		assert.Less(t, switches(time.Hour), uint64(members*rounds/2))
+	}
+	assert.Greater(t, switches(uthread.NoPreemption), uint64(members*rounds/2))
 }

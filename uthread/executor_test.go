@@ -1,6 +1,7 @@
 package uthread_test
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -13,7 +14,9 @@ import (
 	"time"
 	"weak"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+	"pgregory.net/rapid"
 
 	"github.com/weft/weft/internal/rig"
 	"github.com/weft/weft/sync2"
@@ -368,4 +371,37 @@ func ExampleExecutor() {
 	// 42 <nil>
 	// 1h0m0s
 	// <nil>
+}
+
+func TestJobsStartInTheOrderInWhichTheyFallDue(t *testing.T) {
+	rapid.Check(t, func(rt *rapid.T) {
+		type step struct{ Delay, Pause, Cancel int }
+		steps := rapid.SliceOfN(rapid.Custom(func(rt *rapid.T) step {
+			few := rapid.SampledFrom([]int{0, 0, 0, 1, 2, 7})
+			return step{few.Draw(rt, "delay"), few.Draw(rt, "pause"), rapid.IntRange(0, 60).Draw(rt, "cancel")}
+		}), 1, 30).Draw(rt, "steps")
+		var want, got []int
+		due := make([]time.Duration, len(steps))
+		rig.Run(t, uthread.Config{Virtual: true, CPUs: 2}, func() {
+			e, err := uthread.NewExecutor(1)
+			require.NoError(t, err)
+			var futures []*uthread.Future[int]
+			for i, s := range steps {
+				due[i], want = uthread.Now()+time.Duration(s.Delay), append(want, i)
+				f, err := uthread.SubmitAfter(e, time.Duration(s.Delay), func() (int, error) {
+					assert.GreaterOrEqual(t, uthread.Now(), due[i])
+					got = append(got, i)
+					uthread.Work(2)
+					return 0, nil
+				})
+				require.NoError(t, err)
+				if futures = append(futures, f); s.Cancel <= i && futures[s.Cancel].Cancel() {
+					want = slices.DeleteFunc(want, func(j int) bool { return j == s.Cancel })
+				}
+				uthread.Sleep(time.Duration(s.Pause))
+			}
+		})
+		slices.SortStableFunc(want, func(a, b int) int { return cmp.Compare(due[a], due[b]) })
+		require.True(rt, slices.Equal(want, got), "want %v, got %v", want, got)
+	})
 }

@@ -1,5 +1,6 @@
 // Compare runs the benchmarks of package bench and the C++ peers, each in a process of its own and in turn, and
-// writes a table of ratios and a chart. Run it from the root of the module:
+// writes the processor's name, the mean and the worst of the ratios, a table of them all and a chart.
+// Run it from the root of the module:
 //
 //	go run ./bench/compare
 //
@@ -15,6 +16,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 )
 
 func run(args []string, out, log io.Writer) error {
@@ -33,10 +35,11 @@ func run(args []string, out, log io.Writer) error {
 	case *rounds < 1:
 		return fmt.Errorf("-rounds is %d; it must be at least 1", *rounds)
 	}
+	var shown []section
 	var chosen []row
-	for _, r := range rows {
-		if pattern.MatchString(r.workload) {
-			chosen = append(chosen, r)
+	for _, s := range append(slices.Clone(speeds), otherFigures) {
+		if s.rows = slices.DeleteFunc(slices.Clone(s.rows), func(r row) bool { return !pattern.MatchString(r.workload) }); len(s.rows) > 0 {
+			shown, chosen = append(shown, s), append(chosen, s.rows...)
 		}
 	}
 	if len(chosen) == 0 {
@@ -58,7 +61,11 @@ func run(args []string, out, log io.Writer) error {
 			return err
 		}
 	}
-	if _, err := io.WriteString(out, table(chosen, lab.samples)); err != nil || *chart == "" {
+	report := "Measured on " + machine() + ".\n" + summary(speeds, lab.samples)
+	for _, s := range shown {
+		report += "\n### " + s.title + "\n\n" + table(s.rows, lab.samples)
+	}
+	if _, err := io.WriteString(out, report); err != nil || *chart == "" {
 		return err
 	}
 	return os.WriteFile(filepath.Clean(*chart), []byte(draw(chosen, lab.samples)), 0o644)

@@ -44,6 +44,31 @@ func amount(value float64, unit string) string {
 	return threeDigits(value) + " ns"
 }
 
+// summary gives the geometric mean of the ratios to Go that have been measured, and the worst of them.
+func summary(sections []section, s samples) string {
+	logs, count, behind, worst, worstTitle := 0.0, 0, 0, math.Inf(1), ""
+	for _, section := range sections {
+		for _, r := range section.rows {
+			_, ratios, _ := r.ratios(s)
+			if len(ratios) == 0 || ratios[0].peer != "go" {
+				continue
+			}
+			times := ratios[0].times
+			if logs, count = logs+math.Log(times), count+1; times < 1 {
+				behind++
+			}
+			if times < worst {
+				worst, worstTitle = times, r.title
+			}
+		}
+	}
+	if count == 0 {
+		return ""
+	}
+	return fmt.Sprintf("Over %d rows of speed, the geometric mean is %s× Go's. weft is behind in %d, and the worst is %s×: %s.\n",
+		count, threeDigits(math.Exp(logs/float64(count))), behind, threeDigits(worst), worstTitle)
+}
+
 // table returns Markdown.
 func table(rows []row, s samples) string {
 	var text strings.Builder
@@ -67,7 +92,7 @@ var peerColours = map[string]string{"go": "#0087a8", "fiber": "#d9730d", "fconte
 // draw returns an SVG chart of the ratios, on a logarithmic scale.
 func draw(rows []row, s samples) string {
 	const (
-		width, labels, top  = 900, 290, 56
+		width, labels, top  = 960, 350, 56
 		barHeight, gap      = 14, 7
 		least, most, decade = 0.1, 1000, 115
 	)

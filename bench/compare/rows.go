@@ -1,5 +1,7 @@
 package main
 
+import "slices"
+
 // A row is one line of the table: one figure of one workload, for weft and for each peer. Lower is better.
 type row struct {
 	title    string
@@ -9,48 +11,142 @@ type row struct {
 	peers    []string
 }
 
+func (r row) name(impl string) string { return r.workload + "/impl=" + impl }
+
+// A section is rows that are shown together.
+type section struct {
+	title string
+	rows  []row
+}
+
 var peerTitles = map[string]string{
 	"go": "Go", "fiber": "Boost.Fiber", "fcontext": "Boost fcontext", "pthreads": "pthreads", "signal": "bare signal",
 }
 
-func timed(title, workload string, peers ...string) row {
-	return row{title, workload, "ns/op", "weft", peers}
+// one returns a row of time for one CPU, with Go as its first peer.
+func one(title, workload string, others ...string) []row {
+	return []row{{title, workload + "/cpus=1", "ns/op", "weft", append([]string{"go"}, others...)}}
 }
 
-var rows = []row{
-	timed("raw switch", "Switch/cpus=1", "go", "fcontext"),
-	timed("yield, 2 threads", "Yield/threads=2/cpus=1", "go", "fiber"),
-	timed("yield, 10,000 threads", "Yield/threads=10000/cpus=1", "go", "fiber"),
-	timed("yield, 16 threads, 2 CPUs", "Yield/threads=16/cpus=2", "go"),
-	timed("spawn and join", "SpawnJoin/cpus=1", "go", "fiber", "pthreads"),
-	timed("spawn and join, 2 CPUs", "SpawnJoin/cpus=2", "go"),
-	timed("Cond ping-pong", "CondPingPong/cpus=1", "go", "fiber", "pthreads"),
-	timed("Cond ping-pong, 2 CPUs", "CondPingPong/cpus=2", "go"),
-	timed("Chan ping-pong", "ChanPingPong/cpus=1", "go", "fiber"),
-	timed("Chan ping-pong, 2 CPUs", "ChanPingPong/cpus=2", "go"),
-	timed("Mutex, uncontended", "MutexUncontended/cpus=1", "go", "fiber", "pthreads"),
-	timed("Mutex, 8 threads, 2 CPUs", "MutexContended/cpus=2", "go", "pthreads"),
-	timed("Mask and Restore", "Mask/cpus=1"),
-	timed("skynet, Eager", "Skynet/cpus=1", "go", "fiber"),
-	timed("skynet, Eager, 2 CPUs", "Skynet/cpus=2", "go", "fiber"),
-	{"skynet, default order", "Skynet/cpus=1", "ns/op", "weft-fifo", []string{"go", "fiber"}},
-	{"skynet, default order, 2 CPUs", "Skynet/cpus=2", "ns/op", "weft-fifo", []string{"go", "fiber"}},
-	timed("mixed work", "Mixed/cpus=1", "go"),
-	timed("mixed work, 2 CPUs", "Mixed/cpus=2", "go"),
-	{"sleeper's lateness, median", "Lateness/cpus=1", "p50-ns", "weft", []string{"go"}},
-	{"sleeper's lateness, 99th percentile", "Lateness/cpus=1", "p99-ns", "weft", []string{"go"}},
-	{"sleeper's lateness, median, 2 CPUs", "Lateness/cpus=2", "p50-ns", "weft", []string{"go"}},
-	{"sleeper's lateness, 99th percentile, 2 CPUs", "Lateness/cpus=2", "p99-ns", "weft", []string{"go"}},
-	timed("one preemption", "Preemption/cpus=1", "signal"),
-	{"signals per ms, one runnable thread", "Preemption/cpus=1", "signals/ms", "weft-alone", nil},
-	{"memory of a parked thread, of 100,000", "Memory/threads=100000/cpus=1", "B/parked", "weft", []string{"go"}},
-	{"memory of a parked thread, of a million", "Memory/threads=1000000/cpus=1", "B/parked", "weft", []string{"go"}},
-	{"memory kept per ended thread, of a million", "Memory/threads=1000000/cpus=1", "B/ended", "weft", []string{"go"}},
-	{"GC pause, 100,000 threads", "Collection/threads=100000/cpus=2", "pause-ns", "weft", []string{"go"}},
-	{"GC pause, a million threads", "Collection/threads=1000000/cpus=2", "pause-ns", "weft", []string{"go"}},
-	{"GC CPU time, 100,000 threads", "Collection/threads=100000/cpus=2", "cpu-ns", "weft", []string{"go"}},
-	{"GC CPU time, a million threads", "Collection/threads=1000000/cpus=2", "cpu-ns", "weft", []string{"go"}},
-	timed("one explored schedule", "Explore/cpus=1"),
+// both adds the row for two CPUs. A C++ peer that has no such benchmark is left out.
+func both(title, workload string, others ...string) []row {
+	rows := one(title, workload, others...)
+	return append(rows, row{title + twoCPUs, workload + "/cpus=2", "ns/op", "weft", rows[0].peers})
 }
 
-func (r row) name(impl string) string { return r.workload + "/impl=" + impl }
+const twoCPUs = ", 2 CPUs"
+
+// as changes the impl and the unit of rows.
+func as(own, unit string, rows []row) []row {
+	for i := range rows {
+		rows[i].own, rows[i].unit = own, unit
+	}
+	return rows
+}
+
+func underPolicies(title, workload string, policies ...string) (rows []row) {
+	for _, p := range policies {
+		name := p
+		if p == "own" {
+			name = "a user's policy"
+		}
+		rows = append(rows, as(p, "ns/op", both(title+" under "+name, "Policy/"+workload))...)
+	}
+	return rows
+}
+
+func atBothQuanta(title, workload string) []row {
+	return append(both(title, workload), as("weft-10ms", "ns/op", both(title+", 10 ms quantum", workload))...)
+}
+
+// speeds are the sections that count towards the mean.
+var speeds = []section{
+	{"Switching", slices.Concat(
+		one("raw switch", "Switch", "fcontext"),
+		one("yield, 2 threads", "Yield/threads=2", "fiber"),
+		one("yield, 10,000 threads", "Yield/threads=10000", "fiber"),
+		both("yield, 16 threads", "Yield/threads=16"),
+		both("Cond ping-pong", "CondPingPong", "fiber", "pthreads"),
+		both("Chan ping-pong", "ChanPingPong", "fiber"),
+		both("Park ping-pong", "PingPong/Park"),
+	)},
+	{"Starting threads", slices.Concat(
+		both("spawn and join", "SpawnJoin", "fiber", "pthreads"),
+		both("WaitGroup.Go and Wait", "Batch/WaitGroup"),
+		both("Async and Get", "Batch/Async"),
+		both("Submit and Get", "Batch/Executor"),
+		both("Fibonacci", "Fibonacci"),
+		both("skynet", "Skynet", "fiber"),
+		as("weft-eager", "ns/op", both("skynet, Eager", "Skynet", "fiber")),
+	)},
+	{"Uncontended", slices.Concat(
+		one("Mutex, uncontended", "MutexUncontended", "fiber", "pthreads"),
+		one("TryLock, uncontended", "UncontendedLock/TryLock"),
+		one("RLock, uncontended", "UncontendedLock/Read"),
+		one("RWMutex.Lock, uncontended", "UncontendedLock/Write"),
+		one("QueueLock, uncontended", "UncontendedLock/QueueLock"),
+		one("Semaphore, uncontended", "UncontendedLock/Semaphore"),
+		one("Signal and Broadcast to nobody", "UncontendedEvent/Signal"),
+		one("WaitGroup, uncontended", "UncontendedEvent/WaitGroup"),
+		one("Once that is done", "UncontendedEvent/Once"),
+		one("Send and Recv, buffered", "UncontendedChan/Buffered"),
+		one("TryRecv of nothing", "UncontendedChan/Empty"),
+		one("RecvTimeout that need not wait", "UncontendedChan/Timeout"),
+		one("RecvContext that need not wait", "UncontendedChan/Context"),
+	)},
+	{"Contended", slices.Concat(
+		both("Mutex, 8 threads", "MutexContended", "pthreads"),
+		both("Mutex, holders that yield", "ContendedLock/Mutex"),
+		both("QueueLock, holders that yield", "ContendedLock/QueueLock"),
+		both("Semaphore, holders that yield", "ContendedLock/Semaphore"),
+		both("RWMutex, one write in 1,000", "ContendedLock/RareWrites"),
+		both("RWMutex, one write in 10", "ContendedLock/FrequentWrites"),
+		both("Broadcast, 8 threads", "ContendedEvent/Broadcast"),
+		both("Barrier, 8 threads", "ContendedEvent/Barrier"),
+		both("Add and Done, 8 threads", "ContendedEvent/WaitGroup"),
+		both("8 to 8 on a buffered Chan", "ContendedChan/Buffered"),
+		both("8 to 8 on an unbuffered Chan", "ContendedChan/Unbuffered"),
+	)},
+	{"Time, contexts and descriptors", slices.Concat(
+		both("50,000 sleep 20 times for 1 ms", "Sleep/Alike"),
+		both("50,000 sleep 20 times for up to 4 ms", "Sleep/Scattered"),
+		both("a timeout of 100 µs", "Sleep/Expiry"),
+		both("ping-pong with timeouts", "Limit/Timeout"),
+		both("ping-pong with one context", "Limit/Context"),
+		both("ping-pong with new contexts", "Limit/NewContext"),
+		both("a wait that is cancelled", "Limit/Cancel"),
+		both("ping-pong over pipes", "PingPong/Pipe"),
+	)},
+	{"Under a policy", slices.Concat(
+		underPolicies("64 yield", "Yield64", "FIFO", "Priority", "MLFQ", "SRPT", "BSD", "EDF", "own"),
+		underPolicies("spawn and join", "SpawnJoin", "Priority", "own"),
+		underPolicies("Chan ping-pong", "ChanPingPong", "Priority", "own"),
+		underPolicies("50,000 sleep", "Sleep", "Priority"),
+	)},
+	{"Programs", slices.Concat(
+		both("prime sieve", "Program/Sieve"),
+		both("quicksort", "Program/Quicksort"),
+		both("clients and servers", "Program/Server"),
+		atBothQuanta("mixed work", "Mixed"),
+		atBothQuanta("go/format", "Format"),
+		atBothQuanta("compression", "Compress"),
+	)},
+}
+
+var otherFigures = section{"Latency, memory and the rest", slices.Concat(
+	as("weft", "p50-ns", both("sleeper's lateness, median", "Lateness")),
+	as("weft", "p99-ns", both("sleeper's lateness, 99th percentile", "Lateness")),
+	as("weft", "B/parked", one("memory of a parked thread, of 100,000", "Memory/threads=100000")),
+	as("weft", "B/parked", one("memory of a parked thread, of a million", "Memory/threads=1000000")),
+	as("weft", "B/ended", one("memory kept per ended thread, of a million", "Memory/threads=1000000")),
+	[]row{
+		{"GC pause, 100,000 threads", "Collection/threads=100000/cpus=2", "pause-ns", "weft", []string{"go"}},
+		{"GC pause, a million threads", "Collection/threads=1000000/cpus=2", "pause-ns", "weft", []string{"go"}},
+		{"GC CPU time, 100,000 threads", "Collection/threads=100000/cpus=2", "cpu-ns", "weft", []string{"go"}},
+		{"GC CPU time, a million threads", "Collection/threads=1000000/cpus=2", "cpu-ns", "weft", []string{"go"}},
+		{"one preemption", "Preemption/cpus=1", "ns/op", "weft", []string{"signal"}},
+		{"signals per ms, one runnable thread", "Preemption/cpus=1", "signals/ms", "weft-alone", nil},
+		{"Mask and Restore", "Mask/cpus=1", "ns/op", "weft", nil},
+		{"one explored schedule", "Explore/cpus=1", "ns/op", "weft", nil},
+	},
+)}

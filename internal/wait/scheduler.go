@@ -10,8 +10,8 @@ type Scheduler interface {
 	Ready(caller *tick.Control, t *Thread)
 	// Yield lets another thread run.
 	Yield()
-	// EndSlice is Yield, if a tick might as well have come just now. t is outside any Section.
-	EndSlice(t *Thread)
+	// EndSlice is Yield, if a tick might as well have come just now, and reports that. t is outside any Section.
+	EndSlice(t *Thread) bool
 	// Unlocked says that t, which has a Rank, no longer holds the Mutex whose queue is q.
 	Unlocked(t *Thread, q *Queue)
 

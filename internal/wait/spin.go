@@ -78,9 +78,8 @@ func Yield() {
 	}
 }
 
-// EndSlice lets other threads run, but only if the caller could have been preempted here in any case.
-func EndSlice() {
-	if t := ThreadOf(tick.Current()); t != nil {
-		scheduler.EndSlice(t)
-	}
+// EndSlice lets other threads run, but only if the caller could have been preempted here in any case. It reports whether it did.
+func EndSlice() bool {
+	t := ThreadOf(tick.Current())
+	return t != nil && scheduler.EndSlice(t)
 }

@@ -15,7 +15,7 @@ func init() { wait.SetScheduler(theHooks) }
 
 func (*hooks) Yield() { Yield() }
 
-func (*hooks) EndSlice(w *wait.Thread) {
+func (*hooks) EndSlice(w *wait.Thread) bool {
 	t := AsTCB(w)
 	t.EnterScheduler()
 	k := t.carrier()
@@ -25,6 +25,7 @@ func (*hooks) EndSlice(w *wait.Thread) {
 	if t.LeaveScheduler(); sliced {
 		Yield()
 	}
+	return sliced
 }
 
 func (*hooks) Now(w *wait.Thread) (now int64) {

@@ -18,6 +18,7 @@ import (
 	"github.com/weft/weft/sync2"
 	"github.com/weft/weft/timer"
 	"github.com/weft/weft/uthread"
+	"github.com/weft/weft/uthread/policy"
 )
 
 func TestDaemonsAreDroppedAtTheEnd(t *testing.T) {
@@ -181,4 +182,22 @@ func TestBindCoresUsesTheAllowedSet(t *testing.T) {
 	var after unix.CPUSet
 	require.NoError(t, unix.SchedGetaffinity(os.Getpid(), &after))
 	require.Equal(t, allowed, after)
+}
+
+// A CPU that switched straight to a daemon would keep the credit of the last thread for ever.
+func TestRunEndsThoughDaemonsNeverGoHome(t *testing.T) {
+	for _, p := range []policy.Policy{policy.RoundRobin(), policy.FIFO()} {
+		rig.Run(t, uthread.Config{CPUs: 1, Quantum: uthread.NoPreemption, Policy: p}, func() {
+			for range 2 {
+				uthread.Go(func() {
+					for {
+						uthread.Yield()
+					}
+				}, uthread.Daemon())
+			}
+			for range 100 {
+				require.NoError(t, uthread.Go(uthread.Yield).Join())
+			}
+		})
+	}
 }

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/weft/weft/internal/rig"
@@ -67,4 +68,48 @@ func TestOldDeadlineDoesNotWakeALaterWait(t *testing.T) {
 			require.NoError(t, sleeper.Join())
 		}
 	})
+}
+
+// Enough timers are stopped for the heap to drop them, and then to shrink, while others still wait.
+func TestStoppedTimersLeaveTheOthersInOrder(t *testing.T) {
+	const survivorsOneIn = 50
+	threads := rig.Scale(5000)
+	var mu sync2.Mutex
+	var woke []int
+	rig.Run(t, uthread.Config{Virtual: true, CPUs: 1}, func() {
+		deadline := func(id int) time.Duration { return time.Hour + time.Duration(id*7919%53) }
+		all := make([]*uthread.Thread, threads)
+		for id := range all {
+			all[id] = uthread.Go(func() {
+				if !uthread.ParkTimeout(deadline(id)) {
+					assert.Equal(t, deadline(id), uthread.Now())
+					mu.Lock()
+					defer mu.Unlock()
+					woke = append(woke, int(deadline(id)-time.Hour)*threads+id)
+				}
+			})
+		}
+		for id, thread := range all {
+			if uthread.Sleep(1); id%survivorsOneIn != 0 {
+				thread.Unpark()
+			}
+		}
+	})
+	require.Len(t, woke, threads/survivorsOneIn)
+	require.True(t, slices.IsSorted(woke))
+}
+
+func TestSleeperWakesBehindThreadsThatOnlyYield(t *testing.T) {
+	for yielders := 1; yielders <= 3; yielders++ {
+		rig.Run(t, rig.OneCPU, func() {
+			var awake atomic.Bool
+			for range yielders {
+				uthread.Go(func() { rig.SpinUntil(t, func() bool { uthread.Yield(); return awake.Load() }) })
+			}
+			for range 5 {
+				uthread.Sleep(time.Millisecond)
+			}
+			awake.Store(true)
+		})
+	}
 }
