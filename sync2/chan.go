@@ -115,6 +115,7 @@ func (c *Chan[T]) Close() {
 	c.queue.Lock()
 	already := c.closed
 	c.closed = true
+	fence.Store() // for stuckAt
 	all := c.queue.PopAll()
 	c.queue.Unlock()
 	all.Wake(s)

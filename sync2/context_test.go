@@ -1,7 +1,9 @@
 package sync2_test
 
 import (
+	"bytes"
 	"context"
+	"runtime"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -14,22 +16,21 @@ import (
 	"github.com/weft/weft/uthread"
 )
 
-// A countedContext counts those who have registered with it, and not stopped.
-type countedContext struct {
+// An opaqueContext hides where its channel comes from, so watching it takes a goroutine. It counts the calls of Value.
+type opaqueContext struct {
 	context.Context
-	registered atomic.Int32
+	calls atomic.Int32
 }
 
-// Value hides the parent from package context, which would otherwise register there.
-func (*countedContext) Value(any) any { return nil }
+func (c *opaqueContext) Value(any) any {
+	c.calls.Add(1)
+	return nil
+}
 
-func (c *countedContext) AfterFunc(fn func()) func() bool {
-	c.registered.Add(1)
-	stop := context.AfterFunc(c.Context, fn)
-	return func() bool {
-		c.registered.Add(-1)
-		return stop()
-	}
+// registrations counts those goroutines.
+func registrations() int {
+	stacks := make([]byte, 1<<20)
+	return bytes.Count(stacks[:runtime.Stack(stacks, true)], []byte("created by context."))
 }
 
 func TestCancellationEndsAWaitOfAnyAge(t *testing.T) {
@@ -55,18 +56,37 @@ func TestCancellationEndsAWaitOfAnyAge(t *testing.T) {
 func TestWaitLeavesNothingWithItsContext(t *testing.T) {
 	rig.Each(t, func(t *testing.T) {
 		const waiters = 20
-		ctx := &countedContext{Context: t.Context()}
-		for _, untilRegistered := range []int32{waiters, 1, 0} {
-			var permits sync2.Semaphore
+		for _, untilRegistered := range []int{waiters, 1, 0} {
+			ctx, c := &opaqueContext{Context: t.Context()}, sync2.NewChan[int](0)
 			var all sync2.WaitGroup
 			for range waiters {
-				all.Go(func() { assert.NoError(t, permits.AcquireContext(ctx, 1)) })
+				all.Go(func() {
+					defer func() { _ = recover() }() // half of them panic
+					assert.NoError(t, c.SendContext(ctx, 0))
+				})
 			}
-			rig.Await(t, "the waits are old", func() bool { return ctx.registered.Load() >= untilRegistered })
-			permits.Release(waiters)
+			rig.Await(t, "the waits are old", func() bool { return registrations() >= untilRegistered })
+			for range waiters / 2 {
+				c.Recv()
+			}
+			c.Close()
 			all.Wait()
-			rig.Await(t, "they have all stopped", func() bool { return ctx.registered.Load() == 0 })
+			rig.Await(t, "they have all stopped", func() bool { return registrations() == 0 })
+			assert.EqualValues(t, waiters, ctx.calls.Load(), "the context was called from elsewhere")
 		}
+	})
+}
+
+func TestOrdinaryContextTakesNoGoroutine(t *testing.T) {
+	rig.Run(t, oneCPU, func() {
+		type key struct{}
+		ctx, cancel := context.WithTimeout(t.Context(), time.Hour)
+		defer cancel()
+		c := sync2.NewChan[int](0)
+		uthread.Go(func() { assert.NoError(t, c.SendContext(context.WithValue(ctx, key{}, 1), 0)) })
+		uthread.Sleep(20 * time.Millisecond)
+		assert.Zero(t, registrations())
+		c.Recv()
 	})
 }
 
@@ -74,11 +94,11 @@ func TestWaitLeavesNothingWithItsContext(t *testing.T) {
 func TestCancellationEndsTheSecondWaitOfOneLock(t *testing.T) {
 	rig.Run(t, oneCPU, func() {
 		parent, cancel := context.WithCancel(context.Background())
-		ctx := &countedContext{Context: parent}
+		ctx := &opaqueContext{Context: parent}
 		var m sync2.Mutex
 		m.Lock()
 		waiter := uthread.Async(func() (struct{}, error) { return struct{}{}, m.LockContext(ctx) })
-		rig.Await(t, "the wait is old", func() bool { return ctx.registered.Load() == 1 })
+		rig.Await(t, "the wait is old", func() bool { return registrations() == 1 })
 		m.Unlock()
 		m.Lock()
 		uthread.Yield()

@@ -14,14 +14,23 @@ import (
 // until it has drained, before they ask for the lock. Those that have asked are served in order as ever.
 type convoy struct {
 	absent atomic.Int32 // holders that have been handed the lock, and have yet to run
-	length atomic.Int32 // writers in a row that have found some
+	length atomic.Int32 // hand-overs since a writer last found none absent
 }
 
 const (
-	longConvoy = 16      // writers
+	longConvoy = 64      // hand-overs
 	patience   = 200e3   // ns for it to drain
-	respite    = 1 << 14 // writers that then do not try
+	respite    = 1 << 14 // hand-overs before the next try
 )
+
+// handOver and arrive are called in a Section: for each waiter that is handed the lock, and by that waiter when it runs.
+
+func (c *convoy) handOver() {
+	c.absent.Add(1)
+	c.length.Add(1)
+}
+
+func (c *convoy) arrive() { c.absent.Add(-1) }
 
 // standAside is called by a writer that has found the lock taken.
 func (c *convoy) standAside() {
@@ -29,7 +38,7 @@ func (c *convoy) standAside() {
 	case observed():
 	case c.absent.Load() == 0:
 		c.length.Store(0)
-	case c.length.Add(1) > longConvoy:
+	case c.length.Load() > longConvoy:
 		for start := gort.Nanotime(); wait.EndSlice() && c.absent.Load() > 0 && c.length.Load() > 0; {
 			if gort.Nanotime()-start > patience {
 				c.length.Store(-respite)

@@ -18,14 +18,16 @@ import (
 //
 // A thread must unlock what it locked for writing. Anyone may unlock what a goroutine locked, or a read lock.
 //
-//	word                 meaning           first in the queue
-//	0                    free              nobody
-//	n * reader           held for reading  nobody
-//	n * reader | queued  held for reading  a writer
-//	writer               held for writing  nobody
-//	writer | queued      held for writing  anyone
+// Under round robin with short slices, a writer that finds a long convoy is preempted before it joins the queue.
 //
-// While queued is set, the word changes only with the queue locked. It may outlast a waiter that has given up.
+//	word                       meaning           first in the queue
+//	0                          free              nobody
+//	n * reader                 held for reading  nobody
+//	n * reader | queued        held for reading  a writer
+//	holder | writing           held for writing  nobody
+//	holder | writing | queued  held for writing  anyone
+//
+// Setting queued freezes the word: it then changes only with the queue locked. The bit may outlast a waiter that gave up.
 type RWMutex struct {
 	word   owner
 	queue  wait.Queue
@@ -35,10 +37,11 @@ type RWMutex struct {
 	writes, reads wait.Order
 }
 
+// A holder adds its share to the word: reader, or writer().
 const (
-	queued  = 1
 	writing = 2
-	reader  = 1<<64 - 4 // readers count down, so that the word names nobody
+	reader  = 1<<64 - 4 // minus 4, which leaves the low bits alone and makes a word that names no holder
+	reading = 1 << 63   // so this is set while there are readers
 )
 
 func writer() uint64 { return wait.Token() | writing }
@@ -94,14 +97,14 @@ func (m *RWMutex) Unlock() {
 	m.writes.Release()
 	s := tick.Enter()
 	m.queue.Lock()
-	m.word.Store(queued)
+	m.word.Store(queued) // free, but frozen
 	m.admit(s)
 	s.Leave()
 }
 
 // RUnlock releases one read lock. It never blocks. It panics if m has no reader.
 func (m *RWMutex) RUnlock() {
-	if word := m.word.Load(); observed() || word&(queued|1<<63) != 1<<63 || !m.word.CompareAndSwap(word, word-reader) {
+	if word := m.word.Load(); observed() || word&(queued|reading) != reading || !m.word.CompareAndSwap(word, word-reader) {
 		gort.Rarely((*RWMutex).runlock, m)
 	}
 }
@@ -109,11 +112,11 @@ func (m *RWMutex) RUnlock() {
 func (m *RWMutex) runlock() {
 	wait.Step("RWMutex.RUnlock", m)
 	m.reads.Release()
-	left := update(&m.word.Uint64, func(word uint64) (uint64, bool) { return word - reader, reading(word) && word&queued == 0 })
+	left := update(&m.word.Uint64, func(word uint64) (uint64, bool) { return word - reader, word&(queued|reading) == reading })
 	if !left {
 		s := tick.Enter()
 		m.queue.Lock()
-		left = update(&m.word.Uint64, func(word uint64) (uint64, bool) { return word - reader, reading(word) })
+		left = update(&m.word.Uint64, func(word uint64) (uint64, bool) { return word - reader, word&reading != 0 })
 		m.admit(s)
 		s.Leave()
 	}
@@ -121,8 +124,6 @@ func (m *RWMutex) runlock() {
 		panic("sync2: RUnlock of a RWMutex that is not locked for reading")
 	}
 }
-
-func reading(word uint64) bool { return int64(word) < 0 }
 
 // RLocker returns a Locker whose Lock and Unlock are m's RLock and RUnlock. It never blocks.
 func (m *RWMutex) RLocker() sync.Locker { return (*readLocker)(m) }
@@ -143,13 +144,11 @@ func (m *RWMutex) lock(limit *wait.Limit) bool {
 
 func (m *RWMutex) rlock(limit *wait.Limit) bool {
 	wait.Step("RWMutex.RLock", m)
-	if !reading(m.word.Load()) {
-		m.word.refuseReentry("sync2: RLock of a RWMutex that this thread holds for writing")
-	}
+	m.word.refuseReentry("sync2: RLock of a RWMutex that this thread holds for writing")
 	return m.acquire(wait.ReadLock, reader, limit)
 }
 
-// acquire adds share to the word, which is a writer's token or one reader, once there is room for it.
+// acquire adds the caller's share to the word, once there is room for it.
 func (m *RWMutex) acquire(kind wait.Kind, share uint64, limit *wait.Limit) bool {
 	acquired := update(&m.word.Uint64, func(word uint64) (uint64, bool) { return word + share, word&queued == 0 && hasRoom(word, kind) }) ||
 		m.block(kind, share, limit)
@@ -162,15 +161,15 @@ func (m *RWMutex) acquire(kind wait.Kind, share uint64, limit *wait.Limit) bool 
 }
 
 func hasRoom(word uint64, kind wait.Kind) bool {
-	return word&^queued == 0 || kind == wait.ReadLock && reading(word)
+	return word&^queued == 0 || kind == wait.ReadLock && word&reading != 0
 }
 
 func (m *RWMutex) block(kind wait.Kind, share uint64, limit *wait.Limit) (admitted bool) {
 	s := tick.Enter()
 	defer s.Leave()
 	m.queue.Lock()
-	if word := m.word.Or(queued); m.queue.Empty() && hasRoom(word, kind) {
-		m.word.Store(word&^queued + share)
+	if word := m.word.Or(queued); m.queue.Empty() && hasRoom(word, kind) { // it has come free meanwhile
+		m.word.Store((word &^ queued) + share)
 		m.queue.Unlock()
 		return true
 	}
@@ -182,7 +181,7 @@ func (m *RWMutex) block(kind wait.Kind, share uint64, limit *wait.Limit) (admitt
 	if admitted = m.queue.WaitForHolder(w, &m.word.Uint64, limit); !admitted {
 		w.Duty.Discharge(s)
 	} else {
-		m.convoy.absent.Add(-1)
+		m.convoy.arrive()
 	}
 	return admitted
 }
@@ -203,7 +202,7 @@ func (m *RWMutex) admit(s tick.Section) {
 		if m.queue.Claim(w) {
 			word += uint64(w.N)
 			admitted.Add(w)
-			m.convoy.absent.Add(1)
+			m.convoy.handOver()
 		}
 	}
 	if m.queue.Empty() {

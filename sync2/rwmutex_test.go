@@ -112,7 +112,9 @@ func TestConvoyEndsOnlyIfThreadsMayBePreempted(t *testing.T) {
 		return n
 	}
 	if !race.Enabled { // which takes no short cuts
-		assert.Less(t, switches(time.Hour), uint64(members*rounds/2))
+		assert.Less(t, switches(10*time.Millisecond), uint64(members*rounds/2))
 	}
-	assert.Greater(t, switches(uthread.NoPreemption), uint64(members*rounds/2))
+	for _, quantum := range []time.Duration{time.Hour, uthread.NoPreemption} {
+		assert.Greater(t, switches(quantum), uint64(members*rounds/2))
+	}
 }

@@ -34,17 +34,18 @@ func (g *WaitGroup) add(delta int) {
 	if delta < 0 {
 		g.order.Release()
 	}
-	count := 0
-	for !update(&g.word, func(word uint64) (uint64, bool) {
-		count = int(word>>1) + delta
-		return word + uint64(delta)<<1, count > 0 || count == 0 && word&queued == 0
-	}) {
+	for {
+		var count int
+		changed := update(&g.word, func(word uint64) (uint64, bool) {
+			count = int(word>>1) + delta
+			return word + uint64(delta)<<1, count > 0 || count == 0 && word&queued == 0
+		})
 		switch {
 		case count < 0 && delta > 0:
 			panic("sync2: WaitGroup count overflows")
 		case count < 0:
 			panic("sync2: negative WaitGroup count: more tasks are done than were added")
-		case g.finish(uint64(-delta)):
+		case changed || g.finish(uint64(-delta)):
 			return
 		}
 	}

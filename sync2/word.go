@@ -8,6 +8,9 @@ import (
 	"github.com/weft/weft/internal/wait"
 )
 
+// queued is the bit of a word that says that someone may be waiting.
+const queued = 1
+
 // observed reports whether a search or the race detector may need to be told of an operation. If not, it can take a short cut.
 func observed() bool { return race.Enabled || wait.Searching() }
 

@@ -41,7 +41,7 @@ func WithName(name string) Option { return Option{kind: optionName, name: name} 
 func Daemon() Option { return Option{kind: optionDaemon} }
 
 // Eager runs the new thread at once, and puts its creator first in line. A tree of threads then runs depth
-// first, in far less memory. It is a hint, which only round robin in real time takes.
+// first from its root, whether or not they are joined. It is a hint, which only round robin in real time takes.
 func Eager() Option { return Option{kind: optionEager} }
 
 // WithPriority sets the priority, which is 0 otherwise. Higher runs first under policy.Priority.

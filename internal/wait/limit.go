@@ -29,9 +29,9 @@ func Later(now int64, d time.Duration) int64 {
 type Limit struct {
 	Deadline int64 // on the caller's clock, or Never
 
-	ctx   context.Context
-	done  <-chan struct{} // nil unless ctx can be cancelled
-	watch *watch          // nil until a thread waits in real time
+	done   <-chan struct{} // nil unless there is a context that can be cancelled
+	source context.Context // see sourceOf
+	watch  *watch          // nil until a thread waits in real time
 }
 
 // Now reads the caller's clock, which is simulated in a simulated thread.
@@ -58,12 +58,20 @@ func WithTimeout(d time.Duration, operation func(*Limit) bool) bool {
 
 // WithContext returns the context's error if it was done before operation finished.
 func WithContext(ctx context.Context, operation func(*Limit) bool) error {
-	limit := Limit{Deadline: Never, ctx: ctx, done: ctx.Done()}
-	finished := operation(limit.Unescaped())
-	if limit.watch != nil {
-		limit.watch.end()
+	limit := Limit{Deadline: Never, done: ctx.Done()}
+	switch t := ThreadOf(tick.Current()); {
+	case limit.done == nil:
+	case t == nil:
+		limit.watch = newRegisteredWatch(ctx, limit.done)
+	default:
+		limit.source = sourceOf(ctx, limit.done)
 	}
-	if finished {
+	defer func() {
+		if limit.watch != nil {
+			limit.watch.end()
+		}
+	}()
+	if operation(limit.Unescaped()) {
 		return nil
 	}
 	return ctx.Err()

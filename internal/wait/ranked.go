@@ -35,6 +35,16 @@ type standing struct {
 	duty Duty
 }
 
+// Reset prepares r for a new thread. The last may have left it a standing that is now another's.
+func (r *Rank) Reset(priority int) {
+	if r.own.Load() != nil {
+		r.own.Store(nil)
+	}
+	if r.Priority() != priority {
+		r.priority.Store(int64(priority))
+	}
+}
+
 // Priority returns the priority that was last set.
 func (r *Rank) Priority() int { return int(r.priority.Load()) }
 
@@ -53,7 +63,7 @@ func (t *Thread) SetRank(r *Rank) {
 	r.own.Store(t.standing)
 }
 
-// ClearRank lets go of the Rank of a thread that has ended. That must not be Set again, since t may be reused.
+// ClearRank lets go of the Rank of a thread that has ended. That must be Reset before it is Set again, since t may be reused.
 func (t *Thread) ClearRank() {
 	if t.standing != nil {
 		t.standing.rank = nil

@@ -14,7 +14,7 @@ import (
 // A sleeper is the Waiter of a goroutine.
 //
 // It sleeps on a futex, which ties up an OS thread. So only maxInKernel do that at once, and the rest
-// wait on a Go channel, as does one that has a context.
+// wait on a Go channel.
 type sleeper struct {
 	Waiter
 	state   uint32
@@ -73,27 +73,28 @@ func (s *sleeper) free() {
 // sleep unlocks q and returns when the wait is settled, and whoever settled it has called wake.
 func (s *sleeper) sleep(q *Queue, limit *Limit) {
 	atomic.StoreUint32(&s.state, awake)
-	never := Limit{Deadline: Never}
-	if limit == nil {
-		limit = &never
+	deadline := int64(Never)
+	if limit != nil {
+		deadline = limit.Deadline
+		if limit.watch != nil {
+			limit.watch.attach(&s.Waiter)
+		}
 	}
 	q.Unlock()
 
 	place, sleepUntil := uint32(onChannel), s.sleepOnChannel
-	if limit.done == nil {
-		if sleepersInKernel.Add(1) <= maxInKernel {
-			place, sleepUntil = inKernel, s.sleepInKernel
-			defer sleepersInKernel.Add(-1)
-		} else {
-			sleepersInKernel.Add(-1)
-		}
+	if sleepersInKernel.Add(1) <= maxInKernel {
+		place, sleepUntil = inKernel, s.sleepInKernel
+		defer sleepersInKernel.Add(-1)
+	} else {
+		sleepersInKernel.Add(-1)
 	}
-	if atomic.CompareAndSwapUint32(&s.state, awake, place) && !sleepUntil(limit.Deadline, limit.done) && !s.Expire() {
-		sleepUntil(Never, nil) // claimed at the last moment: the wake-up is on its way
+	if atomic.CompareAndSwapUint32(&s.state, awake, place) && !sleepUntil(deadline) && !s.Expire() {
+		sleepUntil(Never) // claimed at the last moment: the wake-up is on its way
 	}
 }
 
-func (s *sleeper) sleepInKernel(deadline int64, _ <-chan struct{}) (wasWoken bool) {
+func (s *sleeper) sleepInKernel(deadline int64) (wasWoken bool) {
 	for atomic.LoadUint32(&s.state) == inKernel {
 		var timeout *unix.Timespec
 		if deadline != Never {
@@ -108,7 +109,7 @@ func (s *sleeper) sleepInKernel(deadline int64, _ <-chan struct{}) (wasWoken boo
 	return true
 }
 
-func (s *sleeper) sleepOnChannel(deadline int64, done <-chan struct{}) (wasWoken bool) {
+func (s *sleeper) sleepOnChannel(deadline int64) (wasWoken bool) {
 	var timeout <-chan time.Time
 	if deadline != Never {
 		var timer *time.Timer
@@ -120,9 +121,8 @@ func (s *sleeper) sleepOnChannel(deadline int64, done <-chan struct{}) (wasWoken
 	case <-s.channel:
 		return true
 	case <-timeout:
-	case <-done:
+		return false
 	}
-	return false
 }
 
 func (s *sleeper) wake() {

@@ -19,11 +19,12 @@ func Token() uint64 { return tick.Identity() }
 
 // Identify gives t the token of the thread numbered id, which is at least 1.
 func (t *Thread) Identify(id uint64) {
-	t.Token = (id<<gort.SlotBits | uint64(t.Slot())) << 2
+	const ids = 1<<(61-gort.SlotBits) - 1 // that leave the top bit clear
+	t.Token = (((id-1)%ids+1)<<gort.SlotBits | uint64(t.Slot())) << 2
 	t.Identity = t.Token
 }
 
-// IDOf returns the number of the thread that has a token.
+// IDOf returns the number of the thread that has a token. It wraps round after 2^36 threads.
 func IDOf(token uint64) uint64 { return token >> (gort.SlotBits + 2) }
 
 // HolderOf returns the thread named in a lock word. It is nil if the lock is free, or a goroutine holds

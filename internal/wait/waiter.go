@@ -16,7 +16,7 @@ type Waiter struct {
 	Kind       Kind
 	Bounded    bool // a limit may end this wait
 	role       role
-	Simulated  bool // it is a thread whose time is
+	Simulated  bool // it is a thread in virtual time
 
 	// Flag and N are for the primitive's own use.
 	Flag bool
@@ -119,7 +119,8 @@ func (w *Waiter) BeginSleep() {
 	w.Waits++
 }
 
-// Expire settles a bounded wait as having reached its limit. If it reports true the caller must wake w.
+// Expire settles a bounded wait as having reached its limit. If it reports true the caller must wake w. Nothing competes
+// with the timer to end a sleep.
 func (w *Waiter) Expire() bool { return w.Kind == Sleep || w.outcome.CompareAndSwap(pending, expired) }
 
 // Queue returns the queue that w is in, or nil. Without that queue's lock it may be out of date.

@@ -11,11 +11,11 @@ import (
 	"github.com/weft/weft/internal/tick"
 )
 
-// How a context ends a thread's wait, in real time.
+// How a context ends a wait, in real time.
 //
 // Package context tells of a cancellation only through AfterFunc. That costs several times as much as a wait, takes a Go
-// lock, and calls back on a goroutine that needs a P. So a watch starts out in a Watchlist, where the scheduler looks at its
-// channel now and then. Only one that lasts is registered with its context.
+// lock, and calls back on a goroutine that needs a P. So a thread's watch starts out in a Watchlist, where the scheduler looks at
+// its channel now and then. It is registered only if it lasts, or if its CPU is about to sleep.
 
 // A Watchlist holds the watches that have not been registered. Its methods need a Section. The zero value is empty.
 type Watchlist struct {
@@ -25,18 +25,23 @@ type Watchlist struct {
 	spare []*watch
 }
 
-// A watch is the interest of one operation in one context.
+// A watch is the interest of one operation in one context. It lasts through all that operation's waits.
+//
+//	index  stop  state                     at the operation's end
+//	0 up   nil   young                     it is kept as a spare
+//	-1     nil   about to be registered    ended tells register to stop at once
+//	-1     set   registered                stop is called
 type watch struct {
 	list   *Watchlist
-	ctx    context.Context
+	ctx    context.Context // to register with; nil if there is only the channel
 	done   <-chan struct{}
 	waiter *Waiter // nil between the operation's waits
 	order  Order   // of the operation, the registration, and its undoing
 
-	index int  // in list.young, or -1
+	index int  // in list.young
 	seen  bool // by Review
 	ended bool
-	stop  func() bool // nil until it is registered
+	stop  func() bool
 }
 
 const (
@@ -46,13 +51,8 @@ const (
 
 // Attach lets the context of a limit end the wait of w, which counts as blocked by now. l is where a new watch goes.
 func (l *Watchlist) Attach(limit *Limit, w *Waiter) {
-	if known := limit.watch; known != nil {
-		known.list.lock.Lock()
-		known.waiter = w
-		known.list.lock.Unlock()
-		if Closed(known.done) { // it may have fired between the two waits
-			known.fire()
-		}
+	if limit.watch != nil {
+		limit.watch.attach(w)
 		return
 	}
 	l.lock.Lock()
@@ -62,11 +62,27 @@ func (l *Watchlist) Attach(limit *Limit, w *Waiter) {
 	} else {
 		fresh = &watch{list: l}
 	}
-	fresh.ctx, fresh.done, fresh.waiter, fresh.index, fresh.seen = limit.ctx, limit.done, w, len(l.young), false
+	fresh.ctx, fresh.done, fresh.waiter, fresh.index, fresh.seen = limit.source, limit.done, w, len(l.young), false
 	fresh.order.Release()
 	l.young, limit.watch = append(l.young, fresh), fresh
 	l.count.Store(int32(len(l.young)))
 	l.lock.Unlock()
+}
+
+// newRegisteredWatch is for a goroutine, which has no scheduler to look for it.
+func newRegisteredWatch(ctx context.Context, done <-chan struct{}) *watch {
+	w := &watch{list: new(Watchlist), ctx: ctx, done: done, index: -1}
+	w.register()
+	return w
+}
+
+func (w *watch) attach(waiter *Waiter) {
+	w.list.lock.Lock()
+	w.waiter = waiter
+	w.list.lock.Unlock()
+	if Closed(w.done) { // fire may have come and gone
+		w.fire()
+	}
 }
 
 // detach makes sure that the context cannot touch a later wait of the same Waiter.
@@ -102,17 +118,22 @@ func (l *Watchlist) remove(w *watch) {
 	l.count.Store(int32(last))
 }
 
-// Empty needs no Section.
-func (l *Watchlist) Empty() bool { return l.count.Load() == 0 }
+// Glance ends the waits, among the latest few, whose contexts are done. Here and below, no lock may be held.
+func (l *Watchlist) Glance() { l.poll(glance) }
 
-// Glance ends the waits, among the latest few, whose contexts are done. No lock may be held.
-func (l *Watchlist) Glance() {
-	if !l.Empty() {
-		l.poll(glance)
-	}
+// Review is Glance for all the watches, and then registers those that the last Review saw too.
+func (l *Watchlist) Review() {
+	l.poll(math.MaxInt32)
+	l.register(false)
 }
 
+// RegisterAll is for a CPU that will not be looking.
+func (l *Watchlist) RegisterAll() { l.register(true) }
+
 func (l *Watchlist) poll(latest int) {
+	if l.count.Load() == 0 {
+		return
+	}
 	cancelled := make([]*Waiter, 0, glance)
 	l.lock.Lock()
 	for _, w := range l.young[max(len(l.young)-latest, 0):] {
@@ -126,17 +147,15 @@ func (l *Watchlist) poll(latest int) {
 	}
 }
 
-// Review is Glance for all the watches, and then registers those that the last Review saw too. It must be called again and
-// again until l is Empty.
-func (l *Watchlist) Review() {
-	if l.Empty() {
+// register leaves the work to a goroutine, which may take a Go lock.
+func (l *Watchlist) register(all bool) {
+	if l.count.Load() == 0 {
 		return
 	}
-	l.poll(math.MaxInt32)
 	var old []*watch
 	l.lock.Lock()
 	for _, w := range slices.Backward(l.young) {
-		if w.seen {
+		if w.seen || all {
 			l.remove(w)
 			old = append(old, w)
 		}
@@ -147,9 +166,8 @@ func (l *Watchlist) Review() {
 	}
 	l.lock.Unlock()
 
-	// A context may be the program's own, and do anything. Under -race each has a goroutine, so that none is ordered after another.
 	share := max(len(old), 1)
-	if race.Enabled {
+	if race.Enabled { // each has its own, so that none is ordered after another
 		share = 1
 	}
 	for some := range slices.Chunk(old, share) {
@@ -163,7 +181,11 @@ func (l *Watchlist) Review() {
 
 func (w *watch) register() {
 	w.order.Acquire()
-	stop := context.AfterFunc(w.ctx, w.fire)
+	ctx := w.ctx
+	if ctx == nil {
+		ctx = bareContext{done: w.done}
+	}
+	stop := context.AfterFunc(ctx, w.fire)
 	w.order.Release()
 	s := tick.Enter()
 	w.list.lock.Lock()

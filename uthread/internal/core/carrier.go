@@ -69,6 +69,9 @@ func (k *Carrier) ArmBy(due, now int64) {
 	}
 }
 
+// ArmedBy reports whether ArmBy would have nothing to do.
+func (k *Carrier) ArmedBy(due int64) bool { return due >= k.due }
+
 // minArm gives a thread time to get going, whatever the timer was set for.
 const minArm = 10 * time.Microsecond
 

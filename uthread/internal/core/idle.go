@@ -170,6 +170,7 @@ func (k *Carrier) sleepDeeply(c *CPU) {
 		k.line.Arm(0)
 		k.due = wait.Never
 	}
+	c.watches.RegisterAll()
 	c.sleep.Store(asleep)
 	r.sleeping.Add(1)
 	r.lookouts.Add(-1)

@@ -184,14 +184,16 @@ func TestBindCoresUsesTheAllowedSet(t *testing.T) {
 	require.Equal(t, allowed, after)
 }
 
-// A CPU that switched straight to a daemon would keep the credit of the last thread for ever.
+// A CPU that switched straight to a daemon would keep the credit of the last thread.
 func TestRunEndsThoughDaemonsNeverGoHome(t *testing.T) {
 	for _, p := range []policy.Policy{policy.RoundRobin(), policy.FIFO()} {
+		var turns atomic.Int64
 		rig.Run(t, uthread.Config{CPUs: 1, Quantum: uthread.NoPreemption, Policy: p}, func() {
+			defer turns.Store(0)
 			for range 2 {
 				uthread.Go(func() {
-					for {
-						uthread.Yield()
+					for ; ; uthread.Yield() {
+						turns.Add(1)
 					}
 				}, uthread.Daemon())
 			}
@@ -199,5 +201,6 @@ func TestRunEndsThoughDaemonsNeverGoHome(t *testing.T) {
 				require.NoError(t, uthread.Go(uthread.Yield).Join())
 			}
 		})
+		require.Zero(t, turns.Load(), "the daemons ran on")
 	}
 }

@@ -1,7 +1,6 @@
 package core
 
 import (
-	"slices"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -83,7 +82,7 @@ func (m *monitor) run() {
 		m.watchStrays()
 		m.upkeep(now)
 		asleep := r.allAsleep()
-		if latest := r.switches(); !asleep || latest != switches || r.watching() { // a CPU may have been busy between two looks
+		if latest := r.switches(); !asleep || latest != switches { // a CPU may have been busy between two looks
 			busyAt, switches = m.now(), latest
 		}
 		if asleep && r.Config.Isolated && r.Virtual == nil {
@@ -117,7 +116,7 @@ func (m *monitor) doze(now int64, idle time.Duration) (roused bool) {
 		until = min(until, wait.Later(now, min(idle/4, strayPeriod)))
 	}
 	// A CPU stops being asleep before it looks at state.
-	if m.state.CompareAndSwap(watching, dormant) && r.allAsleep() && !r.watching() && !r.stopping.Load() {
+	if m.state.CompareAndSwap(watching, dormant) && r.allAsleep() && !r.stopping.Load() {
 		planned := policy.Forever
 		if until != wait.Never {
 			planned = time.Duration(max(until-now, 0))
@@ -259,9 +258,4 @@ func (m *monitor) upkeep(now int64) {
 		c.watches.Review()
 	}
 	r.Engine.Watch(now)
-}
-
-// watching reports whether any wait depends on the monitor to see that its context is done.
-func (r *Runtime) watching() bool {
-	return slices.ContainsFunc(r.CPUs, func(c *CPU) bool { return !c.watches.Empty() })
 }

@@ -42,9 +42,7 @@ func (d *Dispatcher) newEntry(t *core.Thread) (e *Entry) {
 	e.ID, e.Name, e.Priority, e.Nice, e.Estimate = t.ID, x.Name, x.Priority, int(x.Nice), x.Estimate
 	e.Quantum, e.Periodic, e.Release = core.Slice(x.Quantum), x.Periodic, x.Release
 	e.CPUTime = 0
-	if e.Priority != e.rank.Priority() {
-		e.rank.Set(e.Priority)
-	}
+	e.rank.Reset(e.Priority)
 	*core.EngineData[Entry](t) = e
 	return e
 }

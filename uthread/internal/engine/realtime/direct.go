@@ -41,7 +41,7 @@ func (s *seat) Successor(k *core.Carrier, prev *core.Thread, why core.Cause) (ne
 		if why != core.ByBlock || !e.Runtime.Duties.Pending() {
 			chosen := e.Take()
 			if e.Place(s.cpu, chosen); chosen != nil {
-				next = s.start(k, prev, chosen.Thread)
+				next = s.start(k, prev, chosen.Thread, why)
 			}
 		}
 	}
@@ -50,14 +50,9 @@ func (s *seat) Successor(k *core.Carrier, prev *core.Thread, why core.Cause) (ne
 	return next
 }
 
-// start returns the TCB of a thread that has been placed, and sets the timer for it, if it can be switched to directly.
-func (s *seat) start(k *core.Carrier, prev, chosen *core.Thread) (next *core.TCB) {
-	if next = chosen.TCB; next == nil {
-		next = k.CPU().Furnish(chosen)
-	} else if chosen != prev && !k.CanSwitchTo(next) {
-		return nil
-	}
-	if next == nil {
+// start sets the timer for a thread that has been placed, and returns its TCB, if it can be switched to directly.
+func (s *seat) start(k *core.Carrier, prev, chosen *core.Thread, why core.Cause) *core.TCB {
+	if chosen.TCB != nil && chosen != prev && !k.CanSwitchTo(chosen.TCB) {
 		return nil
 	}
 	e, timing := s.engine, &s.engine.timings[s.cpu]
@@ -66,11 +61,15 @@ func (s *seat) start(k *core.Carrier, prev, chosen *core.Thread) (next *core.TCB
 		timing.due = min(timing.due, e.Slots[s.cpu].SliceEnd)
 	}
 	k.ArmBy(timing.due, e.At)
-	// A policy that goes by rank alone has chosen the best that waited, so busy CPUs have nothing new to hear.
-	if len(e.Slots) > 1 && (e.idleCPU() >= 0 || e.Timed() || e.Preempter != nil && !e.builtIn) {
+	// A policy that goes by rank alone has chosen the best that waited, so busy CPUs have nothing new to hear. But since Ending
+	// this CPU has seemed idle, and they have not been told of any who came meanwhile.
+	if len(e.Slots) > 1 && (why == core.ByExit || e.idleCPU() >= 0 || e.Timed() || e.Preempter != nil && !e.builtIn) {
 		e.spread(s.cpu, true)
 	}
-	return next
+	if chosen.TCB == nil { // last, for it could not be undone if the policy panicked
+		return k.CPU().Furnish(chosen)
+	}
+	return chosen.TCB
 }
 
 // TickBy does without the lock. Each word that it reads is recent enough.

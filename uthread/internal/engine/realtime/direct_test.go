@@ -99,34 +99,115 @@ func TestIdleCPUTakesAThreadThatIsLeftOnOffer(t *testing.T) {
 	})
 }
 
-// In each, nothing but the direct path knows that a tick is needed.
+// A firstRunsOn gives a slice to every thread but the first.
+type firstRunsOn struct{ ownPolicy }
+
+func (*firstRunsOn) Slice(t *policy.Task, _ time.Duration) time.Duration {
+	if t.ID == 1 {
+		return policy.Forever
+	}
+	return time.Millisecond
+}
+
+// In each, nothing but a direct path knows that a tick is needed. The first thread wakes a spinner, and must get past then.
 func TestDirectPathsSetTheTimer(t *testing.T) {
 	for name, test := range map[string]struct {
-		policy policy.Policy
-		first  func()
+		cfg  uthread.Config
+		then func(spinner *uthread.Thread)
 	}{
-		"a sleeper":            {policy.Priority(), func() { uthread.Self().SetPriority(1); uthread.Sleep(2 * time.Millisecond) }},
-		"the spinner's slice":  {policy.MLFQ([]time.Duration{20 * time.Millisecond}, 0), uthread.Yield},
-		"a slice that matters": {new(ownPolicy), uthread.Yield},
+		"for a sleeper": {uthread.Config{Policy: policy.Priority(), Quantum: uthread.NoPreemption}, func(*uthread.Thread) {
+			uthread.Sleep(2 * time.Millisecond)
+		}},
+		"for the next slice": {uthread.Config{Policy: new(firstRunsOn)}, func(*uthread.Thread) { uthread.Yield() }},
+		"for the waker's": {uthread.Config{Policy: new(ownPolicy)}, func(spinner *uthread.Thread) {
+			rig.SpinUntil(t, func() bool { return spinner.Stats().CPUTime > time.Millisecond })
+		}},
 	} {
 		t.Run(name, func(t *testing.T) {
-			cfg := uthread.Config{CPUs: 1, Policy: test.policy}
-			if name == "a sleeper" {
-				cfg.Quantum = uthread.NoPreemption
-			}
-			rig.Run(t, cfg, func() {
+			test.cfg.CPUs = 1
+			rig.Run(t, test.cfg, func() {
 				var back atomic.Bool
+				uthread.Self().SetPriority(1)
 				spinner := uthread.Go(func() {
 					uthread.Park()
 					rig.SpinUntil(t, back.Load)
 				})
-				uthread.Sleep(50 * time.Millisecond) // by when it has a stack, and no tick is on its way
+				uthread.Sleep(20 * time.Millisecond) // by when it has a stack, and no tick is on its way
 				spinner.Unpark()
-				test.first()
+				test.then(spinner)
 				back.Store(true)
 			})
 		})
 	}
+}
+
+// Both joiners are woken while the CPU of the thread that has ended seems idle.
+func TestJoinersOfOneThreadDisplaceALowerOne(t *testing.T) {
+	rig.Run(t, uthread.Config{CPUs: 2, Policy: policy.Priority(), Quantum: uthread.NoPreemption}, func() {
+		uthread.Self().SetPriority(9)
+		uthread.Go(rig.SpinForEver, uthread.Daemon())
+		for range 20 {
+			var joiners [2]atomic.Pointer[uthread.Thread]
+			var woken atomic.Int32
+			ending := uthread.Go(func() {
+				for i := range joiners {
+					rig.Await(t, "they are joining", func() bool { j := joiners[i].Load(); return j != nil && j.State() == uthread.Blocked })
+				}
+				uthread.Work(time.Millisecond) // while the other CPU goes back to the spinner
+			}, uthread.WithPriority(5))
+			rig.Team(t, 2, func(id int) {
+				joiners[id].Store(uthread.Self())
+				assert.NoError(t, ending.Join())
+				woken.Add(1)
+				rig.SpinUntil(t, func() bool { return woken.Load() == 2 })
+			}, uthread.WithPriority(9))
+		}
+	})
+}
+
+// A panickyTimer panics at its nth call of NextTick.
+type panickyTimer struct {
+	ownPolicy
+	n int
+}
+
+func (p *panickyTimer) NextTick() time.Duration {
+	if p.n--; p.n == 0 {
+		panic("in NextTick")
+	}
+	return policy.Forever
+}
+
+func (*panickyTimer) Tick([]*policy.Task, time.Duration) {}
+
+func TestPolicyMayPanicAtAnyPointOfAnExit(t *testing.T) {
+	for n := 1; n < 60; n++ {
+		err := rig.Try(t, uthread.Config{CPUs: 1, Policy: &panickyTimer{n: n}}, func() {
+			for range 20 {
+				uthread.Go(func() {})
+			}
+		})
+		require.ErrorContains(t, err, "in NextTick", "call %d", n)
+	}
+}
+
+// The TCB of an ended thread goes to one that waits, and its entry to another.
+func TestNewThreadLeavesTheRanksOfWaitersAlone(t *testing.T) {
+	var log rig.OrderLog
+	rig.Run(t, uthread.Config{CPUs: 1, Policy: policy.Priority(), Quantum: uthread.NoPreemption}, func() {
+		var permits sync2.Semaphore
+		waiter := func(name string, priority int) {
+			uthread.Go(func() { permits.Acquire(1); log.Add(name); permits.Release(1) }, uthread.WithPriority(priority))
+		}
+		uthread.Self().SetPriority(100)
+		waiter("high", 3)
+		uthread.Go(func() {}, uthread.WithPriority(2))
+		waiter("low", 1)
+		uthread.Self().SetPriority(0)
+		uthread.Go(func() {}, uthread.WithPriority(50))
+		permits.Release(1)
+	})
+	require.Equal(t, "high low", log.String())
 }
 
 func TestTimeIsChargedToTheRightThreadAmongQuickSwitches(t *testing.T) {

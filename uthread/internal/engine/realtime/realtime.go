@@ -75,7 +75,7 @@ func (e *engine) lockNow() {
 	e.Advance(e.clock.Now())
 }
 
-func (e *engine) Reschedule(k *core.Carrier, prev *core.Thread, why core.Cause) (next *core.Thread) {
+func (e *engine) Reschedule(k *core.Carrier, prev *core.Thread, why core.Cause) *core.Thread {
 	e.Lock()
 	defer e.Unlock()
 	cpu, now := k.CPU().Index, e.clock.Exact() // a tick must find that its time has come
@@ -100,6 +100,7 @@ func (e *engine) Reschedule(k *core.Carrier, prev *core.Thread, why core.Cause) 
 	if s.Entry == nil {
 		e.Place(cpu, e.Take())
 	}
+	var next *core.Thread
 	if s.Entry == nil {
 		e.CheckLost()
 	} else {

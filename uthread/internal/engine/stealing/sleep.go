@@ -1,6 +1,7 @@
 package stealing
 
 import (
+	"github.com/weft/weft/internal/gort"
 	"github.com/weft/weft/internal/wait"
 	"github.com/weft/weft/uthread/internal/core"
 	"github.com/weft/weft/uthread/internal/timers"
@@ -31,7 +32,11 @@ func (e *engine) NextTimer() int64 {
 	return next
 }
 
-func (q *queue) TickBy(k *core.Carrier, deadline int64) { k.ArmBy(q.tickFor(deadline), q.now) }
+func (q *queue) TickBy(k *core.Carrier, deadline int64) {
+	if due := q.tickFor(deadline); !k.ArmedBy(due) {
+		k.ArmBy(due, gort.Nanotime()) // q.now may be old
+	}
+}
 
 // tickFor returns when to take a tick for a sleeper's deadline.
 func (q *queue) tickFor(deadline int64) int64 {

@@ -1,6 +1,8 @@
 package stealing
 
 import (
+	"time"
+
 	"github.com/weft/weft/internal/wait"
 	"github.com/weft/weft/uthread/internal/core"
 )
@@ -46,7 +48,8 @@ func (q *queue) tickAt() int64 {
 	return min(q.sliceEnd(), q.stuckAt())
 }
 
-func (q *queue) Sliced() bool { return q.sliceEnd() != wait.Never }
+// Sliced leaves out long slices, which a program may use to get a fixed order.
+func (q *queue) Sliced() bool { return time.Duration(q.sliceEnd()-q.sliceStart) <= 10*time.Millisecond }
 
 // sliceEnd returns when the running thread's slice ends.
 func (q *queue) sliceEnd() int64 {
