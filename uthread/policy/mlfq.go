@@ -95,7 +95,7 @@ func (p *mlfq) Peek(now time.Duration) *Task {
 func (p *mlfq) Slice(t *Task, now time.Duration) time.Duration {
 	n := nodeOf[struct{}](t)
 	slice := p.rest(n)
-	if p.level(n) > 0 {
+	if n.rank > p.top {
 		// After the boost nothing could displace t, and it would hold the top for a low level's quantum.
 		slice = min(slice, until(p.nextBoost, now))
 	}

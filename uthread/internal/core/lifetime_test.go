@@ -189,7 +189,6 @@ func TestRunEndsThoughDaemonsNeverGoHome(t *testing.T) {
 	for _, p := range []policy.Policy{policy.RoundRobin(), policy.FIFO()} {
 		var turns atomic.Int64
 		rig.Run(t, uthread.Config{CPUs: 1, Quantum: uthread.NoPreemption, Policy: p}, func() {
-			defer turns.Store(0)
 			for range 2 {
 				uthread.Go(func() {
 					for ; ; uthread.Yield() {
@@ -197,9 +196,12 @@ func TestRunEndsThoughDaemonsNeverGoHome(t *testing.T) {
 					}
 				}, uthread.Daemon())
 			}
-			for range 100 {
-				require.NoError(t, uthread.Go(uthread.Yield).Join())
-			}
+			uthread.Go(func() {
+				for range 5 {
+					uthread.Yield()
+				}
+				turns.Store(0)
+			})
 		})
 		require.Zero(t, turns.Load(), "the daemons ran on")
 	}

@@ -115,16 +115,20 @@ func (s *seat) Push(k *core.Carrier, t *core.Thread) (pushed bool) {
 // announce is spread for a thread that the running one has made runnable.
 func (s *seat) announce(k *core.Carrier) {
 	e, timing := s.engine, &s.engine.timings[s.cpu]
-	switch idle := e.idleCPU() >= 0; {
-	case idle && e.Waiting == 1 && e.Victim(dispatch.Unpreemptible) < 0:
-		e.offers.Store(e.offers.Load() | 1)
-		e.interrupt(-1, 0)
-		return
-	case !idle && timing.alone && timing.due != 0: // spread would send it home to set its timer
+	idle := e.idleCPU() >= 0
+	if !idle && timing.alone && timing.due != 0 { // spread would send this CPU home to set its timer
 		timing.due = min(timing.due, e.sliceEnd(s.cpu))
 		k.ArmBy(timing.due, e.At)
 	}
-	e.spread(-1, true)
+	switch {
+	case idle && e.Waiting > 1, e.Preempter != nil && e.Victim(dispatch.Unpreemptible) >= 0:
+		e.spread(-1, true)
+	case idle:
+		e.offers.Store(e.offers.Load() | 1)
+		e.interrupt(-1, 0)
+	case e.Timed() || e.Slicer == nil && len(e.Slots) > 1: // another timer may be set too late
+		e.interrupt(-1, e.Waiting)
+	}
 }
 
 func (e *engine) withdrawOffer() {

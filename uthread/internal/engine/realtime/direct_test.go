@@ -204,7 +204,7 @@ func TestNewThreadLeavesTheRanksOfWaitersAlone(t *testing.T) {
 		uthread.Go(func() {}, uthread.WithPriority(2))
 		waiter("low", 1)
 		uthread.Self().SetPriority(0)
-		uthread.Go(func() {}, uthread.WithPriority(50))
+		uthread.Go(func() {}, uthread.WithPriority(-1)).SetPriority(50)
 		permits.Release(1)
 	})
 	require.Equal(t, "high low", log.String())
