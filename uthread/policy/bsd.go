@@ -28,23 +28,30 @@ const (
 	bsdSlice = 4 * bsdTick
 	bsdTop   = 63
 	maxNice  = 20
+	maxFresh = 256
 )
 
 // The work of each second touches no task: see decay. It keeps the order of recent among tasks of the
 // same nice, so each nice has a tree in that order, and the tasks of its best priority lead the tree.
+//
+// Within a second no waiting task's priority changes. So up to maxFresh of those that have come in this second wait on a
+// ladder instead, which is quicker, and move to the trees when it ends.
 type bsd struct {
 	cpus     int
 	nextTick time.Duration
 	load     float64
 	decay    decay
 
-	tickets tickets
-	count   int    // of the waiting tasks
-	inUse   uint64 // a bit for each tree that has any
-	waiting [2*maxNice + 1]tree[bsdState]
+	tickets    tickets
+	fresh      ladder[bsdState]
+	freshCount int
+	count      int    // of the waiting tasks
+	inUse      uint64 // a bit for each tree that has any
+	waiting    [2*maxNice + 1]tree[bsdState]
 }
 
 type bsdState struct {
+	fresh   bool // it is on the ladder
 	nice    int
 	recent  float64
 	asOf    decay         // how much of the decay recent includes
@@ -99,8 +106,10 @@ func (p *bsd) Peek(time.Duration) *Task {
 	if p.count == 0 {
 		return nil
 	}
-	var best *node[bsdState]
-	top := -1
+	best, top := p.fresh.first(), -1
+	if best != nil {
+		top = bsdTop - int(best.rank)
+	}
 	for trees := p.inUse; trees != 0; trees &= trees - 1 {
 		tr := &p.waiting[bits.TrailingZeros64(trees)]
 		n := tr.first
@@ -133,6 +142,9 @@ func (p *bsd) Tick(running []*Task, now time.Duration) {
 	runnable := float64(p.count+len(running)) / float64(p.cpus)
 	settled := p.decay.exp // as of the last change of the load
 	for range int64(now/time.Second - (p.nextTick-bsdSlice)/time.Second) {
+		for ; p.freshCount > 0; p.freshCount-- {
+			p.plant(p.fresh.pop())
+		}
 		if load := (float64(59*p.load) + runnable) / 60; load != p.load {
 			p.load, settled = load, p.decay.exp
 		}
@@ -174,13 +186,29 @@ func (p *bsd) priority(s *bsdState) int {
 }
 
 func (p *bsd) insert(n *node[bsdState]) {
-	p.count++
-	p.inUse |= 1 << (n.state.nice + maxNice)
-	p.waiting[n.state.nice+maxNice].insert(n, func(a, b *bsdState) int { return cmp.Compare(p.recent(a), p.recent(b)) })
+	if p.count++; p.freshCount == maxFresh {
+		p.plant(n)
+		return
+	}
+	p.freshCount++
+	n.state.fresh = true
+	p.fresh.insert(n, int64(bsdTop-p.priority(&n.state)))
+}
+
+// plant puts n in the tree for its nice.
+func (p *bsd) plant(n *node[bsdState]) {
+	i := n.state.nice + maxNice
+	n.state.fresh = false
+	p.inUse |= 1 << i
+	p.waiting[i].insert(n, func(a, b *bsdState) int { return cmp.Compare(p.recent(a), p.recent(b)) })
 }
 
 func (p *bsd) remove(n *node[bsdState]) {
-	p.count--
+	if p.count--; n.state.fresh {
+		p.freshCount--
+		p.fresh.remove(n)
+		return
+	}
 	i := n.state.nice + maxNice
 	if p.waiting[i].remove(n); p.waiting[i].root == nil {
 		p.inUse &^= 1 << i
