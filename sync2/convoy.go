@@ -3,7 +3,6 @@ package sync2
 import (
 	"sync/atomic"
 
-	"github.com/weft/weft/internal/gort"
 	"github.com/weft/weft/internal/wait"
 )
 
@@ -19,7 +18,7 @@ type convoy struct {
 
 const (
 	longConvoy = 64      // hand-overs
-	patience   = 200e3   // ns for it to drain
+	patience   = 64      // turns for it to drain
 	respite    = 1 << 14 // hand-overs before the next try
 )
 
@@ -39,8 +38,8 @@ func (c *convoy) standAside() {
 	case c.absent.Load() == 0:
 		c.length.Store(0)
 	case c.length.Load() > longConvoy:
-		for start := gort.Nanotime(); wait.EndSlice() && c.absent.Load() > 0 && c.length.Load() > 0; {
-			if gort.Nanotime()-start > patience {
+		for turns := 1; wait.EndSlice() && c.absent.Load() > 0 && c.length.Load() > 0; turns++ {
+			if turns == patience {
 				c.length.Store(-respite)
 			}
 		}
