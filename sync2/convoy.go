@@ -3,6 +3,7 @@ package sync2
 import (
 	"sync/atomic"
 
+	"github.com/weft/weft/internal/gort"
 	"github.com/weft/weft/internal/wait"
 )
 
@@ -13,13 +14,14 @@ import (
 // until it has drained, before they ask for the lock. Those that have asked are served in order as ever.
 type convoy struct {
 	absent atomic.Int32 // holders that have been handed the lock, and have yet to run
-	length atomic.Int32 // hand-overs since a writer last found none absent
+	length atomic.Int32 // hand-overs; it fades whenever a writer finds none absent
 }
 
 const (
 	longConvoy = 64      // hand-overs
-	patience   = 64      // turns for it to drain
-	respite    = 1 << 14 // hand-overs before the next try
+	respite    = 1 << 14 // hand-overs before the next try, if it has outlasted both of these:
+	maxTurns   = 64
+	maxTime    = 200e3 // ns
 )
 
 // handOver and arrive are called in a Section: for each waiter that is handed the lock, and by that waiter when it runs.
@@ -36,10 +38,11 @@ func (c *convoy) standAside() {
 	switch {
 	case observed():
 	case c.absent.Load() == 0:
-		c.length.Store(0)
+		c.length.Store(c.length.Load() * 7 / 8)
 	case c.length.Load() > longConvoy:
+		start := gort.Nanotime()
 		for turns := 1; wait.EndSlice() && c.absent.Load() > 0 && c.length.Load() > 0; turns++ {
-			if turns == patience {
+			if turns > maxTurns && gort.Nanotime()-start > maxTime {
 				c.length.Store(-respite)
 			}
 		}
