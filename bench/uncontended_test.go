@@ -25,8 +25,8 @@ func BenchmarkUncontendedLock(b *testing.B) {
 	)
 	byToken := func(b *testing.B) {
 		for range b.N {
-			token.Lock()
-			token.Unlock()
+			token <- struct{}{}
+			<-token
 		}
 	}
 	alone(b, "TryLock", func(b *testing.B) {

@@ -8,7 +8,6 @@ import (
 	"unsafe"
 
 	"github.com/weft/weft/internal/fence"
-
 	"github.com/weft/weft/internal/race"
 	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"

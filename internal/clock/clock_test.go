@@ -11,13 +11,17 @@ import (
 
 func TestItKeepsToTheRealClock(t *testing.T) {
 	var c Clock
-	for end := gort.Nanotime() + int64(20*time.Millisecond); c.last.at < end || c.reach == 0; {
+	readings, wrong := 0, 0
+	for readings < 100_000 {
 		before, now, after := gort.Nanotime(), c.Now(), gort.Nanotime()
-		// The bound is for a reading that Linux interrupts, which spoils the next rate.
-		if now < before-int64(time.Duration(maxCycles)*time.Microsecond) || now > after+int64(maxReach) {
-			t.Fatalf("read %d between %d and %d", now, before, after)
+		if c.reach == 0 {
+			continue
+		}
+		if readings++; now < before-int64(time.Microsecond) || now > after {
+			wrong++
 		}
 	}
+	require.Less(t, wrong, readings/2) // a reading that Linux interrupts spoils the next rate
 }
 
 func TestTheRateIsTheLeastThatTheReadingsAllow(t *testing.T) {

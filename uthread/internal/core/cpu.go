@@ -102,11 +102,12 @@ func (c *CPU) returnCredit() {
 	}
 }
 
-// nextID numbers a thread, from a batch for the same reason. A small program's threads are numbered in order.
+// nextID numbers a thread, from a batch for the same reason. A small program's threads are numbered in order, and so are
+// all under a policy, which may break ties by that.
 func (c *CPU) nextID() uint64 {
 	if c.id == c.lastID {
 		size := uint64(batch)
-		if c.lastID < 4*batch {
+		if c.lastID < 4*batch || c.local == nil {
 			size = 1
 		}
 		c.lastID = c.rt.ids.Add(size)

@@ -103,8 +103,8 @@ type Queue interface {
 	Push(k *Carrier, t *Thread) bool
 	// Successor stands in for Reschedule, and for Blocking too. It runs on prev's own stack and, if prev has blocked, with
 	// a wait queue locked, so it must not wait for long. It may return a TCB that [Carrier.CanSwitchTo] allows, one that it
-	// has from [CPU.Furnish] or, if prev has yielded, prev's own. It declines by returning nil, and may
-	// do so after it has chosen a thread: Blocking, if prev has blocked, and Reschedule then follow with k still locked.
+	// has from [CPU.Furnish] or, if prev has yielded, prev's own. It declines by returning nil, even after it has
+	// chosen a thread. Blocking, if prev has blocked, and Reschedule then follow, with k still locked.
 	Successor(k *Carrier, prev *Thread, why Cause) *TCB
 	// TickBy follows a Successor whose prev has then started a timer. It sees that the CPU does not miss that.
 	TickBy(k *Carrier, deadline int64)
@@ -124,7 +124,7 @@ type LocalQueue interface {
 	Clear()
 }
 
-// A Stealer is an engine whose idle CPUs look for work in the others' queues. Whenever it queues a thread on a busy CPU,
+// A Stealer is an engine whose idle CPUs look for the work that busy ones leave waiting. Whenever it queues a thread on a busy CPU,
 // other than in Push, it calls [Runtime.ShareWork]. idle.go explains how that wakes a thief.
 type Stealer interface {
 	// Steal is called again and again by an idle CPU, whose carrier is not locked. traffic says that, though it has

@@ -9,8 +9,9 @@ import (
 // CachedThreads is about how many threads can take turns without leaving the processor's caches.
 const CachedThreads = 256
 
-// Foresee is given three threads that are likely to run, in this order, and were given to earlier calls in a later position.
-// It asks the processor for the next part of each. They need not be the caller's, since it only takes hints from them.
+// Foresee is called at each switch with three threads that are likely to run, in this order. So each thread passes through all
+// three positions, and the processor is asked for its Thread, then the TCB that this points to, and then its stack. The caller
+// need not be their keeper.
 func Foresee(soon, later, last *Thread) {
 	gort.Prefetch(last)
 	if t := later.TCB; t != nil {

@@ -1,8 +1,6 @@
 package realtime
 
 import (
-	"time"
-
 	"github.com/weft/weft/uthread/internal/core"
 	"github.com/weft/weft/uthread/internal/dispatch"
 	"github.com/weft/weft/uthread/policy"
@@ -33,10 +31,12 @@ func (s *seat) Successor(k *core.Carrier, prev *core.Thread, why core.Cause) (ne
 		e.Advance(e.clock.Now())
 	}
 	if min(e.storm.switchFor(e.NextTimer()), e.NextPolicyTick()) > e.At {
-		if why == core.ByYield {
+		switch why {
+		case core.ByYield:
 			e.Requeue(s.cpu, policy.Yielded)
-		} else if why == core.ByBlock {
+		case core.ByBlock:
 			e.Vacate(s.cpu, policy.Blocked)
+		default: // Ending has emptied the slot
 		}
 		if why != core.ByBlock || !e.Runtime.Duties.Pending() {
 			chosen := e.Take()
@@ -76,12 +76,6 @@ func (s *seat) start(k *core.Carrier, prev, chosen *core.Thread, why core.Cause)
 func (s *seat) TickBy(k *core.Carrier, deadline int64) {
 	k.ArmBy(s.engine.storm.tickFor(deadline), s.engine.At)
 }
-
-// A thread that wakes another often blocks at once. If an idle CPU were rung for the other, the two would keep crossing between
-// cores. So a lone waiting thread that outranks nobody is only put on offer, and an idle CPU takes it if it is left for long.
-
-// offerDelay is how long that is.
-const offerDelay = 3 * time.Microsecond
 
 // Push leaves a new thread to Admit if it may be refused. A built-in policy refuses only periodic ones, which do not come here.
 func (s *seat) Push(k *core.Carrier, t *core.Thread) (pushed bool) {
@@ -124,27 +118,9 @@ func (s *seat) announce(k *core.Carrier) {
 	case idle && e.Waiting > 1, e.Preempter != nil && e.Victim(dispatch.Unpreemptible) >= 0:
 		e.spread(-1, true)
 	case idle:
-		e.offers.Store(e.offers.Load() | 1)
+		e.offer()
 		e.interrupt(-1, 0)
 	case e.Timed() || e.Slicer == nil && len(e.Slots) > 1: // another timer may be set too late
 		e.interrupt(-1, e.Waiting)
 	}
-}
-
-func (e *engine) withdrawOffer() {
-	if n := e.offers.Load(); n&1 != 0 {
-		e.offers.Store(n + 1)
-	}
-}
-
-func (e *engine) Queued() bool { return e.offers.Load()&1 != 0 }
-
-func (e *engine) Steal(_ *core.Carrier, c *core.CPU) (stole, traffic bool) {
-	offers, seen := e.offers.Load(), &e.offersSeen[c.Index]
-	traffic, *seen = offers != *seen, offers
-	if offers&1 == 0 {
-		return false, traffic
-	}
-	c.Pause(offerDelay)
-	return e.offers.Load() == offers, true
 }

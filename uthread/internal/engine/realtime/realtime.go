@@ -11,7 +11,6 @@ import (
 	"time"
 
 	"github.com/weft/weft/internal/clock"
-
 	"github.com/weft/weft/internal/gort"
 	"github.com/weft/weft/internal/wait"
 	"github.com/weft/weft/uthread/internal/core"
@@ -23,17 +22,17 @@ import (
 type engine struct {
 	dispatch.Dispatcher // the lock, the slots, and all that involves the policy
 
-	builtIn bool // the policy is one of package policy's own
+	builtIn bool // the policy is one of package policy's own, so more is known of it than its interfaces promise
 
 	// Guarded by the dispatcher's lock.
 	clock   clock.Clock
-	storm   storm
+	storm   storm    // see storm.go
 	timings []timing // by CPU
 
 	_            [64]byte      // idle CPUs read what follows
 	timers.Heap                // NextTimer, Expire and WakeOverdue
 	policyTickAt atomic.Int64  // when the policy's timer is due, if it holds threads back
-	offers       atomic.Uint32 // odd while a thread is on offer; see direct.go
+	offers       atomic.Uint32 // odd while a thread is on offer; see offer.go
 	offersSeen   []uint32      // by each CPU, when it last looked
 	_            [64]byte
 }
@@ -204,6 +203,7 @@ func (e *engine) Blocking(k *core.Carrier, t *core.Thread, _ *wait.Limit) {
 	}
 }
 
+// Ending frees the CPU before anyone can join t, so a joiner finds its account closed and its capacity free.
 func (e *engine) Ending(k *core.Carrier, t *core.Thread) {
 	e.lockNow()
 	defer e.Unlock()
