@@ -18,8 +18,8 @@ func Foresee(soon, later, last *Thread) {
 		gort.Prefetch(t)
 	}
 	if t := soon.TCB; t != nil {
-		room := uintptr(128)
-		if t.Bounded { // starting a timer goes deeper
+		var room uintptr
+		if t.Bounded { // it will probably start another timer, and those calls go deep
 			room = 384
 		}
 		t.PrefetchStack(room)
