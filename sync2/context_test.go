@@ -6,6 +6,7 @@ import (
 	"runtime"
 	"sync/atomic"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/assert"
@@ -106,4 +107,21 @@ func TestCancellationEndsTheSecondWaitOfOneLock(t *testing.T) {
 		cancel()
 		require.ErrorIs(t, rig.FutureError(waiter), context.Canceled)
 	})
+}
+
+// What a goroutine waits with is pooled, so it must not belong to the bubble in which it was first used.
+func TestGoroutinesWaitWithContextsInOneBubbleAfterAnother(t *testing.T) {
+	for range 2 {
+		synctest.Test(t, func(t *testing.T) {
+			var permits sync2.Semaphore
+			ctx, cancel := context.WithCancel(t.Context())
+			go func() {
+				for permits.Queued() == 0 {
+					runtime.Gosched()
+				}
+				cancel()
+			}()
+			assert.ErrorIs(t, permits.AcquireContext(ctx, 1), context.Canceled)
+		})
+	}
 }

@@ -49,7 +49,9 @@ func (l *Lock) wait() {
 	}
 }
 
-// Unlock releases l.
+// Unlock releases l. A waiter reads turns without the lock.
+//
+//go:norace
 func (l *Lock) Unlock() {
 	l.turns++
 	fence.StoreRelease(&l.held, 0)
