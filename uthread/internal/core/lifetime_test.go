@@ -18,6 +18,7 @@ import (
 	"github.com/weft/weft/sync2"
 	"github.com/weft/weft/timer"
 	"github.com/weft/weft/uthread"
+	"github.com/weft/weft/uthread/internal/core"
 	"github.com/weft/weft/uthread/policy"
 )
 
@@ -189,6 +190,7 @@ func TestRunEndsThoughDaemonsNeverGoHome(t *testing.T) {
 	for _, p := range []policy.Policy{policy.RoundRobin(), policy.FIFO()} {
 		var turns atomic.Int64
 		rig.Run(t, uthread.Config{CPUs: 1, Quantum: uthread.NoPreemption, Policy: p}, func() {
+			rig.Await(t, "Stop has been called, before which daemons do run on", core.Current().Runtime.CutOff)
 			for range 2 {
 				uthread.Go(func() {
 					for ; ; uthread.Yield() {
