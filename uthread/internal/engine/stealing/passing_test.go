@@ -80,7 +80,7 @@ func behindACrowd(t *testing.T, cfg uthread.Config, busy func(served func() bool
 		uthread.Self().SetPreemptible(false)
 		uthread.Go(func() { busy(func() bool { return ran.Load() == crowd }) })
 		for range crowd {
-			uthread.Go(func() { ran.Add(1) })
+			uthread.Go(func() { ran.Add(1) }, uthread.Unpreemptible()) // so that one turn is enough
 		}
 	})
 }
