@@ -23,11 +23,7 @@ type crowd struct {
 }
 
 // gather makes a crowd out of one side's threads, WaitGroup and channel.
-func gather(n int, start func(func()), arrived interface {
-	Add(int)
-	Done()
-	Wait()
-}, open, await func()) crowd {
+func gather(n int, start func(func()), arrived group, open, await func()) crowd {
 	dismissed := false
 	member := func() {
 		for last := false; !last; {

@@ -38,13 +38,15 @@ func versus(b *testing.B, cpus int, threads, goroutines func(b *testing.B)) {
 	inWeft(b, "weft", uthread.Config{CPUs: cpus}, threads)
 }
 
-// onOneAndTwo is versus under a name, on one CPU and on two.
+// versusOnOneAndTwo is versus on one CPU and on two.
+func versusOnOneAndTwo(b *testing.B, threads, goroutines func(b *testing.B)) {
+	versus(b, 1, threads, goroutines)
+	versus(b, 2, threads, goroutines)
+}
+
+// onOneAndTwo is that under a name.
 func onOneAndTwo(b *testing.B, name string, threads, goroutines func(b *testing.B)) {
-	b.Run(name, func(b *testing.B) {
-		for cpus := 1; cpus <= 2; cpus++ {
-			versus(b, cpus, threads, goroutines)
-		}
-	})
+	b.Run(name, func(b *testing.B) { versusOnOneAndTwo(b, threads, goroutines) })
 }
 
 // A team runs fn(0) to fn(n-1) at once, and waits for them.

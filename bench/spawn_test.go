@@ -24,9 +24,7 @@ func spawnJoinGoroutines(b *testing.B) {
 }
 
 func BenchmarkSpawnJoin(b *testing.B) {
-	for cpus := 1; cpus <= 2; cpus++ {
-		versus(b, cpus, spawnJoinThreads, spawnJoinGoroutines)
-	}
+	versusOnOneAndTwo(b, spawnJoinThreads, spawnJoinGoroutines)
 }
 
 // One operation is one function that runs elsewhere. They are started, and then awaited, 100 at a time.
@@ -123,9 +121,7 @@ func BenchmarkFibonacci(b *testing.B) {
 			}
 		}
 	}
-	for cpus := 1; cpus <= 2; cpus++ {
-		versus(b, cpus, repeat(fibonacciThreads), repeat(fibonacciGoroutines))
-	}
+	versusOnOneAndTwo(b, repeat(fibonacciThreads), repeat(fibonacciGoroutines))
 }
 
 // Skynet sums the numbers below a million, with one thread for each and one for every ten of those.

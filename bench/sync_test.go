@@ -13,37 +13,35 @@ import (
 
 // In a ping-pong, one operation is one change of turn.
 func BenchmarkCondPingPong(b *testing.B) {
-	for cpus := 1; cpus <= 2; cpus++ {
-		versus(b, cpus, func(b *testing.B) {
-			var mu sync2.Mutex
-			changed, turn := sync2.NewCond(&mu), 0
-			threads(2, func(id int) {
-				for range b.N / 2 {
-					mu.Lock()
-					for turn != id {
-						changed.Wait()
-					}
-					turn = 1 - id
-					changed.Signal()
-					mu.Unlock()
+	versusOnOneAndTwo(b, func(b *testing.B) {
+		var mu sync2.Mutex
+		changed, turn := sync2.NewCond(&mu), 0
+		threads(2, func(id int) {
+			for range b.N / 2 {
+				mu.Lock()
+				for turn != id {
+					changed.Wait()
 				}
-			})
-		}, func(b *testing.B) {
-			var mu sync.Mutex
-			changed, turn := sync.NewCond(&mu), 0
-			goroutines(2, func(id int) {
-				for range b.N / 2 {
-					mu.Lock()
-					for turn != id {
-						changed.Wait()
-					}
-					turn = 1 - id
-					changed.Signal()
-					mu.Unlock()
-				}
-			})
+				turn = 1 - id
+				changed.Signal()
+				mu.Unlock()
+			}
 		})
-	}
+	}, func(b *testing.B) {
+		var mu sync.Mutex
+		changed, turn := sync.NewCond(&mu), 0
+		goroutines(2, func(id int) {
+			for range b.N / 2 {
+				mu.Lock()
+				for turn != id {
+					changed.Wait()
+				}
+				turn = 1 - id
+				changed.Signal()
+				mu.Unlock()
+			}
+		})
+	})
 }
 
 func chanPingPongThreads(b *testing.B) {
@@ -78,9 +76,7 @@ func chanPingPongGoroutines(b *testing.B) {
 }
 
 func BenchmarkChanPingPong(b *testing.B) {
-	for cpus := 1; cpus <= 2; cpus++ {
-		versus(b, cpus, chanPingPongThreads, chanPingPongGoroutines)
-	}
+	versusOnOneAndTwo(b, chanPingPongThreads, chanPingPongGoroutines)
 }
 
 func BenchmarkPingPong(b *testing.B) {

@@ -77,18 +77,17 @@ func newRegisteredWatch(ctx context.Context, done <-chan struct{}) *watch {
 }
 
 func (w *watch) attach(waiter *Waiter) {
-	w.list.lock.Lock()
-	w.waiter = waiter
-	w.list.lock.Unlock()
-	if Closed(w.done) { // fire may have come and gone
+	if w.setWaiter(waiter); Closed(w.done) { // fire may have come and gone
 		w.fire()
 	}
 }
 
 // detach makes sure that the context cannot touch a later wait of the same Waiter.
-func (w *watch) detach() {
+func (w *watch) detach() { w.setWaiter(nil) }
+
+func (w *watch) setWaiter(waiter *Waiter) {
 	w.list.lock.Lock()
-	w.waiter = nil
+	w.waiter = waiter
 	w.list.lock.Unlock()
 }
 

@@ -15,7 +15,7 @@ type seat struct {
 func (e *engine) Queue(c *core.CPU) core.Queue { return &seat{e, c.Index} }
 
 // Successor and Push are the hottest code under a policy. Each reads the clock unless its CPU has just done so in Ending, and defers
-// only a test, since a call of recover costs a tenth of a switch.
+// only a test, to save a call of recover.
 
 // Successor leaves timers that are due to Reschedule. It cannot know whom the policy will choose. If that thread has to be run
 // from home, it stays in the CPU's slot, where Reschedule finds it.
