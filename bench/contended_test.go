@@ -38,6 +38,17 @@ func BenchmarkContendedLock(b *testing.B) {
 			}
 		})
 	})
+	onBothSides(b, "Futex", func(b *testing.B, s *side) {
+		l, count := s.futex(), 0
+		s.run(members, func(int) {
+			for range b.N / members {
+				l.Lock()
+				count++
+				l.Unlock()
+			}
+		})
+		expect(b, "increments", count, b.N/members*members)
+	})
 	writingOneIn := func(n int) func(*testing.B, *side) {
 		return func(b *testing.B, s *side) {
 			l, pair := s.rwMutex(), new([2]int)
@@ -74,6 +85,17 @@ func BenchmarkContendedEvent(b *testing.B) {
 				turn++
 				changed.Broadcast()
 				l.Unlock()
+			}
+		})
+	})
+	onBothSides(b, "Once", func(b *testing.B, s *side) {
+		onces := make([]func(func()), b.N/members)
+		for i := range onces {
+			onces[i] = s.once()
+		}
+		s.run(members, func(int) {
+			for _, do := range onces {
+				do(s.yield)
 			}
 		})
 	})
@@ -137,7 +159,38 @@ func rally(b *testing.B, s *side, recv func(channel) (int, error)) {
 	})
 }
 
+// stream is the like for sends, over a channel with no buffer.
+func stream(b *testing.B, s *side, send func(channel) bool) {
+	values := s.channel(0)
+	s.run(2, func(id int) {
+		for range b.N {
+			if id == 0 {
+				values.Recv()
+			} else if !send(values) {
+				panic("a send reached its limit")
+			}
+		}
+	})
+}
+
 func BenchmarkLimit(b *testing.B) {
+	onBothSides(b, "SendTimeout", func(b *testing.B, s *side) {
+		stream(b, s, func(c channel) bool { return c.SendTimeout(0, time.Minute) })
+	})
+	onBothSides(b, "SendContext", func(b *testing.B, s *side) {
+		ctx := b.Context()
+		stream(b, s, func(c channel) bool { return c.SendContext(ctx, 0) == nil })
+	})
+	onBothSides(b, "AcquireContext", func(b *testing.B, s *side) {
+		ctx, permits := b.Context(), s.semaphore(1)
+		s.run(members, func(int) {
+			for range b.N / members {
+				must(permits.AcquireContext(ctx, 1))
+				s.yield()
+				permits.Release(1)
+			}
+		})
+	})
 	onBothSides(b, "Timeout", func(b *testing.B, s *side) {
 		rally(b, s, func(c channel) (int, error) { return c.RecvTimeout(time.Minute) })
 	})

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/weft/weft/futex"
 	"github.com/weft/weft/sync2"
 	"github.com/weft/weft/uthread"
 )
@@ -18,6 +19,8 @@ type side struct {
 	yield     func()
 	sleep     func(time.Duration)
 	mutex     func() sync.Locker
+	futex     func() sync.Locker
+	once      func() (do func(func()))
 	queueLock func() sync.Locker
 	rwMutex   func() rwLocker
 	cond      func(sync.Locker) cond
@@ -46,10 +49,13 @@ type (
 	}
 	semaphore interface {
 		Acquire(n int)
+		AcquireContext(ctx context.Context, n int) error
 		Release(n int)
 	}
 	channel interface {
 		Send(v int)
+		SendTimeout(v int, d time.Duration) bool
+		SendContext(ctx context.Context, v int) error
 		Recv() (int, bool)
 		RecvTimeout(d time.Duration) (int, error)
 		RecvContext(ctx context.Context) (int, error)
@@ -62,6 +68,8 @@ var weftSide = side{
 	yield:     uthread.Yield,
 	sleep:     uthread.Sleep,
 	mutex:     func() sync.Locker { return new(sync2.Mutex) },
+	futex:     func() sync.Locker { return new(futex.Mutex) },
+	once:      func() func(func()) { return new(sync2.Once).Do },
 	queueLock: func() sync.Locker { return new(sync2.QueueLock) },
 	rwMutex:   func() rwLocker { return new(sync2.RWMutex) },
 	cond:      func(l sync.Locker) cond { return sync2.NewCond(l) },
@@ -76,6 +84,8 @@ var goSide = side{
 	yield:     runtime.Gosched,
 	sleep:     time.Sleep,
 	mutex:     func() sync.Locker { return new(sync.Mutex) },
+	futex:     func() sync.Locker { return new(sync.Mutex) },
+	once:      func() func(func()) { return new(sync.Once).Do },
 	queueLock: func() sync.Locker { return make(tokens, 1) },
 	rwMutex:   func() rwLocker { return new(sync.RWMutex) },
 	cond:      func(l sync.Locker) cond { return sync.NewCond(l) },
@@ -102,6 +112,17 @@ func (t tokens) Acquire(n int) {
 	}
 }
 
+func (t tokens) AcquireContext(ctx context.Context, n int) error {
+	for range n {
+		select {
+		case t <- struct{}{}:
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+	return nil
+}
+
 func (t tokens) Release(n int) {
 	for range n {
 		t.Unlock()
@@ -126,7 +147,7 @@ func goBarrier(parties int) func() bool {
 	}
 }
 
-// A goChannel may have only one caller of RecvTimeout, since that reuses a timer, as careful Go does.
+// A goChannel may have only one caller with a timeout, since that reuses a timer, as careful Go does.
 type goChannel struct {
 	values chan int
 	timer  *time.Timer
@@ -140,15 +161,37 @@ func (c *goChannel) Recv() (int, bool) {
 	return v, ok
 }
 
-func (c *goChannel) RecvTimeout(d time.Duration) (int, error) {
+func (c *goChannel) after(d time.Duration) <-chan time.Time {
 	if c.timer == nil {
 		c.timer = time.NewTimer(d)
 	}
 	c.timer.Reset(d)
+	return c.timer.C
+}
+
+func (c *goChannel) SendTimeout(v int, d time.Duration) bool {
+	select {
+	case c.values <- v:
+		return true
+	case <-c.after(d):
+		return false
+	}
+}
+
+func (c *goChannel) SendContext(ctx context.Context, v int) error {
+	select {
+	case c.values <- v:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+func (c *goChannel) RecvTimeout(d time.Duration) (int, error) {
 	select {
 	case v := <-c.values:
 		return v, nil
-	case <-c.timer.C:
+	case <-c.after(d):
 		return 0, sync2.ErrTimeout
 	}
 }

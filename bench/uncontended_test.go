@@ -5,16 +5,16 @@ import (
 	"testing"
 	"time"
 
+	"github.com/weft/weft/futex"
 	"github.com/weft/weft/sync2"
 )
 
-// In these one thread has a primitive to itself. A second CPU would only be idle. One operation is the body of the loop.
+// In these one thread has a primitive to itself. One operation is the body of the loop.
 
-func alone(b *testing.B, name string, thread, goroutine func(b *testing.B)) {
-	b.Run(name, func(b *testing.B) { versus(b, 1, thread, goroutine) })
+func BenchmarkMutexUncontended(b *testing.B) {
+	benchmarkMutex(b, 1, 1)
+	benchmarkMutex(b, 1, 2)
 }
-
-func BenchmarkMutexUncontended(b *testing.B) { benchmarkMutex(b, 1, 1) }
 
 func BenchmarkUncontendedLock(b *testing.B) {
 	var (
@@ -29,7 +29,7 @@ func BenchmarkUncontendedLock(b *testing.B) {
 			<-token
 		}
 	}
-	alone(b, "TryLock", func(b *testing.B) {
+	onOneAndTwo(b, "TryLock", func(b *testing.B) {
 		for range b.N {
 			if mutex.TryLock() {
 				mutex.Unlock()
@@ -42,7 +42,7 @@ func BenchmarkUncontendedLock(b *testing.B) {
 			}
 		}
 	})
-	alone(b, "Read", func(b *testing.B) {
+	onOneAndTwo(b, "Read", func(b *testing.B) {
 		for range b.N {
 			rw.RLock()
 			rw.RUnlock() //nolint:staticcheck // the empty section is what is timed
@@ -53,7 +53,7 @@ func BenchmarkUncontendedLock(b *testing.B) {
 			goRW.RUnlock() //nolint:staticcheck // likewise
 		}
 	})
-	alone(b, "Write", func(b *testing.B) {
+	onOneAndTwo(b, "Write", func(b *testing.B) {
 		for range b.N {
 			rw.Lock()
 			rw.Unlock() //nolint:staticcheck // likewise
@@ -64,13 +64,25 @@ func BenchmarkUncontendedLock(b *testing.B) {
 			goRW.Unlock() //nolint:staticcheck // likewise
 		}
 	})
-	alone(b, "QueueLock", func(b *testing.B) {
+	inKernel := new(futex.Mutex)
+	onOneAndTwo(b, "Futex", func(b *testing.B) {
+		for range b.N {
+			inKernel.Lock()
+			inKernel.Unlock() //nolint:staticcheck // likewise
+		}
+	}, func(b *testing.B) {
+		for range b.N {
+			goMutex.Lock()
+			goMutex.Unlock() //nolint:staticcheck // likewise
+		}
+	})
+	onOneAndTwo(b, "QueueLock", func(b *testing.B) {
 		for range b.N {
 			inOrder.Lock()
 			inOrder.Unlock() //nolint:staticcheck // likewise
 		}
 	}, byToken)
-	alone(b, "Semaphore", func(b *testing.B) {
+	onOneAndTwo(b, "Semaphore", func(b *testing.B) {
 		for range b.N {
 			permits.Acquire(1)
 			permits.Release(1)
@@ -84,7 +96,7 @@ func BenchmarkUncontendedEvent(b *testing.B) {
 		jobs, goJobs       = new(sync2.WaitGroup), new(sync.WaitGroup)
 		once, goOnce       = new(sync2.Once), new(sync.Once)
 	)
-	alone(b, "Signal", func(b *testing.B) {
+	onOneAndTwo(b, "Signal", func(b *testing.B) {
 		for range b.N {
 			changed.Signal()
 			changed.Broadcast()
@@ -95,7 +107,7 @@ func BenchmarkUncontendedEvent(b *testing.B) {
 			goChanged.Broadcast()
 		}
 	})
-	alone(b, "WaitGroup", func(b *testing.B) {
+	onOneAndTwo(b, "WaitGroup", func(b *testing.B) {
 		for range b.N {
 			jobs.Add(1)
 			jobs.Done()
@@ -108,7 +120,7 @@ func BenchmarkUncontendedEvent(b *testing.B) {
 			goJobs.Wait()
 		}
 	})
-	alone(b, "Once", func(b *testing.B) {
+	onOneAndTwo(b, "Once", func(b *testing.B) {
 		for range b.N {
 			once.Do(func() {})
 		}
@@ -121,7 +133,7 @@ func BenchmarkUncontendedEvent(b *testing.B) {
 
 func BenchmarkUncontendedChan(b *testing.B) {
 	values, goValues := sync2.NewChan[int](1), &goChannel{values: make(chan int, 1)}
-	alone(b, "Buffered", func(b *testing.B) {
+	onOneAndTwo(b, "Buffered", func(b *testing.B) {
 		for i := range b.N {
 			values.Send(i)
 			values.Recv()
@@ -132,7 +144,7 @@ func BenchmarkUncontendedChan(b *testing.B) {
 			goValues.Recv()
 		}
 	})
-	alone(b, "Empty", func(b *testing.B) {
+	onOneAndTwo(b, "Empty", func(b *testing.B) {
 		for range b.N {
 			if _, err := values.TryRecv(); err == nil {
 				b.Fatal("it was not empty")
@@ -147,7 +159,7 @@ func BenchmarkUncontendedChan(b *testing.B) {
 			}
 		}
 	})
-	alone(b, "Timeout", func(b *testing.B) {
+	onOneAndTwo(b, "Timeout", func(b *testing.B) {
 		for i := range b.N {
 			values.Send(i)
 			got(values.RecvTimeout(time.Minute))
@@ -158,7 +170,7 @@ func BenchmarkUncontendedChan(b *testing.B) {
 			got(goValues.RecvTimeout(time.Minute))
 		}
 	})
-	alone(b, "Context", func(b *testing.B) {
+	onOneAndTwo(b, "Context", func(b *testing.B) {
 		ctx := b.Context()
 		for i := range b.N {
 			values.Send(i)
