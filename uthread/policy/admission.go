@@ -8,7 +8,7 @@ import (
 	"time"
 )
 
-// ErrRefused is wrapped by the error with which [EDF] refuses a hard thread that does not fit.
+// ErrRefused is wrapped by the error with which [EDF] or [RateMonotonic] refuses a hard thread that does not fit.
 var ErrRefused = errors.New("policy: hard thread refused")
 
 // Densities are integers in units of 2**-densityBits, rounded down. So a total of exactly 1 always fits,

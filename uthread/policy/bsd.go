@@ -19,6 +19,8 @@ import (
 //	load   = 59/60*load + 1/60*(runnable threads per CPU)
 //	recent = 2*load/(2*load+1)*recent + nice
 //
+// It publishes each thread's priority and recent, and its own load.
+//
 // On several CPUs, no thread waits while one of a lower priority runs on any of them. The load is per
 // CPU because otherwise busy threads would all sink to priority 0, where nice makes no difference.
 func BSD() Policy { return newBSD(Machine{}) }
@@ -61,7 +63,7 @@ type bsdState struct {
 func newBSD(m Machine) *bsd {
 	p := &bsd{cpus: max(1, m.CPUs), nextTick: bsdSlice, decay: noDecay}
 	for i := range p.waiting {
-		p.waiting[i].tracksAge = true
+		p.waiting[i] = preferring(older[bsdState])
 	}
 	return p
 }
@@ -118,7 +120,9 @@ func (p *bsd) Peek(time.Duration) *Task {
 			top, best = priority, n
 		}
 		if priority == top {
-			best = older(tr.oldestWhile(func(s *bsdState) bool { return p.priority(s) >= top }), best)
+			if n = tr.bestWhile(func(s *bsdState) bool { return p.priority(s) >= top }); older(n, best) {
+				best = n
+			}
 		}
 	}
 	return best.task
@@ -130,6 +134,16 @@ func (p *bsd) Slice(t *Task, _ time.Duration) time.Duration {
 
 func (p *bsd) Outranks(a, b *Task) bool {
 	return p.priority(&p.node(a).state) > p.priority(&p.node(b).state)
+}
+
+func (p *bsd) Publish(t *Task, put func(string, float64), _ time.Duration) {
+	if t == nil {
+		put("load", p.load)
+		return
+	}
+	s := p.node(t).state // a copy: rounding would let a look at the original change the schedule
+	put("priority", float64(p.priority(&s)))
+	put("recent", p.recent(&s)+float64(t.CPUTime-s.charged)/float64(bsdTick))
 }
 
 func (p *bsd) NextTick() time.Duration { return p.nextTick }

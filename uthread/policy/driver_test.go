@@ -24,7 +24,7 @@ const (
 	opSleep
 	opYield
 	opNextPeriod
-	opSet // sets the Priority and the Nice of job who to n
+	opSet // sets the Priority and the Nice of job who to n, and its Weight to match
 )
 
 func work(n int) step  { return step{op: opWork, n: n} }
@@ -206,7 +206,7 @@ func (m *machine) proceed(cpu int) {
 			m.leave(cpu, policy.Blocked)
 		case opSet:
 			other := m.threads[s.who]
-			other.Priority, other.Nice = s.n, s.n
+			other.Priority, other.Nice, other.Weight = s.n, s.n, policy.NiceWeight(s.n)
 			if u, ok := m.p.(policy.Updater); ok {
 				u.Changed(&other.Task, m.clock())
 			}

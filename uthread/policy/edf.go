@@ -33,20 +33,12 @@ type edf struct {
 	admission admission
 }
 
-type edfClass uint8
-
-const (
-	hard edfClass = iota
-	soft
-	background
-)
-
 // A hard task is ranked by a deadline of the policy's own, which is its job's as long as it behaves.
 // Picture it alone on a CPU slowed down to its density: deadline is when that CPU would finish the budget
 // that is left. Work is never due sooner than that, so a task that overruns, or that blocks and comes back
 // with its budget saved up, asks no more of any interval than admission set aside for it.
 type edfState struct {
-	class    edfClass
+	class    class
 	deadline time.Duration
 
 	// Hard tasks only.
@@ -71,7 +63,10 @@ func (*edf) Start(m Machine) (Policy, error) { return newEDF(m), nil }
 
 func (p *edf) Admit(t *Task, now time.Duration) (err error) {
 	s := &nodeOf[edfState](t).state
-	if s.class = classOf(t); s.class == hard {
+	if s.class = classOf(t); s.class != hard {
+		return nil
+	}
+	if err = refusePinned(t, p.admission.cpus); err == nil {
 		s.share, err = p.admission.admit(t.Periodic, now)
 	}
 	return err
@@ -219,18 +214,6 @@ func (s *edfState) replenish(c *Periodic, now time.Duration) bool {
 
 // paidUp returns when the slowed CPU would have done all that the task has run so far.
 func (s *edfState) paidUp(c *Periodic) time.Duration { return s.deadline - c.stretch(s.budget) }
-
-func classOf(t *Task) edfClass {
-	switch {
-	case t.Periodic == nil:
-		return background
-	case t.Periodic.Hard:
-		return hard
-	}
-	return soft
-}
-
-func (c *Periodic) deadline() time.Duration { return cmp.Or(c.Deadline, c.Period) }
 
 // stretch returns how long work, which is at most the budget, takes at the speed of c's density.
 func (c *Periodic) stretch(work time.Duration) time.Duration {

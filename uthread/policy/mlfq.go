@@ -2,7 +2,6 @@ package policy
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -18,6 +17,8 @@ import (
 // At every multiple of boost, all threads go to the top: first those that wait, in the order in which
 // they would have run, then those that were running, whose slices end there if they were below the top.
 // A boost of 0 means never, and then low threads can starve.
+//
+// It publishes each thread's level, which is 0 at the top. [TextbookMLFQ] has the rules that stop a thread gaming these.
 //
 // On several CPUs, no thread waits while one of a lower level runs on any of them.
 //
@@ -40,18 +41,25 @@ type mlfq struct {
 }
 
 func (p *mlfq) Start(Machine) (Policy, error) {
-	if len(p.quanta) == 0 {
-		return nil, errors.New("policy: MLFQ has no quanta; give one for each level")
-	}
-	for i, q := range p.quanta {
-		if q <= 0 {
-			return nil, fmt.Errorf("policy: MLFQ quanta[%d] is %v; it must be positive", i, q)
-		}
-	}
-	if p.boost < 0 {
-		return nil, fmt.Errorf("policy: MLFQ boost is %v; it must be positive, or 0 for never", p.boost)
+	if err := checkLevels("MLFQ", p.quanta, p.boost); err != nil {
+		return nil, err
 	}
 	return MLFQ(p.quanta, p.boost), nil
+}
+
+func checkLevels(name string, quanta []time.Duration, boost time.Duration) error {
+	if len(quanta) == 0 {
+		return fmt.Errorf("policy: %s has no quanta; give one for each level", name)
+	}
+	for i, q := range quanta {
+		if q <= 0 {
+			return fmt.Errorf("policy: %s quanta[%d] is %v; it must be positive", name, i, q)
+		}
+	}
+	if boost < 0 {
+		return fmt.Errorf("policy: %s boost is %v; it must be positive, or 0 for never", name, boost)
+	}
+	return nil
 }
 
 // Admit and Left put a task at the top ahead of Ready, so that Outranks is right about one that is arriving.
@@ -104,6 +112,16 @@ func (p *mlfq) Slice(t *Task, now time.Duration) time.Duration {
 
 func (p *mlfq) Outranks(a, b *Task) bool {
 	return p.level(nodeOf[struct{}](a)) < p.level(nodeOf[struct{}](b))
+}
+
+func (p *mlfq) Publish(t *Task, put func(string, float64), now time.Duration) {
+	switch {
+	case t == nil:
+	case now >= p.nextBoost:
+		put("level", 0)
+	default:
+		put("level", float64(p.level(nodeOf[struct{}](t))))
+	}
 }
 
 func (p *mlfq) advance(now time.Duration) {

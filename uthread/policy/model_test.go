@@ -300,7 +300,7 @@ func drawJobs(t *rapid.T, unit time.Duration, span, level int) []job {
 		j := &jobs[i]
 		j.at = between(t, "at", 0, span)
 		j.task.Priority = between(t, "level", -level, level)
-		j.task.Nice = j.task.Priority
+		j.task.Nice, j.task.Weight = j.task.Priority, policy.NiceWeight(j.task.Priority)
 		j.task.Estimate = time.Duration(max(0, between(t, "estimate", -span, 2*span))) * unit
 		j.task.Quantum = rapid.SampledFrom([]time.Duration{0, 0, 0, 0, unit, 7 * unit, policy.Forever}).Draw(t, "own")
 		for range between(t, "steps", 1, 5) {

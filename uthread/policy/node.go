@@ -14,7 +14,7 @@ type node[S any] struct {
 	weight         uint32
 	child          [2]*node[S]
 	parent         *node[S]
-	oldest         *node[S] // the lowest ticket in this subtree, if the tree keeps track
+	best           *node[S] // in this subtree, if the tree has a preference
 }
 
 const left, right = 0, 1
@@ -45,3 +45,6 @@ func (n *node[S]) taskOrNil() *Task {
 func (n *node[S]) before(other *node[S]) bool {
 	return n.rank < other.rank || n.rank == other.rank && n.ticket < other.ticket
 }
+
+// older reports whether a has the lower ticket.
+func older[S any](a, b *node[S]) bool { return a.ticket < b.ticket }

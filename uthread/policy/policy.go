@@ -9,7 +9,7 @@ import (
 )
 
 // A Policy holds the runnable threads and decides which runs next. One instance serves all the CPUs
-// of a runtime. Two methods make a complete policy; the other interfaces of this package are optional.
+// of a runtime, unless it is a [Partitioner]. Two methods make a complete policy; the other interfaces of this package are optional.
 //
 // The runtime makes one call at a time, with interrupts masked, so a policy needs no locks. It must
 // not block or call into uthread or sync2. now is the runtime's clock and never goes back.
@@ -21,7 +21,7 @@ type Policy interface {
 }
 
 // A Task is a thread as a policy sees it. The runtime writes every field but Data, and brings them
-// up to date before each call that is given the task.
+// up to date before each call that is given the task. The CPUTime of a running task is up to date in every call.
 type Task struct {
 	ID       uint64        // unique in its runtime
 	Name     string        // empty if the thread has none
@@ -33,6 +33,9 @@ type Task struct {
 	Periodic *Periodic     // nil unless the thread is periodic
 	Release  time.Duration // when a periodic thread's current job was released
 	Data     any           // the policy's own; nil at first
+	Weight   int           // its claim on a shared CPU, from 1 to MaxWeight: its own, or else NiceWeight(Nice)
+	Affinity Affinity      // the CPUs that it may run on
+	LastCPU  int           // where it runs, or ran last; -1 until it has run
 }
 
 // Periodic describes a thread that does one job in each period.
@@ -46,7 +49,7 @@ type Periodic struct {
 // Reason says why a task became runnable or stopped being so.
 type Reason uint8
 
-// The reasons given to [Policy.Ready], and the last two to [Observer.Left].
+// The reasons given to [Policy.Ready], and Blocked and Ended to [Observer.Left].
 const (
 	Created   Reason = iota // it has not run yet
 	Woken                   // it was blocked or asleep
@@ -55,9 +58,10 @@ const (
 	Displaced               // a task that outranks it took its CPU
 	Blocked                 // it waits or sleeps
 	Ended                   // it will never run again
+	Migrated                // it was waiting in another CPU's queue; see Balancer
 )
 
-var reasonNames = [...]string{"created", "woken", "yielded", "expired", "displaced", "blocked", "ended"}
+var reasonNames = [...]string{"created", "woken", "yielded", "expired", "displaced", "blocked", "ended", "migrated"}
 
 // String returns the name of the constant in lower case.
 func (r Reason) String() string {
@@ -108,7 +112,7 @@ type Observer interface {
 	Left(t *Task, why Reason, now time.Duration)
 }
 
-// An Updater is told when a task's Priority, Nice or Quantum has changed.
+// An Updater is told when a task's Priority, Nice or Quantum has changed. Its Weight may have changed with its Nice.
 type Updater interface {
 	// Changed is called for a task in any state: waiting in the policy, running or blocked.
 	Changed(t *Task, now time.Duration)
@@ -139,4 +143,11 @@ type Admitter interface {
 type Prioritizer interface {
 	// Prioritizes reports whether that should be so.
 	Prioritizes() bool
+}
+
+// A Publisher lets its state be seen. Programs read the values through uthread, and traces show them as counters.
+type Publisher interface {
+	// Publish calls put with each value that the policy has for t or, if t is nil, for itself. t has been given to
+	// Ready, and may be in any state but ended. Publish must change nothing that decides who runs.
+	Publish(t *Task, put func(name string, value float64), now time.Duration)
 }

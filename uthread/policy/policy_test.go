@@ -34,6 +34,12 @@ var builtIn = map[string]policy.Policy{
 	"MLFQ":       policy.MLFQ([]time.Duration{ms, 2 * ms, 4 * ms}, 20*ms),
 	"BSD":        policy.BSD(),
 	"EDF":        policy.EDF(),
+
+	"TextbookMLFQ":  policy.TextbookMLFQ([]time.Duration{ms, 2 * ms, 4 * ms}, []int{2, 1, 1}, 20*ms),
+	"Lottery":       policy.Lottery(1),
+	"Stride":        policy.Stride(),
+	"EEVDF":         policy.EEVDF(),
+	"RateMonotonic": policy.RateMonotonic(),
 }
 
 var oneCPU = policy.Machine{CPUs: 1, Quantum: ms}
@@ -58,8 +64,11 @@ func TestStartMakesAFreshInstanceOfTheSameType(t *testing.T) {
 
 func TestDisplacedTaskKeepsItsPlace(t *testing.T) {
 	forEachPolicy(t, func(t *testing.T, p policy.Policy) {
+		if p == builtIn["Lottery"] { // it has no places
+			return
+		}
 		p = start(t, p, oneCPU)
-		a, b := &policy.Task{}, &policy.Task{}
+		a, b := &policy.Task{ID: 1}, &policy.Task{ID: 2}
 		p.Ready(a, policy.Created, 0)
 		p.Ready(b, policy.Created, 0)
 		p.Ready(p.Next(0), policy.Displaced, 0)
@@ -79,7 +88,7 @@ func newCrowd(t require.TestingT, p policy.Policy, n int) *crowd {
 	c := &crowd{p: start(t, p, oneCPU)}
 	c.timer, _ = c.p.(policy.Timer)
 	for i := range n {
-		task := &policy.Task{Priority: i % 100, Nice: i%5 - 2, Estimate: time.Duration(i%7) * time.Second}
+		task := &policy.Task{ID: uint64(i), Weight: 1000 + i%5, Priority: i % 100, Nice: i%5 - 2, Estimate: time.Duration(i%7) * time.Second}
 		if i%3 > 0 {
 			task.Periodic = every(3*n, 1, i%3 == 1)
 		}
@@ -147,7 +156,7 @@ func BenchmarkTurn(b *testing.B) {
 func TestReasonsHaveNames(t *testing.T) {
 	assert.Equal(t, "created", policy.Created.String())
 	assert.Equal(t, "ended", policy.Ended.String())
-	assert.Equal(t, "Reason(7)", (policy.Ended + 1).String())
+	assert.Equal(t, "Reason(8)", (policy.Migrated + 1).String())
 }
 
 func TestRoundRobinKnownAnswer(t *testing.T) {
@@ -225,12 +234,16 @@ func TestBoostEndsStarvation(t *testing.T) {
 	assert.Equal(t, []string{"AABBAAAAAABBAABBBBBB"}, run(10*ms))
 }
 
-func TestMLFQRefusesBadSettings(t *testing.T) {
+func TestBadSettingsAreRefused(t *testing.T) {
 	for want, p := range map[string]policy.Policy{
-		"no quanta":         policy.MLFQ(nil, 0),
-		"quanta[1] is 0s":   policy.MLFQ([]time.Duration{ms, 0}, 0),
-		"quanta[0] is -1ms": policy.MLFQ([]time.Duration{-ms}, 0),
-		"boost is -1ms":     policy.MLFQ([]time.Duration{ms}, -ms),
+		"no quanta":                  policy.MLFQ(nil, 0),
+		"quanta[1] is 0s":            policy.MLFQ([]time.Duration{ms, 0}, 0),
+		"quanta[0] is -1ms":          policy.MLFQ([]time.Duration{-ms}, 0),
+		"TextbookMLFQ has no quanta": policy.TextbookMLFQ(nil, nil, 0),
+		"2 quanta and 1 allotments":  policy.TextbookMLFQ([]time.Duration{ms, ms}, []int{1}, 0),
+		"allotments[1] is 0":         policy.TextbookMLFQ([]time.Duration{ms, ms}, []int{1, 0}, 0),
+		"nil source":                 policy.LotteryFrom(nil),
+		"boost is -1ms":              policy.MLFQ([]time.Duration{ms}, -ms),
 	} {
 		_, err := p.(policy.Starter).Start(oneCPU)
 		assert.ErrorContains(t, err, want)

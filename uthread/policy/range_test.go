@@ -20,7 +20,9 @@ func extreme(t *rapid.T, least time.Duration) time.Duration {
 func TestExtremeTimesKeepTheContract(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		mlfq := policy.MLFQ([]time.Duration{extreme(t, 1), extreme(t, 1)}, extreme(t, 1))
-		p := rapid.SampledFrom([]policy.Policy{policy.Priority(), policy.SRPT(), mlfq, policy.BSD(), policy.EDF()}).Draw(t, "policy")
+		textbook := policy.TextbookMLFQ([]time.Duration{extreme(t, 1), extreme(t, 1)}, []int{1, 1}, extreme(t, 1))
+		p := rapid.SampledFrom([]policy.Policy{policy.Priority(), policy.SRPT(), mlfq, policy.BSD(), policy.EDF(), textbook,
+			policy.EEVDF(), policy.RateMonotonic()}).Draw(t, "policy")
 		p = start(t, p, policy.Machine{CPUs: 1, Quantum: extreme(t, 1)})
 		now, budget := extreme(t, 0), extreme(t, 1)
 		deadline := extreme(t, budget)

@@ -14,6 +14,8 @@ import "time"
 // so a wrong guess cannot hold a CPU for good. It is ranked anew when that time is used, but is given
 // at least a quantum.
 //
+// It publishes what it takes to be remaining of each thread, in milliseconds.
+//
 // On several CPUs the shortest threads run. That is a good heuristic there, but not optimal.
 func SRPT() Policy { return &srpt{} }
 
@@ -80,6 +82,12 @@ func (p *srpt) Peek(time.Duration) *Task { return p.waiting.first.taskOrNil() }
 
 func (p *srpt) Slice(t *Task, _ time.Duration) time.Duration {
 	return max(remaining(t), quantum(t, p.quantum))
+}
+
+func (*srpt) Publish(t *Task, put func(string, float64), _ time.Duration) {
+	if t != nil {
+		put("remaining", milliseconds(remaining(t)))
+	}
 }
 
 func (*srpt) Outranks(a, b *Task) bool { return remaining(a) < remaining(b) }

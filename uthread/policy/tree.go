@@ -8,22 +8,37 @@ import "cmp"
 type tree[S any] struct {
 	root, first *node[S]
 	seed        uint64
-	tracksAge   bool // it keeps node.oldest, for oldestWhile
+
+	// summarize, unless it is nil, works out what a node keeps about its subtree from what its children keep. It reports whether
+	// that has changed.
+	summarize func(*node[S]) bool
+	prefer    func(a, b *node[S]) bool // see preferring
+}
+
+// preferring returns a tree that can answer bestWhile.
+func preferring[S any](prefer func(a, b *node[S]) bool) tree[S] {
+	return tree[S]{prefer: prefer, summarize: func(n *node[S]) bool {
+		old := n.best
+		n.best = n
+		for _, c := range n.child {
+			if c != nil && prefer(c.best, n.best) {
+				n.best = c.best
+			}
+		}
+		return n.best != old
+	}}
 }
 
 // insert adds n, in order of state if there is a function to compare that, and otherwise of rank. Equals are in order of
 // ticket. None of these may change until n is removed.
 func (tr *tree[S]) insert(n *node[S], compare func(a, b *S) int) {
 	tr.seed = tr.seed*6364136223846793005 + 1442695040888963407 // Knuth's linear congruential generator
-	n.queued, n.weight, n.oldest = true, uint32(tr.seed>>32), n
+	n.queued, n.weight = true, uint32(tr.seed>>32)
 
 	var parent *node[S]
 	link, rightTurns := &tr.root, 0
 	for *link != nil {
 		parent = *link
-		if tr.tracksAge && n.ticket < parent.oldest.ticket {
-			parent.oldest = n
-		}
 		order := cmp.Compare(n.rank, parent.rank)
 		if compare != nil {
 			order = compare(&n.state, &parent.state)
@@ -37,6 +52,10 @@ func (tr *tree[S]) insert(n *node[S], compare func(a, b *S) int) {
 	n.parent, *link = parent, n
 	if rightTurns == 0 {
 		tr.first = n
+	}
+	if tr.summarize != nil {
+		tr.summarize(n)
+		tr.summarizeFrom(parent)
 	}
 	for n.parent != nil && n.weight > n.parent.weight {
 		tr.raise(n)
@@ -63,10 +82,17 @@ func (tr *tree[S]) remove(n *node[S]) {
 		only = n.child[right]
 	}
 	tr.replace(n, only)
-	for p := n.parent; p != nil && tr.tracksAge && p.oldest == n; p = p.parent {
-		p.findOldest()
+	if tr.summarize != nil {
+		tr.summarizeFrom(n.parent)
 	}
-	n.queued, n.parent, n.child, n.oldest = false, nil, [2]*node[S]{}, nil
+	n.queued, n.parent, n.child, n.best = false, nil, [2]*node[S]{}, nil
+}
+
+// summarizeFrom follows a change to the children of n, which may be nil.
+func (tr *tree[S]) summarizeFrom(n *node[S]) {
+	for n != nil && tr.summarize(n) {
+		n = n.parent
+	}
 }
 
 // pop removes and returns the node that sorts first, or nil.
@@ -78,21 +104,22 @@ func (tr *tree[S]) pop() *node[S] {
 	return n
 }
 
-// oldestWhile returns the lowest ticket among the leading nodes for which ok is true, or nil.
+// bestWhile returns the node that the tree prefers among the leading ones for which ok is true, or nil.
 // Once ok is false for a node, it must be false for all that sort after it.
-func (tr *tree[S]) oldestWhile(ok func(*S) bool) *node[S] {
-	if tr.root != nil && ok(&tr.root.oldest.state) {
-		return tr.root.oldest
+func (tr *tree[S]) bestWhile(ok func(*S) bool) (best *node[S]) {
+	if tr.root != nil && ok(&tr.root.best.state) {
+		return tr.root.best
 	}
-	var best *node[S]
 	for n := tr.root; n != nil; {
 		if !ok(&n.state) {
 			n = n.child[left]
 			continue
 		}
-		best = older(best, n)
-		if l := n.child[left]; l != nil {
-			best = older(best, l.oldest)
+		if best == nil || tr.prefer(n, best) {
+			best = n
+		}
+		if l := n.child[left]; l != nil && tr.prefer(l.best, best) {
+			best = l.best
 		}
 		n = n.child[right]
 	}
@@ -112,9 +139,9 @@ func (tr *tree[S]) raise(n *node[S]) {
 	}
 	tr.replace(p, n)
 	n.child[1-side], p.parent = p, n
-	if tr.tracksAge {
-		p.findOldest()
-		n.findOldest()
+	if tr.summarize != nil {
+		tr.summarize(p)
+		tr.summarize(n)
 	}
 }
 
@@ -134,19 +161,16 @@ func (tr *tree[S]) replace(old, n *node[S]) {
 	}
 }
 
-func (n *node[S]) findOldest() {
-	n.oldest = n
-	for _, c := range n.child {
-		if c != nil {
-			n.oldest = older(n.oldest, c.oldest)
+// next returns the node after n in its tree, or nil.
+func (n *node[S]) next() *node[S] {
+	if below := n.child[right]; below != nil {
+		for below.child[left] != nil {
+			below = below.child[left]
 		}
+		return below
 	}
-}
-
-// older returns the node with the lower ticket. Only a may be nil.
-func older[S any](a, b *node[S]) *node[S] {
-	if a == nil || b.ticket < a.ticket {
-		return b
+	for n.parent != nil && n.parent.child[right] == n {
+		n = n.parent
 	}
-	return a
+	return n.parent
 }

@@ -11,7 +11,7 @@ import (
 
 func TestTreeAgreesWithAList(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		tr := tree[int]{tracksAge: true}
+		tr := preferring(older[int])
 		var list []*node[int] // in the order of the tickets
 		for ticket := range uint64(100) {
 			n := &node[int]{state: rapid.IntRange(0, 9).Draw(t, "key"), turn: turn{ticket: ticket}}
@@ -23,7 +23,7 @@ func TestTreeAgreesWithAList(t *testing.T) {
 			}
 			require.Same(t, slices.MaxFunc(list, func(a, b *node[int]) int { return cmp.Compare(a.state, b.state) }), tr.first)
 			oldest := slices.IndexFunc(list, func(m *node[int]) bool { return m.state >= n.state })
-			require.Same(t, list[oldest], tr.oldestWhile(func(key *int) bool { return *key >= n.state }))
+			require.Same(t, list[oldest], tr.bestWhile(func(key *int) bool { return *key >= n.state }))
 		}
 	})
 }

@@ -58,3 +58,6 @@ func after(at, d time.Duration) time.Duration {
 	}
 	return at + d
 }
+
+// milliseconds is the unit in which the built-in policies publish times.
+func milliseconds(d time.Duration) float64 { return float64(d) / float64(time.Millisecond) }

@@ -1,0 +1,319 @@
+package policy_test
+
+import (
+	"cmp"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	"pgregory.net/rapid"
+
+	"github.com/weft/weft/uthread/policy"
+)
+
+// The policies that share by weight, against models that keep a list and add it up for every decision.
+
+type lotteryModel struct {
+	source  rand.Source
+	waiting []*policy.Task
+}
+
+func (m *lotteryModel) Ready(t *policy.Task, _ policy.Reason, _ time.Duration) {
+	m.waiting = append(m.waiting, t)
+}
+
+func (m *lotteryModel) Next(time.Duration) *policy.Task {
+	slices.SortFunc(m.waiting, func(a, b *policy.Task) int { return cmp.Compare(a.ID, b.ID) })
+	var tickets []*policy.Task
+	for _, t := range m.waiting {
+		tickets = append(tickets, slices.Repeat([]*policy.Task{t}, t.Weight)...)
+	}
+	if tickets == nil {
+		return nil
+	}
+	winner := tickets[m.source.Uint64()%uint64(len(tickets))]
+	m.waiting = slices.DeleteFunc(m.waiting, func(t *policy.Task) bool { return t == winner })
+	return winner
+}
+
+func TestLotteryAgreesWithItsModel(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		seed, jobs := rapid.Uint64().Draw(t, "seed"), drawJobs(t, ms, 15, 0)
+		for i := range jobs {
+			jobs[i].task.Weight = between(t, "tickets", 1, 5)
+		}
+		agree(t, drawMachine(t), policy.Lottery(seed), &lotteryModel{source: rand.NewPCG(seed, 0)}, jobs)
+	})
+}
+
+// A sharer is a task in the other two models. Its service is its virtual time times its weight.
+type sharer struct {
+	*policy.Task
+	waiting, displaces         bool
+	weight, service            int64 // weight is 0 while it is blocked
+	pass, deadline, lag, place int64
+	seen, began                time.Duration // CPUTime
+}
+
+type sharers struct {
+	quantum time.Duration
+	all     []*sharer
+}
+
+func (m *sharers) of(t *policy.Task) *sharer {
+	if t.Data == nil {
+		t.Data = &sharer{Task: t}
+		m.all = append(m.all, t.Data.(*sharer))
+	}
+	return t.Data.(*sharer)
+}
+
+func (m *sharers) slice(s *sharer) time.Duration { return cmp.Or(s.Quantum, m.quantum, policy.Forever) }
+
+func (m *sharers) request(s *sharer) time.Duration {
+	if m.slice(s) == policy.Forever {
+		return ms
+	}
+	return m.slice(s)
+}
+
+func (m *sharers) sums() (weight, service int64) {
+	for _, s := range m.all {
+		if s.weight > 0 {
+			weight, service = weight+s.weight, service+s.service
+		}
+	}
+	return weight, service
+}
+
+func (m *sharers) best(ok func(*sharer) bool, order func(a, b *sharer) int) *sharer {
+	candidates := slices.DeleteFunc(slices.Clone(m.all), func(s *sharer) bool { return !s.waiting || !ok(s) })
+	if len(candidates) == 0 {
+		return nil
+	}
+	return slices.MinFunc(candidates, order)
+}
+
+func floorDiv(a, b int64) int64 { return (a - (a%b+b)%b) / b }
+
+// In the model of Stride, service is what a pass has been too coarse to count.
+type strideModel struct {
+	sharers
+	global sharer
+}
+
+func (m *strideModel) charge(s *sharer, least time.Duration) {
+	total, _ := m.sums()
+	used := 1024 * int64(max(s.CPUTime-s.seen, least))
+	for who, weight := range map[*sharer]int64{s: s.weight, &m.global: total} {
+		who.pass, who.service = who.pass+(who.service+used)/weight, (who.service+used)%weight
+	}
+	s.seen, s.weight = s.CPUTime, 0
+}
+
+func (m *strideModel) Ready(t *policy.Task, why policy.Reason, _ time.Duration) {
+	s := m.of(t)
+	switch {
+	case why == policy.Yielded:
+		m.charge(s, m.request(s))
+	case why == policy.Expired:
+		m.charge(s, 0)
+	case s.pass < m.global.pass:
+		s.pass, s.service = m.global.pass, 0
+	}
+	s.waiting, s.weight = true, int64(t.Weight)
+}
+
+func (m *strideModel) Left(t *policy.Task, _ policy.Reason, _ time.Duration) { m.charge(m.of(t), 0) }
+
+func (m *strideModel) Next(time.Duration) *policy.Task {
+	s := m.best(func(*sharer) bool { return true }, func(a, b *sharer) int { return cmp.Or(cmp.Compare(a.pass, b.pass), cmp.Compare(a.ID, b.ID)) })
+	if s == nil {
+		return nil
+	}
+	if s.waiting = false; s.pass > m.global.pass {
+		m.global = sharer{pass: s.pass}
+	}
+	return s.Task
+}
+
+func TestStrideAgreesWithItsModel(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		m := drawMachine(t)
+		agree(t, m, policy.Stride(), &strideModel{sharers: sharers{quantum: m.quantum}}, drawJobs(t, ms, 15, 20))
+	})
+}
+
+func weighted(weights ...int) []job {
+	jobs := batch(slices.Repeat([]int{forever}, len(weights))...)
+	for i, w := range weights {
+		jobs[i].task.Weight = w
+	}
+	return jobs
+}
+
+// The example in the chapter on proportional share of "Operating Systems: Three Easy Pieces".
+func TestStrideKnownAnswer(t *testing.T) {
+	assert.Equal(t, []string{"ABCCCACCABCCCACC"}, machine{quantum: ms, limit: 16}.run(t, policy.Stride(), weighted(100, 50, 250)).timeline())
+}
+
+type eevdfModel struct {
+	sharers
+	idleAt, places, debt int64 // idleAt is the average when the queue was last in use
+}
+
+func (m *eevdfModel) average() int64 {
+	for _, s := range m.all {
+		s.service, s.seen = s.service+1024*int64(s.CPUTime-s.seen), s.CPUTime
+	}
+	if weight, service := m.sums(); weight > 0 {
+		m.idleAt = floorDiv(service, weight)
+	}
+	return m.idleAt
+}
+
+func (m *eevdfModel) eligible(s *sharer) bool {
+	average := m.average()
+	return floorDiv(s.service, s.weight) <= average
+}
+
+func (m *eevdfModel) Ready(t *policy.Task, why policy.Reason, now time.Duration) {
+	s := m.of(t)
+	if m.average(); why == policy.Yielded {
+		s.service += 1024 * int64(max(m.request(s)-(t.CPUTime-s.began), 0))
+	}
+	if why == policy.Created {
+		s.lag, m.debt = m.debt, 0
+	}
+	joins := s.weight != int64(t.Weight)
+	if joins {
+		if s.weight > 0 {
+			m.Left(t, why, now)
+		}
+		average := m.average()
+		if weight, service := m.sums(); weight > 0 {
+			average = floorDiv(service-s.lag, weight)
+		} else {
+			s.lag = 0
+		}
+		s.weight = int64(t.Weight)
+		s.service = s.weight*average - s.lag
+		s.displaces = m.eligible(s)
+	}
+	if s.waiting = true; joins || why != policy.Displaced || t.CPUTime-s.began >= m.slice(s) {
+		m.places++
+		s.place, s.began, s.deadline = m.places, t.CPUTime, floorDiv(s.service, s.weight)+1024*int64(m.request(s))/s.weight
+	}
+}
+
+func (m *eevdfModel) Left(t *policy.Task, why policy.Reason, _ time.Duration) {
+	s, average := m.of(t), m.average()
+	limit := 2 * 1024 * int64(m.request(s))
+	s.lag, s.weight = min(max(s.weight*average-s.service, -limit), limit), 0
+	if why == policy.Ended {
+		m.debt = min(s.lag, 0)
+	}
+}
+
+func (m *eevdfModel) Changed(t *policy.Task, now time.Duration) {
+	if m.of(t).waiting {
+		m.Ready(t, policy.Displaced, now)
+	}
+}
+
+func (m *eevdfModel) Peek(time.Duration) *policy.Task {
+	s := m.best(m.eligible, func(a, b *sharer) int {
+		return cmp.Or(cmp.Compare(a.deadline, b.deadline), cmp.Compare(a.place, b.place))
+	})
+	if s == nil {
+		return nil
+	}
+	return s.Task
+}
+
+func (m *eevdfModel) Next(now time.Duration) *policy.Task {
+	t := m.Peek(now)
+	if t != nil {
+		m.of(t).waiting, m.of(t).displaces = false, false
+	}
+	return t
+}
+
+func (m *eevdfModel) Outranks(a, b *policy.Task) bool {
+	return m.of(a).displaces && m.of(a).deadline < m.of(b).deadline
+}
+
+func (m *eevdfModel) Slice(t *policy.Task, _ time.Duration) time.Duration {
+	return m.slice(m.of(t)) - (t.CPUTime - m.of(t).began)
+}
+
+func TestEEVDFAgreesWithItsModel(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		m := drawMachine(t)
+		m.cpus = 1
+		jobs := drawJobs(t, ms, 15, rapid.SampledFrom([]int{0, 3, 20}).Draw(t, "nicest"))
+		agree(t, m, policy.EEVDF(), &eevdfModel{sharers: sharers{quantum: m.quantum}}, jobs)
+	})
+}
+
+// That is the theorem of Stoica and Abdel-Wahab.
+func TestEEVDFKeepsEveryTaskWithinAQuantumOfItsShare(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		weights, quantum := rapid.SliceOfN(rapid.IntRange(1, 5000), 2, 10).Draw(t, "weights"), between(t, "quantum", 1, 4)
+		line := machine{quantum: time.Duration(quantum) * ms, limit: 200}.run(t, policy.EEVDF(), weighted(weights...)).timeline()[0]
+		total := 0
+		for _, w := range weights {
+			total += w
+		}
+		for now := range line {
+			for i, w := range weights {
+				require.InDelta(t, float64(now*w)/float64(total), strings.Count(line[:now], string(rune('A'+i))), float64(quantum)+1e-3, line)
+			}
+		}
+	})
+}
+
+func TestSharesFollowWeights(t *testing.T) {
+	for _, name := range []string{"Lottery", "Stride", "EEVDF"} {
+		line := machine{quantum: ms, limit: 20_000}.run(t, builtIn[name], weighted(1, 2, 7)).timeline()[0]
+		for letter, want := range map[string]int{"A": 2000, "B": 4000, "C": 14_000} {
+			assert.InEpsilon(t, want, strings.Count(line, letter), 0.05, "%s under %s", letter, name)
+		}
+	}
+}
+
+// At a weight of 1, virtual time wraps round in 104 days.
+func TestSharesSurviveTheWrapOfVirtualTime(t *testing.T) {
+	for _, name := range []string{"Stride", "EEVDF"} {
+		line := machine{unit: time.Hour, quantum: time.Hour, limit: 20_000}.run(t, builtIn[name], weighted(1, 3)).timeline()[0]
+		assert.NotContains(t, line, "AA", name)
+		assert.Equal(t, 5000, strings.Count(line, "A"), name)
+	}
+}
+
+func TestSleepingSavesUpNoClaim(t *testing.T) {
+	for _, name := range []string{"Stride", "EEVDF"} {
+		jobs := weighted(1024, 1024)
+		jobs[1].steps = []step{work(1), sleep(100), work(forever)}
+		assert.NotContains(t, machine{quantum: ms, limit: 200}.run(t, builtIn[name], jobs).timeline()[0], "BBB", name)
+	}
+}
+
+func TestNiceWeights(t *testing.T) {
+	for nice, want := range map[int]int{-99: 88818, -20: 88818, -1: 1280, 0: 1024, 1: 819, 20: 12} {
+		assert.Equal(t, want, policy.NiceWeight(nice))
+	}
+}
+
+func TestAffinityIsASet(t *testing.T) {
+	a := policy.OnCPUs(9, 0, 9, policy.MaxCPUs-1)
+	assert.Equal(t, "0 9 4095", a.String())
+	assert.True(t, a == policy.OnCPUs(a.CPUs()...) && a.Allows(9) && !a.Allows(8))
+	assert.True(t, policy.OnCPUs().Allows(77))
+	assert.False(t, policy.OnCPUs(1).Allows(77))
+	assert.PanicsWithError(t, "policy: there is no CPU -1; they are numbered from 0 to 4095", func() { policy.OnCPUs(-1) })
+}
