@@ -24,6 +24,9 @@ type Config struct {
 	// Virtual runs the threads on a simulated clock, which only Work and Sleep move. Runs are exact and
 	// repeatable, and use no signals. It implies Isolated.
 	Virtual bool
+	// SwitchCost is the simulated time that a CPU spends each time it is given a thread, before that runs and its slice
+	// begins. MigrationCost is added if the thread last ran on another CPU. They count as the thread's waiting time.
+	SwitchCost, MigrationCost time.Duration
 
 	// Isolated promises that no goroutine, and no other runtime, will wake these threads. The runtime can
 	// then report ErrDeadlock when all of them are blocked with no timer, context or Blocking call pending.
@@ -34,7 +37,7 @@ type Config struct {
 	// MaxSpares limits the carriers that may be blocked in the Go runtime or the kernel, or tied to a
 	// thread by runtime.LockOSThread. 0 means 2,000. See ErrCarrierLimit.
 	MaxSpares int
-	// Tracer receives scheduling events. See package trace.
+	// Tracer receives scheduling events and, if it is a NoteTracer, notes. See package trace.
 	Tracer Tracer
 	// Warn is told of trouble that does not stop the runtime, such as a masked thread that seems stuck.
 	// It is called on a goroutine of its own. nil prints to standard error.
@@ -47,7 +50,7 @@ const NoPreemption time.Duration = core.NoPreemption
 const (
 	defaultQuantum   = time.Millisecond
 	defaultMaxSpares = 2000
-	maxCPUs          = 4096
+	maxCPUs          = policy.MaxCPUs
 )
 
 var (
@@ -70,6 +73,10 @@ func (cfg Config) withDefaults() (Config, error) {
 		return cfg, fmt.Errorf("uthread: Config.CPUs is %d; it must be from 1 to %d, or 0 for GOMAXPROCS", cfg.CPUs, maxCPUs)
 	case cfg.MaxSpares < 0:
 		return cfg, fmt.Errorf("uthread: Config.MaxSpares is %d; it must not be negative", cfg.MaxSpares)
+	case min(cfg.SwitchCost, cfg.MigrationCost) < 0:
+		return cfg, fmt.Errorf("uthread: Config.SwitchCost is %v and MigrationCost %v; they must not be negative", cfg.SwitchCost, cfg.MigrationCost)
+	case !cfg.Virtual && max(cfg.SwitchCost, cfg.MigrationCost) > 0:
+		return cfg, errors.New("uthread: Config.SwitchCost and MigrationCost need Config.Virtual; in real time the machine sets those costs")
 	case cfg.Virtual && cfg.BindCores:
 		return cfg, errors.New("uthread: Config.BindCores cannot bind the simulated CPUs of Config.Virtual")
 	}

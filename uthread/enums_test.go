@@ -22,4 +22,9 @@ func TestConstantsAgreeWithTheCore(t *testing.T) {
 	} {
 		require.EqualValues(t, its, ours)
 	}
+	for ours, its := range map[uthread.NoteKind]core.NoteKind{
+		uthread.Published: core.Published, uthread.Released: core.Released, uthread.Due: core.Due, uthread.Missed: core.Missed,
+	} {
+		require.EqualValues(t, its, ours)
+	}
 }

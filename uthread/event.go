@@ -45,3 +45,41 @@ func (k EventKind) String() string {
 	}
 	return fmt.Sprintf("EventKind(%d)", uint8(k))
 }
+
+// A NoteTracer is a Tracer that also receives what is not a change of state: the values that a policy publishes, and
+// the releases and deadlines of periodic threads.
+type NoteTracer interface {
+	Tracer
+	// Note is called as Record is, and never at the same time. Notes need not come in order of time: a job's deadline
+	// is noted with its release, which may itself be still to come, and a miss when the job ends.
+	Note(Note)
+}
+
+// A Note marks a time in the life of a thread, or of the policy.
+type Note struct {
+	Time   time.Duration // on the runtime's clock
+	Kind   NoteKind
+	CPU    int     // for a value of one CPU's queue, that CPU; otherwise -1
+	Thread uint64  // the thread's ID, or 0 for a value of the policy's own
+	Name   string  // for Published, the value's name
+	Value  float64 // for Published
+}
+
+// NoteKind says what a Note is of.
+type NoteKind uint8
+
+// The kinds of note.
+const (
+	Published NoteKind = iota // a value is new, or has changed; see policy.Publisher
+	Released                  // a periodic thread's job is released
+	Due                       // its deadline
+	Missed                    // its deadline again, if it ended later
+)
+
+// String returns the kind's name, in lower case.
+func (k NoteKind) String() string {
+	if names := [...]string{"published", "released", "due", "missed"}; int(k) < len(names) {
+		return names[k]
+	}
+	return fmt.Sprintf("NoteKind(%d)", uint8(k))
+}

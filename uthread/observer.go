@@ -9,6 +9,7 @@ import (
 type observer struct {
 	inspect.Detector
 	tracer Tracer
+	notes  NoteTracer // tracer, if it is that
 	warn   func(error)
 }
 
@@ -27,4 +28,8 @@ func (o *observer) Trace(e core.Event) {
 		event.Detail = e.Thread.TCB.Kind.String()
 	}
 	o.tracer.Record(event)
+}
+
+func (o *observer) Note(n core.Note) {
+	o.notes.Note(Note{Time: n.Time, Kind: NoteKind(n.Kind), CPU: n.CPU, Thread: n.Thread, Name: n.Name, Value: n.Value})
 }

@@ -16,6 +16,7 @@ type Option struct {
 	number   int64
 	name     string
 	periodic *policy.Periodic
+	affinity *policy.Affinity
 }
 
 type optionKind uint8
@@ -31,6 +32,8 @@ const (
 	optionQuantum
 	optionUnpreemptible
 	optionPeriod
+	optionWeight
+	optionAffinity
 )
 
 // WithName names the thread in errors, dumps and traces.
@@ -47,8 +50,20 @@ func Eager() Option { return Option{kind: optionEager} }
 // WithPriority sets the priority, which is 0 otherwise. Higher runs first under policy.Priority.
 func WithPriority(priority int) Option { return Option{kind: optionPriority, number: int64(priority)} }
 
-// WithNice sets the nice value, from -20 to 20. Higher gets less of the CPU under policy.BSD.
+// WithNice sets the nice value, from -20 to 20. Higher gets less of the CPU under policy.BSD and, unless the
+// thread has a weight, under those that go by weight.
 func WithNice(nice int) Option { return Option{kind: optionNice, number: int64(nice)} }
+
+// WithWeight sets the thread's claim on a shared CPU under policy.Lottery, Stride and EEVDF, from 1 to policy.MaxWeight.
+// Otherwise that follows from its nice value, and is 1024 at nice 0.
+func WithWeight(weight int) Option { return Option{kind: optionWeight, number: int64(weight)} }
+
+// WithAffinity lets the thread run only on the given CPUs of its runtime, which are numbered from 0. With none it may run on any.
+// Every built-in policy obeys that. Under one of your own that is neither a policy.Picker nor a policy.Partitioner, the thread
+// never runs, and Join returns the reason. A search, which has one CPU, ignores it.
+func WithAffinity(cpus ...int) Option {
+	return Option{kind: optionAffinity, affinity: new(policy.OnCPUs(cpus...))}
+}
 
 // WithEstimate tells policy.SRPT how much CPU time the thread needs in all.
 func WithEstimate(d time.Duration) Option { return Option{kind: optionEstimate, number: int64(d)} }
@@ -60,7 +75,7 @@ func WithQuantum(d time.Duration) Option { return Option{kind: optionQuantum, nu
 func Unpreemptible() Option { return Option{kind: optionUnpreemptible} }
 
 // WithPeriod makes a periodic thread, whose first job is released at once. The thread ends each job with
-// [NextPeriod]. If policy.EDF refuses it, it never runs, and Join returns the reason.
+// [NextPeriod]. If the policy refuses it, it never runs, and Join returns the reason.
 func WithPeriod(p policy.Periodic) Option { return Option{kind: optionPeriod, periodic: &p} }
 
 // setUp checks a thread that has not been started, applies its options, and reports whether it is Eager.
@@ -88,6 +103,14 @@ func (o *Option) check(r *core.Runtime) error {
 	case optionNice:
 		if o.number < -20 || o.number > 20 {
 			return fmt.Errorf("a nice value of %d is not from -20 to 20", o.number)
+		}
+	case optionWeight:
+		if o.number < 1 || o.number > policy.MaxWeight {
+			return fmt.Errorf("a weight of %d is not from 1 to %d", o.number, policy.MaxWeight)
+		}
+	case optionAffinity:
+		if cpus := o.affinity.CPUs(); len(cpus) > 0 && cpus[len(cpus)-1] >= r.Config.CPUs && !r.Borrowed() {
+			return fmt.Errorf("an affinity names CPU %d, but the runtime's are numbered from 0 to %d", cpus[len(cpus)-1], r.Config.CPUs-1)
 		}
 	case optionEstimate:
 		if o.number < 0 {
@@ -121,6 +144,12 @@ func (o *Option) set(t *core.Thread) {
 		x.Priority = int(o.number)
 	case optionNice:
 		x.Nice = int32(o.number)
+	case optionWeight:
+		x.Weight = int32(o.number)
+	case optionAffinity:
+		if x.Affinity = (policy.Affinity{}); len(o.affinity.CPUs())%t.Runtime.Config.CPUs != 0 { // neither none of them nor all
+			x.Affinity, t.ViaHome = *o.affinity, true
+		}
 	case optionEstimate:
 		x.Estimate = time.Duration(o.number)
 	case optionQuantum:

@@ -10,6 +10,7 @@ import (
 	"unsafe"
 
 	"github.com/weft/weft/uthread/internal/core"
+	"github.com/weft/weft/uthread/internal/dispatch"
 	"github.com/weft/weft/uthread/internal/engine/realtime"
 	"github.com/weft/weft/uthread/internal/engine/simulation"
 	"github.com/weft/weft/uthread/internal/engine/stealing"
@@ -53,8 +54,14 @@ func Start(cfg Config) (*Runtime, error) {
 	if err != nil {
 		return nil, err
 	}
+	engine, err := engineFor(cfg)
+	if err != nil {
+		return nil, err
+	}
+	notes, noted := cfg.Tracer.(NoteTracer)
 	r, err := core.New(core.Config{CPUs: cfg.CPUs, Quantum: cfg.Quantum, MaxSpares: cfg.MaxSpares, Isolated: cfg.Isolated,
-		BindCores: cfg.BindCores, Traced: cfg.Tracer != nil}, engineFor(cfg), &observer{tracer: cfg.Tracer, warn: cfg.Warn})
+		BindCores: cfg.BindCores, Traced: cfg.Tracer != nil, Noted: noted, SwitchCost: cfg.SwitchCost, MigrationCost: cfg.MigrationCost},
+		engine, &observer{tracer: cfg.Tracer, notes: notes, warn: cfg.Warn})
 	if err == nil {
 		Blocking(func() { err = r.Launch() })
 	}
@@ -66,14 +73,17 @@ func Start(cfg Config) (*Runtime, error) {
 
 // engineFor chooses what will schedule a runtime's threads. Round robin in real time has an engine of its own, which is faster
 // than asking the policy. The fourth engine, search, is started by package explore.
-func engineFor(cfg Config) core.Engine {
-	switch {
+func engineFor(cfg Config) (core.Engine, error) {
+	if !cfg.Virtual && reflect.TypeOf(cfg.Policy) == reflect.TypeOf(policy.RoundRobin()) {
+		return stealing.New(), nil
+	}
+	switch dispatchers, err := dispatch.New(cfg.Policy, policy.Machine{CPUs: cfg.CPUs, Quantum: core.Slice(cfg.Quantum)}); {
+	case err != nil:
+		return nil, err
 	case cfg.Virtual:
-		return simulation.New(cfg.Policy)
-	case reflect.TypeOf(cfg.Policy) == reflect.TypeOf(policy.RoundRobin()):
-		return stealing.New()
+		return simulation.New(dispatchers), nil
 	default:
-		return realtime.New(cfg.Policy)
+		return realtime.New(dispatchers), nil
 	}
 }
 

@@ -69,14 +69,10 @@ func NextPeriod() (met bool) {
 	wait.Step("NextPeriod", nil)
 	t.EnterScheduler()
 	defer t.LeaveScheduler()
-	r, x := t.Runtime, t.Thread.Extra()
-	if x.Periodic == nil {
+	if t.Thread.Extra().Periodic == nil {
 		panic(errors.New("uthread: NextPeriod in " + t.Thread.Label() + ", which was not made with WithPeriod"))
 	}
-	if met = r.Since(r.Engine.Now())-x.Release <= x.Periodic.Deadline; !met {
-		x.Misses++
-	}
-	x.Release = time.Duration(wait.Later(int64(x.Release), x.Periodic.Period))
-	t.SleepUntil(wait.Later(r.Epoch, x.Release))
+	met = t.EndJob()
+	t.AwaitRelease()
 	return met
 }

@@ -61,7 +61,7 @@ func (s *span) length(origin time.Duration) json.Number {
 }
 
 // WriteChrome writes t as Chrome trace JSON, which Perfetto and speedscope open, with a track for each CPU and
-// each thread. The file also holds the events themselves and a format version, for [Read].
+// each thread, and a counter for each of the policy's values. The file also holds the events themselves and a format version, for [Read].
 func (t *Trace) WriteChrome(w io.Writer) error {
 	l, err := t.timeline(false)
 	if err != nil {
@@ -71,10 +71,17 @@ func (t *Trace) WriteChrome(w io.Writer) error {
 	out.open(`{"traceEvents":[`) // first, since a viewer may stop at a key that it does not know
 	out.tracks(cpuTracks, "CPUs", l.cpus, func(s *span) string { return s.thread.label })
 	out.tracks(threadTracks, "Threads", l.threads, (*span).what)
+	out.counters(t.Notes, l)
 	out.open(fmt.Sprintf("\n],\n"+`"displayTimeUnit":"ns",`+"\n"+`"weft":{"version":%d,"dropped":%d,"checksum":%d,"events":[`,
-		formatVersion, t.Dropped, t.checksum()))
+		t.version(), t.Dropped, t.checksum()))
 	for i := range t.Events {
 		out.add(store(&t.Events[i]))
+	}
+	if t.version() > 1 {
+		out.open(fmt.Sprintf("\n"+`],"droppedNotes":%d,"notes":[`, t.DroppedNotes))
+	}
+	for i := range t.Notes {
+		out.add(storeNote(&t.Notes[i]))
 	}
 	out.open("\n]}}\n")
 	if out.err != nil {
@@ -136,5 +143,28 @@ func (w *listWriter) tracks(group int, title string, lanes []*lane, name func(*s
 			}
 			w.add(e)
 		}
+		for _, m := range lane.marks {
+			w.add(chromeEvent{Phase: "i", Name: markNames[m.Kind], Group: group, Track: track, Time: microseconds(m.Time), Scope: "t"})
+		}
+	}
+}
+
+// counters puts a thread's values among the threads, and the policy's own among the CPUs. A viewer cannot show one that is not finite.
+func (w *listWriter) counters(notes []uthread.Note, l *timeline) {
+	for _, n := range notes {
+		if n.Kind != uthread.Published || math.IsNaN(n.Value) || math.IsInf(n.Value, 0) {
+			continue
+		}
+		group, owner := cpuTracks, "policy"
+		if n.Thread != 0 {
+			group, owner = threadTracks, "thread "+strconv.FormatUint(n.Thread, 10)
+			if lane := l.byID[n.Thread]; lane != nil && lane.label != owner {
+				owner += " " + lane.label // names need not be unique
+			}
+		} else if n.CPU >= 0 {
+			owner = "CPU " + strconv.Itoa(n.CPU)
+		}
+		name := printable(n.Name)
+		w.add(chromeEvent{Phase: "C", Name: owner + ": " + name, Group: group, Time: microseconds(n.Time), Args: map[string]any{name: n.Value}})
 	}
 }

@@ -15,4 +15,7 @@ import "github.com/weft/weft/uthread"
 type Trace struct {
 	Events  []uthread.Event // in order of time
 	Dropped uint64          // how many earlier events were lost
+
+	Notes        []uthread.Note // the policy's values, and the releases and deadlines of periodic threads
+	DroppedNotes uint64
 }

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"encoding/xml"
 	"errors"
+	"fmt"
 	"io"
 	"math"
 	"os"
@@ -75,6 +76,8 @@ func render(t require.TestingT, tr *trace.Trace, width int) outputs {
 	require.NoError(t, err)
 	require.Equal(t, tr.Dropped, back.Dropped)
 	require.True(t, slices.Equal(tr.Events, back.Events))
+	require.Equal(t, tr.DroppedNotes, back.DroppedNotes)
+	require.Equal(t, fmt.Sprint(tr.Notes), fmt.Sprint(back.Notes)) // as text, for the sake of NaN
 	return outputs{text.String(), svg.String(), chrome.String()}
 }
 
@@ -241,7 +244,7 @@ func TestReadNamesWhatIsWrong(t *testing.T) {
 		good[:len(good)/2]:                   "damaged",
 		good + good:                          "damaged",
 		`{"traceEvents":[]}`:                 "not a weft trace",
-		`{"weft":{"version":2,"events":""}}`: "format version 2",
+		`{"weft":{"version":3,"events":""}}`: "format version 3",
 		`{"weft":{"version":1}}`:             "checksum",
 		strings.Replace(good, `"dropped":5`, `"dropped":-5`, 1):   "damaged",
 		strings.Replace(good, `"kind":"ran"`, `"kind":"flew"`, 1): `event 2 is of the unknown kind "flew"`,

@@ -12,10 +12,19 @@ import (
 	"unicode/utf8"
 
 	"github.com/weft/weft/uthread"
+	"github.com/weft/weft/uthread/internal/charset"
 )
 
-// formatVersion changes with the meaning of the file's "weft" object. Read must go on opening every older one.
-const formatVersion = 1
+// latestVersion changes with the meaning of the file's "weft" object. Read must go on opening every older one.
+const latestVersion = 2
+
+// version returns the oldest that can hold t. Version 2 added the notes.
+func (t *Trace) version() int {
+	if len(t.Notes) == 0 && t.DroppedNotes == 0 {
+		return 1
+	}
+	return 2
+}
 
 // kindNames is part of the format, so it does not depend on EventKind.String.
 var kindNames = [len(transitions)]string{
@@ -64,6 +73,12 @@ func (t *Trace) checksum() uint32 {
 	for _, e := range t.Events {
 		fmt.Fprintf(sum, "%d %s %d %d %x %d %x\n", int64(e.Time), kindNames[e.Kind], e.CPU, e.Thread, e.Name, e.By, e.Detail)
 	}
+	if t.version() > 1 {
+		fmt.Fprintln(sum, t.DroppedNotes)
+	}
+	for i := range t.Notes {
+		fmt.Fprintln(sum, storeNote(&t.Notes[i]).fields()...)
+	}
 	return sum.Sum32()
 }
 
@@ -75,8 +90,8 @@ func Read(r io.Reader) (*Trace, error) {
 	if err != nil {
 		return nil, fmt.Errorf("trace: reading: %w", err)
 	}
-	if data, err = toUTF8(data); err != nil {
-		return nil, err
+	if data, err = charset.ToUTF8(data); err != nil {
+		return nil, fmt.Errorf("trace: the input is damaged: %w", err)
 	}
 	t, err := parse(data)
 	if err != nil && !utf8.Valid(data) {
@@ -92,8 +107,8 @@ func parse(data []byte) (*Trace, error) {
 		return nil, fmt.Errorf("trace: the input is damaged, or is not a weft trace: %w", err)
 	case head.Weft == nil || head.Weft.Version == nil:
 		return nil, errors.New("trace: the input is not a weft trace: it has no weft.version")
-	case *head.Weft.Version != formatVersion:
-		return nil, fmt.Errorf("trace: the input is of format version %d, and this release reads version %d", *head.Weft.Version, formatVersion)
+	case *head.Weft.Version < 1 || *head.Weft.Version > latestVersion:
+		return nil, fmt.Errorf("trace: the input is of format version %d, and this release reads 1 to %d", *head.Weft.Version, latestVersion)
 	}
 	t, err := decode(data)
 	if err != nil {
@@ -108,21 +123,30 @@ func parse(data []byte) (*Trace, error) {
 func decode(data []byte) (*Trace, error) {
 	var file struct {
 		Weft struct {
-			Dropped  uint64
-			Checksum uint32
-			Events   []storedEvent
+			Dropped      uint64
+			Checksum     uint32
+			Events       []storedEvent
+			DroppedNotes uint64
+			Notes        []storedNote
 		}
 	}
 	if err := json.Unmarshal(data, &file); err != nil {
 		return nil, err
 	}
-	t := &Trace{Dropped: file.Weft.Dropped}
+	t := &Trace{Dropped: file.Weft.Dropped, DroppedNotes: file.Weft.DroppedNotes}
 	for i := range file.Weft.Events {
 		e, err := file.Weft.Events[i].load()
 		if err != nil {
 			return nil, fmt.Errorf("event %d %w", i, err)
 		}
 		t.Events = append(t.Events, e)
+	}
+	for i := range file.Weft.Notes {
+		n, err := file.Weft.Notes[i].load()
+		if err != nil {
+			return nil, fmt.Errorf("note %d %w", i, err)
+		}
+		t.Notes = append(t.Notes, n)
 	}
 	if t.checksum() != file.Weft.Checksum {
 		return nil, errors.New("its events do not match its checksum")

@@ -48,13 +48,19 @@ func (t *Trace) WriteText(w io.Writer, width int) error {
 		}
 		for _, thread := range l.threads {
 			row(thread.label, g.draw(thread, len(l.cpus) > 1))
+			if len(thread.marks) > 0 {
+				row("", g.drawMarks(thread))
+			}
+		}
+		if l.marked() {
+			legend = append(legend, "↑ released", "↓ due", "↕ both", "✗ missed")
 		}
 		rule, stamps := g.axis(l)
 		row("", rule)
 		row("", stamps)
 	}
 	writeWrapped(out, legend, width)
-	writeWrapped(out, l.notes, width)
+	writeWrapped(out, l.remarks, width)
 	return out.Flush()
 }
 
@@ -131,6 +137,19 @@ func (g grid) draw(lane *lane, numbered bool) string {
 		default:
 			row.WriteRune(' ')
 		}
+	}
+	return row.String()
+}
+
+// drawMarks puts each in the cell that holds its time. A miss hides the others.
+func (g grid) drawMarks(lane *lane) string {
+	cells := make([]int, min(g.cells+1, g.room)) // a bit for each kind
+	for _, m := range lane.marks {
+		cells[min(int((m.Time-g.origin)/g.cell), len(cells)-1)] |= 1 << (m.Kind - uthread.Released)
+	}
+	var row strings.Builder
+	for _, kinds := range cells {
+		row.WriteRune([]rune(" ↑↓↕✗✗✗✗")[kinds])
 	}
 	return row.String()
 }

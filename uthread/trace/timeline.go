@@ -15,9 +15,10 @@ import (
 // A timeline is a trace turned from events into spans, which is what all the outputs draw.
 type timeline struct {
 	start, end time.Duration
-	threads    []*lane // in order of ID
-	cpus       []*lane // in order of number; their spans are all Running
-	notes      []string
+	threads    []*lane          // in order of ID
+	cpus       []*lane          // in order of number; their spans are all Running
+	byID       map[uint64]*lane // the threads
+	remarks    []string
 	ordinal    bool // times are event numbers
 }
 
@@ -27,6 +28,7 @@ type lane struct {
 	index int // in timeline.threads
 	label string
 	spans []span
+	marks []uthread.Note // its releases, deadlines and misses, within the timeline
 	ran   float64
 }
 
@@ -62,7 +64,7 @@ func (t *Trace) check() error {
 			return fmt.Errorf("trace: event %d, at %v, is earlier than the one before it", i, e.Time)
 		}
 	}
-	return nil
+	return checkNotes(t.Notes)
 }
 
 // timeline lays t out. If spread is set and no time passes in t, each event takes one unit.
@@ -72,28 +74,31 @@ func (t *Trace) timeline(spread bool) (*timeline, error) {
 	}
 	l := &timeline{}
 	if t.Dropped > 0 {
-		l.notes = append(l.notes, fmt.Sprintf("earlier events dropped: %d", t.Dropped))
+		l.remarks = append(l.remarks, fmt.Sprintf("earlier events dropped: %d", t.Dropped))
+	}
+	if t.DroppedNotes > 0 {
+		l.remarks = append(l.remarks, fmt.Sprintf("earlier notes dropped: %d", t.DroppedNotes))
 	}
 	if len(t.Events) == 0 {
-		l.notes = append(l.notes, "no events")
+		l.remarks = append(l.remarks, "no events")
 		return l, nil
 	}
 	l.start, l.end = t.Events[0].Time, t.Events[len(t.Events)-1].Time
 	if l.ordinal = spread && l.start == l.end; l.ordinal {
-		l.notes = append(l.notes, fmt.Sprintf("all at %v; the axis counts events", l.start))
+		l.remarks = append(l.remarks, fmt.Sprintf("all at %v; the axis counts events", l.start))
 		l.start, l.end = 0, time.Duration(len(t.Events))
 	}
 
-	threads := map[uint64]*lane{}
+	l.byID = map[uint64]*lane{}
 	for i := range t.Events {
 		e, at := &t.Events[i], t.Events[i].Time
 		if l.ordinal {
 			at = time.Duration(i)
 		}
-		thread, change := threads[e.Thread], transitions[e.Kind]
+		thread, change := l.byID[e.Thread], transitions[e.Kind]
 		if thread == nil {
 			thread = &lane{id: e.Thread, label: threadLabel(e)}
-			threads[e.Thread] = thread
+			l.byID[e.Thread] = thread
 			if t.Dropped > 0 && e.Kind != uthread.Created { // its first event shows what it was doing until then
 				thread.spans = append(thread.spans, span{from: l.start, state: change.before, thread: thread, cpu: e.CPU})
 			}
@@ -105,8 +110,9 @@ func (t *Trace) timeline(spread bool) (*timeline, error) {
 			thread.spans = append(thread.spans, span{from: at, to: l.end, state: change.after, thread: thread, began: e, cpu: e.CPU})
 		}
 	}
-	l.threads = slices.SortedFunc(maps.Values(threads), byID)
+	l.threads = slices.SortedFunc(maps.Values(l.byID), byID)
 	l.fillCPUs()
+	l.addMarks(t.Notes)
 	return l, nil
 }
 
@@ -154,7 +160,7 @@ func (l *timeline) busiest(lanes []*lane, what string) []*lane {
 	if len(lanes) <= maxLanes {
 		return lanes
 	}
-	l.notes = append(l.notes, fmt.Sprintf("the %d busiest of %d %s", maxLanes, len(lanes), what))
+	l.remarks = append(l.remarks, fmt.Sprintf("the %d busiest of %d %s", maxLanes, len(lanes), what))
 	slices.SortStableFunc(lanes, func(a, b *lane) int { return cmp.Compare(b.ran, a.ran) })
 	return slices.SortedFunc(slices.Values(lanes[:maxLanes]), byID)
 }

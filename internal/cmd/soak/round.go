@@ -46,7 +46,11 @@ var policies = []struct {
 	new  func() policy.Policy
 }{
 	{"RoundRobin", policy.RoundRobin}, {"FIFO", policy.FIFO}, {"Priority", policy.Priority}, {"SRPT", policy.SRPT},
-	{"BSD", policy.BSD}, {"EDF", policy.EDF},
+	{"BSD", policy.BSD}, {"EDF", policy.EDF}, {"RateMonotonic", policy.RateMonotonic}, {"Stride", policy.Stride},
+	{"EEVDF", policy.EEVDF}, {"Lottery", func() policy.Policy { return policy.Lottery(1) }},
+	{"TextbookMLFQ", func() policy.Policy {
+		return policy.TextbookMLFQ([]time.Duration{100 * time.Microsecond, time.Millisecond}, []int{2, 1}, 5*time.Millisecond)
+	}},
 	{"MLFQ", func() policy.Policy {
 		return policy.MLFQ([]time.Duration{100 * time.Microsecond, time.Millisecond}, 5*time.Millisecond)
 	}},

@@ -133,7 +133,9 @@ func Policies() map[string]policy.Policy {
 	return map[string]policy.Policy{
 		"FIFO": policy.FIFO(), "RoundRobin": policy.RoundRobin(), "Priority": policy.Priority(), "SRPT": policy.SRPT(),
 		"MLFQ": policy.MLFQ([]time.Duration{200 * time.Microsecond, time.Millisecond}, 5*time.Millisecond),
-		"BSD":  policy.BSD(), "EDF": policy.EDF(),
+		"BSD":  policy.BSD(), "EDF": policy.EDF(), "RateMonotonic": policy.RateMonotonic(),
+		"Lottery": policy.Lottery(1), "Stride": policy.Stride(), "EEVDF": policy.EEVDF(),
+		"TextbookMLFQ": policy.TextbookMLFQ([]time.Duration{200 * time.Microsecond, time.Millisecond}, []int{2, 1}, 5*time.Millisecond),
 	}
 }
 

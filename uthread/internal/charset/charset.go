@@ -1,4 +1,5 @@
-package trace
+// Package charset reads text in the Unicode encodings that editors, shells and spreadsheets save.
+package charset
 
 import (
 	"bytes"
@@ -7,9 +8,9 @@ import (
 	"unicode/utf16"
 )
 
-// toUTF8 decodes JSON text that is in UTF-16, and drops a byte-order mark. With no mark, the zero byte of the first
-// character tells the order, since that character is ASCII.
-func toUTF8(data []byte) ([]byte, error) {
+// ToUTF8 decodes text that is in UTF-16, and drops a byte-order mark. With no mark, the zero byte of the first
+// character tells the order, if that character is ASCII.
+func ToUTF8(data []byte) ([]byte, error) {
 	var order binary.ByteOrder
 	switch {
 	case len(data) < 2:
@@ -20,7 +21,7 @@ func toUTF8(data []byte) ([]byte, error) {
 	}
 	if order != nil {
 		if len(data)%2 != 0 {
-			return nil, errors.New("trace: the input is damaged: it is UTF-16 and ends in the middle of a character")
+			return nil, errors.New("it is UTF-16 and ends in the middle of a character")
 		}
 		units := make([]uint16, len(data)/2)
 		for i := range units {

@@ -149,6 +149,9 @@ func (k *Carrier) serve() (bound, retire bool) {
 func (k *Carrier) choose(prev *Thread, why Cause) *Thread {
 	r := k.rt
 	for c := k.cpu; c != nil && k.line.Attention.Load()&tick.Stopping == 0; c = k.cpu {
+		if c.feedAt() != wait.Never {
+			r.CallFeed(gort.Nanotime())
+		}
 		if r.Duties.Pending() {
 			k.unlock()
 			r.Duties.discharge(tick.Section{})
@@ -167,6 +170,9 @@ func (k *Carrier) choose(prev *Thread, why Cause) *Thread {
 			k.ticksSeen, k.due = k.line.Ticks, wait.Never
 		}
 		next := r.Engine.Reschedule(k, prev, why)
+		if due := c.feedAt(); next != nil && !k.ArmedBy(due) {
+			k.ArmBy(due, gort.Nanotime())
+		}
 		if fired && k.due == wait.Never { // no tick is wanted, but the handler may have set the timer to try again
 			k.line.Arm(0)
 		}

@@ -3,6 +3,7 @@ package core
 import (
 	"sync/atomic"
 
+	"github.com/weft/weft/internal/histogram"
 	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"
 )
@@ -19,7 +20,8 @@ type CPU struct {
 
 	// The engine counts these, under the same lock. Others read them without it. The monitor takes a change in Switches for
 	// a sign of life.
-	Switches, Preemptions, Steals uint64
+	Switches, Preemptions, Migrations, Steals uint64
+	WakeUps                                   *histogram.Histogram // of the time from being woken to running here
 
 	// Fixed.
 	Index int

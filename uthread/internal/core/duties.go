@@ -10,7 +10,7 @@ import (
 
 // Duties lists the wait queues in which a change of priority may have let a waiter through. An engine finds that out under
 // its own lock, where it may not lock a wait queue, so it leaves a note here. The queues are then seen to by whoever
-// changed the priority, by a CPU before it reschedules, or by the monitor.
+// changed the priority, by a CPU before it reschedules, or by the monitor. A feed that is due is listed here too.
 type Duties struct {
 	pending atomic.Bool
 	lock    gort.Lock

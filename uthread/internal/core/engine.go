@@ -11,7 +11,7 @@ import (
 //
 // The core gives it a thread through Ready, takes one to run through Reschedule, and says through Blocking and Ending
 // when the running thread no longer wants its CPU. That is enough for a working scheduler, and engine_test.go has one.
-// An engine can do more by also being [Direct], a [Stealer], a [Lender] or [Virtual].
+// An engine can do more by also being [Direct], a [Stealer], a [Lender], a [Publisher] or [Virtual].
 //
 // Programs get an engine through engineFor in package uthread.
 //
@@ -20,8 +20,8 @@ import (
 // Blocking and Reschedule for a thread that is blocked in Go or cannot be interrupted, and is still on k.
 // The other methods may be called from anywhere, at once.
 //
-// An engine keeps the accounts. It counts each thread that it puts on a CPU in CPU.Switches, and reports every change of a
-// thread's state to [Runtime.Trace].
+// An engine keeps the accounts. It counts each thread that it puts on a CPU in CPU.Switches, keeps the other counts of CPU and
+// Thread, and reports every change of a thread's state to [Runtime.Trace].
 type Engine interface {
 	Timers
 
@@ -30,8 +30,8 @@ type Engine interface {
 	// Now reads the clock that deadlines are on, in nanoseconds. It is never 0.
 	Now() int64
 
-	// Admit is asked about a new thread, before Ready. It may refuse.
-	Admit(t *Thread) error
+	// Admit is asked about a new thread, before Ready. It may refuse. caller is as for Ready.
+	Admit(t *Thread, caller *Carrier) error
 	// Ready is given a thread that has been created or woken. The engine must see that some CPU comes for it, with
 	// [CPU.Ring] or [CPU.Interrupt] if need be. If the caller is a thread of this runtime, caller is its carrier, which is
 	// not locked and may have no CPU. Otherwise it is nil.
@@ -43,7 +43,7 @@ type Engine interface {
 	Reschedule(k *Carrier, prev *Thread, why Cause) *Thread
 	// IdleUntil returns when a CPU that Reschedule left idle should ask again, if nobody rings it. That is on the real
 	// clock, or is wait.Never.
-	IdleUntil() int64
+	IdleUntil(c *CPU) int64
 
 	// Blocking says that k's thread has begun a wait of any kind, before anyone can wake it. limit may be nil.
 	Blocking(k *Carrier, t *Thread, limit *wait.Limit)
@@ -140,6 +140,18 @@ type Lender interface {
 	Rank(t *Thread) *wait.Rank
 	// Unlocked says that caller's thread no longer holds the Mutex whose queue is q. caller is not locked.
 	Unlocked(q *wait.Queue, caller *Carrier)
+}
+
+// A Publisher is an engine whose policy may have values to show.
+type Publisher interface {
+	// Values returns those for t or, if that is nil, for the queue that serves a CPU. It is called outside the scheduler's locks.
+	Values(t *Thread, cpu int) []Value
+}
+
+// A Value is one of those.
+type Value struct {
+	Name   string
+	Number float64
 }
 
 // VirtualEpoch is where a Virtual engine's clock starts. A deadline of 0 would mean "do not wait".

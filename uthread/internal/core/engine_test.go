@@ -16,6 +16,7 @@ import (
 	"github.com/weft/weft/sync2"
 	"github.com/weft/weft/uthread"
 	"github.com/weft/weft/uthread/internal/core"
+	"github.com/weft/weft/uthread/internal/dispatch"
 	"github.com/weft/weft/uthread/internal/engine/simulation"
 	"github.com/weft/weft/uthread/internal/inspect"
 	"github.com/weft/weft/uthread/internal/timers"
@@ -77,9 +78,9 @@ func (e *fifo) Unstarted(visit func(*core.Thread)) {
 }
 
 func (*fifo) Now() int64                                        { return gort.Nanotime() }
-func (e *fifo) IdleUntil() int64                                { return e.NextTimer() }
+func (e *fifo) IdleUntil(*core.CPU) int64                       { return e.NextTimer() }
 func (e *fifo) Watch(int64)                                     { e.WakeOverdue(e.rt) }
-func (*fifo) Admit(*core.Thread) error                          { return nil }
+func (*fifo) Admit(*core.Thread, *core.Carrier) error           { return nil }
 func (*fifo) Blocking(*core.Carrier, *core.Thread, *wait.Limit) {}
 func (*fifo) Ending(*core.Carrier, *core.Thread)                {}
 func (*fifo) Changed(*core.Thread, *core.Carrier)               {}
@@ -128,6 +129,7 @@ func (plainObserver) Panicked(value any, stack []byte) error {
 	return fmt.Errorf("%v\n%s", value, stack)
 }
 func (plainObserver) Trace(core.Event) {}
+func (plainObserver) Note(core.Note)   {}
 func (plainObserver) Warn(err error)   { log.Print(err) }
 
 func runOn(t *testing.T, e core.Engine, cpus int, main func()) error {
@@ -189,7 +191,9 @@ func (idleDuty) Discharge(tick.Section) {}
 
 // With a duty in the monitor's hands, a simulation would find nothing to do, and move its clock or report a deadlock.
 func TestMonitorLeavesAVirtualEngineItsDuties(t *testing.T) {
-	r, err := core.New(core.Config{CPUs: 1}, simulation.New(policy.FIFO()), plainObserver{})
+	dispatchers, err := dispatch.New(policy.FIFO(), policy.Machine{CPUs: 1, Quantum: policy.Forever})
+	require.NoError(t, err)
+	r, err := core.New(core.Config{CPUs: 1}, simulation.New(dispatchers), plainObserver{})
 	require.NoError(t, err)
 	r.Duties.Add(idleDuty{})
 	r.Upkeep()

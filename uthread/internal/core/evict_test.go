@@ -35,7 +35,8 @@ func uninterruptibly(done *atomic.Bool) { log.New((*spinningWriter)(done), "", 0
 func slicingPolicies() map[string]policy.Policy {
 	return map[string]policy.Policy{
 		"RoundRobin": policy.RoundRobin(), "Priority": policy.Priority(), "BSD": policy.BSD(), "EDF": policy.EDF(),
-		"MLFQ": policy.MLFQ([]time.Duration{time.Millisecond, time.Millisecond}, 0),
+		"EEVDF": policy.EEVDF(),
+		"MLFQ":  policy.MLFQ([]time.Duration{time.Millisecond, time.Millisecond}, 0),
 	}
 }
 

@@ -42,10 +42,13 @@ func (c *CPU) Busy() bool { return c.sleep.Load() == busy }
 // The queue is written before sleeping is read. A CPU on its way to sleep counts itself, makes a heavy fence
 // and then reads the queues. So one of the two sees the other.
 func (r *Runtime) ShareWork() {
-	if r.sleeping.Load() != 0 {
+	if r.AnyAsleep() {
 		r.postLookout()
 	}
 }
+
+// AnyAsleep reports whether ShareWork may have anything to do.
+func (r *Runtime) AnyAsleep() bool { return r.sleeping.Load() != 0 }
 
 func (r *Runtime) postLookout() {
 	if r.lookouts.Load() != 0 {
@@ -101,7 +104,7 @@ func (k *Carrier) idle(c *CPU) {
 		case traffic:
 			c.sleep.Store(napping)
 			if !c.rung.Load() {
-				sleepOn(&c.sleep, napping, min(r.Engine.IdleUntil(), wait.Later(gort.Nanotime(), nap)))
+				sleepOn(&c.sleep, napping, min(c.idleUntil(), wait.Later(gort.Nanotime(), nap)))
 			}
 			c.sleep.Store(looking)
 		default:
@@ -153,9 +156,12 @@ func (k *Carrier) wanted(c *CPU) bool {
 	if c.rung.Load() || k.line.Attention.Load()&(tick.Lost|tick.Stopping) != 0 {
 		return true
 	}
-	due := c.rt.Engine.IdleUntil()
+	due := c.idleUntil()
 	return due != wait.Never && due <= gort.Nanotime()
 }
+
+// idleUntil returns when an idle CPU should reschedule, if nobody rings it.
+func (c *CPU) idleUntil() int64 { return min(c.rt.Engine.IdleUntil(c), c.feedAt()) }
 
 // Pause passes d on an idle CPU, or less if it is rung.
 func (c *CPU) Pause(d time.Duration) {
@@ -178,7 +184,7 @@ func (k *Carrier) sleepDeeply(c *CPU) {
 		r.heavyFence()
 	}
 	if !k.wanted(c) && !r.queued() {
-		sleepOn(&c.sleep, asleep, r.Engine.IdleUntil())
+		sleepOn(&c.sleep, asleep, c.idleUntil())
 	}
 	c.rouse()
 }

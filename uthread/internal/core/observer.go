@@ -14,6 +14,8 @@ type Observer interface {
 	Panicked(value any, stack []byte) error
 	// Trace is given one event at a time, in order, if Config.Traced is set.
 	Trace(Event)
+	// Note is given one note at a time, and none during Trace, if Config.Noted is set.
+	Note(Note)
 	// Warn is told of trouble that does not stop the runtime, on a goroutine of its own.
 	Warn(error)
 
@@ -62,13 +64,46 @@ func (r *Runtime) Trace(kind EventKind, cpu int, t, by *Thread) {
 
 func (r *Runtime) record(kind EventKind, cpu int, t, by *Thread) {
 	r.traceLock.Lock()
-	defer r.traceLock.Unlock()
-	defer func() {
-		if value := recover(); value != nil {
-			r.Stop(HookPanic("Tracer", value))
-		}
-	}()
+	defer r.unlockTrace()
 	r.observer.Trace(Event{r.Since(r.Engine.Now()), kind, cpu, t, by})
+}
+
+// unlockTrace is deferred.
+func (r *Runtime) unlockTrace() {
+	if value := recover(); value != nil {
+		r.Stop(HookPanic("Tracer", value))
+	}
+	r.traceLock.Unlock()
+}
+
+// A Note has the fields of uthread.Note, which documents them.
+type Note struct {
+	Time   time.Duration
+	Kind   NoteKind
+	CPU    int
+	Thread uint64
+	Name   string
+	Value  float64
+}
+
+// NoteKind says what a Note is of. Package uthread has the same values under the same names.
+type NoteKind uint8
+
+// The kinds of note.
+const (
+	Published NoteKind = iota
+	Released
+	Due
+	Missed
+)
+
+// Note gives the tracer a note, if it takes them.
+func (r *Runtime) Note(n Note) {
+	if r.Config.Noted {
+		r.traceLock.Lock()
+		defer r.unlockTrace()
+		r.observer.Note(n)
+	}
 }
 
 // Warn tells the program of trouble.

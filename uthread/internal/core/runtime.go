@@ -8,6 +8,7 @@ import (
 
 	"github.com/weft/weft/internal/fence"
 	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/histogram"
 	"github.com/weft/weft/internal/platform"
 	"github.com/weft/weft/internal/race"
 	"github.com/weft/weft/internal/tick"
@@ -22,6 +23,9 @@ type Config struct {
 	Isolated  bool
 	BindCores bool
 	Traced    bool
+	Noted     bool // the tracer takes Notes too
+
+	SwitchCost, MigrationCost time.Duration
 }
 
 // NoPreemption is the quantum that never ends.
@@ -63,6 +67,7 @@ type Runtime struct {
 	fenced   atomic.Bool // every carrier fences for itself; see lock.go
 	source   atomic.Pointer[Source]
 	Duties   Duties
+	feed     feed
 	monitor  monitor
 
 	// The stages of its end; see stop.go.
@@ -99,7 +104,7 @@ func New(cfg Config, engine Engine, observer Observer) (*Runtime, error) {
 	r.stealer, _ = engine.(Stealer)
 	r.lender, _ = engine.(Lender)
 	r.live.Store(1)
-	r.monitor.rt = r
+	r.monitor.rt, r.feed.rt = r, r
 
 	cores, cpus := []int{-1}, cfg.CPUs
 	if cfg.BindCores {
@@ -111,7 +116,7 @@ func New(cfg Config, engine Engine, observer Observer) (*Runtime, error) {
 		cpus = 1
 	}
 	for i := range cpus {
-		r.CPUs = append(r.CPUs, &CPU{rt: r, Index: i, core: cores[i%len(cores)]})
+		r.CPUs = append(r.CPUs, &CPU{rt: r, Index: i, core: cores[i%len(cores)], WakeUps: new(histogram.Histogram)})
 	}
 
 	if err := engine.Start(r); err != nil {

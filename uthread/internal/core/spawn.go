@@ -72,7 +72,8 @@ func (t *TCB) stepAside(child *Thread) {
 	t.goHome(k, ByEager)
 }
 
-// Inject starts t for a caller that is not a thread of r. It is for the program. After Close, t never runs.
+// Inject starts t for a caller that is not a thread of r. It is for the program. After Close, t never runs, unless
+// a feed is still open.
 func (r *Runtime) Inject(t *Thread) {
 	t.startRaceContext()
 	defer tick.Enter().Leave()
@@ -80,7 +81,7 @@ func (r *Runtime) Inject(t *Thread) {
 	t.inherit()
 	r.gate.Lock()
 	defer r.gate.Unlock()
-	if r.closed.Load() || r.stopping.Load() {
+	if r.closed.Load() && !r.feed.open.Load() || r.stopping.Load() {
 		t.Drop(ErrStopped)
 		return
 	}
@@ -92,10 +93,11 @@ func (r *Runtime) Inject(t *Thread) {
 
 // start gives the engine a new thread, which has been counted in live. caller is as for Engine.Ready.
 func (r *Runtime) start(t *Thread, caller *Carrier) {
-	if x := t.extra; x != nil && x.Periodic != nil {
-		x.Release = r.Since(r.Engine.Now())
+	periodic := t.Extra().Periodic != nil
+	if periodic {
+		t.extra.Release = r.Since(r.Engine.Now())
 	}
-	switch err := r.Engine.Admit(t); {
+	switch err := r.Engine.Admit(t, caller); {
 	case err != nil:
 		err = Wrap("uthread: "+t.Label()+" was not admitted: ", err, "")
 		t.fail(err)
@@ -108,6 +110,9 @@ func (r *Runtime) start(t *Thread, caller *Carrier) {
 		// Stop may not have reached this carrier yet, and the parent must not live to see its child dropped.
 		caller.line.Attention.Or(tick.Stopping | tick.Pending)
 	default:
+		if periodic {
+			t.noteRelease()
+		}
 		r.Engine.Ready(t, policy.Created, caller)
 	}
 }

@@ -28,21 +28,22 @@ import (
 // A thread's keeper is whoever is responsible for it just now: the CPU that runs it or has it queued, or the waker who
 // has taken it out of a wait queue. Only the keeper changes it, except where a field says otherwise.
 
-// A Thread is the part of a thread that lasts. One is allocated for each, so it is kept to 96 bytes.
+// A Thread is the part of a thread that lasts. One is allocated for each, so it is kept to 112 bytes.
 type Thread struct {
 	// The keeper's. Anyone may load state.
 	TCB     *TCB // nil before it first runs, and after it has ended
 	state   uint32
-	ViaHome bool // it is never switched to directly, nor away from, since it has a slice of its own
+	ViaHome bool // it is never switched to directly, nor away from, since it has a slice or an affinity of its own
 	Daemon  bool // the runtime does not wait for it
 
 	uncounted bool  // fixed: it was started as a Daemon; see spendCredit
 	flags     uint8 // guarded by waiters
 
 	// The engine's. Times are in nanoseconds, on its clock.
-	ReadyAt    int64 // when it last became runnable
-	Waited     int64
-	CPUTime    int64
+	ReadyAt int64 // when it last became runnable
+	Waited  int64
+	CPUTime int64
+	Counts
 	engineData unsafe.Pointer
 
 	Func    func()     // until it starts
@@ -52,6 +53,12 @@ type Thread struct {
 	// Fixed once it has been started.
 	Runtime *Runtime
 	ID      uint64
+}
+
+// Counts has the fields of uthread.ThreadStats that an engine counts.
+type Counts struct {
+	Switches                uint64
+	Preemptions, Migrations uint32
 }
 
 // Bits of Thread.flags. Death is a flag and not a value of state, which a waker may overwrite as the runtime stops.
@@ -75,7 +82,9 @@ type Extra struct {
 	Estimate      time.Duration
 	Quantum       time.Duration // 0 for the runtime's
 	Nice          int32
+	Weight        int32 // 0 if it follows from Nice
 	Unpreemptible bool
+	Affinity      policy.Affinity
 	Periodic      *policy.Periodic
 
 	// A periodic thread's own.
@@ -102,6 +111,7 @@ type TCB struct {
 	tied     bool // a direct switch to it must heed extra.directOn
 
 	// The engine's.
+	Woken    bool   // it has not run since it was
 	TimerCPU int16  // whose Timers it uses, if each CPU has its own
 	Timer    uint32 // for those Timers, under their lock; 0 if the thread has no timer
 	Place    uint32 // in its queue

@@ -14,6 +14,7 @@ import (
 type Stats struct {
 	Switches, Preemptions, Steals, HandOffs, Signals uint64
 	Carriers                                         int
+	Migrations                                       uint64
 }
 
 // Stats returns r's counts.
@@ -21,6 +22,7 @@ func (r *Runtime) Stats() Stats {
 	s := Stats{Switches: r.switches(), HandOffs: r.handOffs.Load()}
 	for _, c := range r.CPUs {
 		s.Preemptions += c.Preemptions
+		s.Migrations += c.Migrations
 		s.Steals += c.Steals
 	}
 	r.mu.Lock()
@@ -43,7 +45,11 @@ func (r *Runtime) switches() (total uint64) {
 // whatever ends a wait makes a CPU busy before it stops being counted, and a busy CPU counts a switch. So if r is
 // quiet twice with the same number of switches, it was quiet all the time between.
 func (r *Runtime) Quiet() (switches uint64, quiet bool) {
-	quiet = r.CutOff() && r.Engine.IdleUntil() == wait.Never && r.allAsleep() && !r.queued()
+	quiet = r.CutOff()
+	for _, c := range r.CPUs {
+		quiet = quiet && c.idleUntil() == wait.Never
+	}
+	quiet = quiet && r.allAsleep() && !r.queued()
 	for _, c := range r.CPUs {
 		quiet = quiet && !c.rung.Load()
 	}

@@ -5,7 +5,6 @@ package dispatch
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"time"
 
 	"github.com/weft/weft/internal/gort"
@@ -14,30 +13,39 @@ import (
 	"github.com/weft/weft/uthread/policy"
 )
 
-// A Dispatcher is embedded in an engine. This file's methods need its lock, and read no clock: the engine says what time it
-// is with Advance. engine.go has the methods of core.Engine that need nothing more.
+// A Dispatcher is one queue of a policy, and the CPUs that it serves. Its methods need its lock, and read no clock: the engine
+// says what time it is with Advance. set.go makes dispatchers, and has the methods of core.Engine that need nothing more.
 type Dispatcher struct {
-	// Fixed by Start. Those of the policy's optional interfaces that it does without are nil.
+	// Fixed from the start. Those of the policy's optional interfaces that it does without are nil.
 	Runtime   *core.Runtime
-	Policy    policy.Policy // set by the engine
+	Policy    policy.Policy
 	Slicer    policy.Slicer
 	Preempter policy.Preempter
 	observer  policy.Observer
 	updater   policy.Updater
 	timer     policy.Timer
 	Admitter  policy.Admitter
+	picker    policy.Picker
+	publisher policy.Publisher
 	quantum   time.Duration
 	Ranked    bool // the policy wants priorities inherited, and wait queues served by them
+	BuiltIn   bool // it is one of package policy's own, so more is known of it than its interfaces promise
+	Sliced    bool // the end of a slice matters to it even if no other thread waits here
+	noted     bool // what it publishes is traced
 
-	lock    gort.Lock             // guards the rest, and the policy; taken after a carrier's lock and a wait queue's
-	At      int64                 // the time of the last Advance
-	Slots   []Slot                // by CPU
-	Waiting int                   // entries that the policy holds
-	entries table                 // of every live thread
-	newest  **Entry               // the follower of the last to have joined a crowd in the policy
-	spares  []*Entry              // see Recycle
-	loans   map[*wait.Queue]*loan // see inherit.go
-	running []*policy.Task        // reused by TickPolicy
+	lock      *gort.Lock            // guards the rest, and the policy; taken after a carrier's lock and a wait queue's
+	ownLock   gort.Lock             // which that is, unless it is shared
+	At        int64                 // the time of the last Advance
+	Slots     []Slot                // in order of CPU
+	Waiting   int                   // entries that the policy holds
+	entries   table                 // of every live thread in its care
+	newest    **Entry               // the follower of the last to have joined a crowd in the policy
+	spares    []*Entry              // see Recycle
+	loans     map[*wait.Queue]*loan // see inherit.go
+	running   []*policy.Task        // reused by TickPolicy
+	choice                          // see choice.go
+	shown                           // see publish.go
+	partition                       // see partition.go
 }
 
 // A Slot is one CPU, real or simulated.
@@ -47,43 +55,14 @@ type Slot struct {
 	Stale    bool   // its slice has no end, but its thread's quantum has changed: the policy must be asked again
 	Last     *Entry // see Requeue
 	lastWhy  policy.Reason
-	counters *core.CPU // on which to count what happens here; a simulation has one for all its slots
-}
+	Overhead int64  // simulated time that must pass before its thread runs
+	barred   int    // waiting threads that may not run here; see choice.go
+	declined uint64 // likewise
 
-// Start starts the policy.
-func (d *Dispatcher) Start(r *core.Runtime) (err error) {
-	defer func() {
-		if value := recover(); value != nil {
-			err = fmt.Errorf("uthread: the Policy panicked in Start: %v", value)
-		}
-	}()
-	p := d.Policy
-	d.quantum = core.Slice(r.Config.Quantum)
-	if starter, ok := p.(policy.Starter); ok {
-		if p, err = starter.Start(policy.Machine{CPUs: r.Config.CPUs, Quantum: d.quantum}); err != nil {
-			return fmt.Errorf("uthread: Config.Policy: %w", err)
-		} else if p == nil {
-			return errors.New("uthread: Config.Policy: Start returned no policy")
-		}
-	}
-	d.Runtime, d.Policy = r, p
-	d.Slicer, _ = p.(policy.Slicer)
-	d.Preempter, _ = p.(policy.Preempter)
-	d.observer, _ = p.(policy.Observer)
-	d.updater, _ = p.(policy.Updater)
-	d.timer, _ = p.(policy.Timer)
-	d.Admitter, _ = p.(policy.Admitter)
-	if p, ok := p.(policy.Prioritizer); ok {
-		d.Ranked = p.Prioritizes()
-	}
-	d.Slots = make([]Slot, r.Config.CPUs)
-	for i := range d.Slots {
-		d.Slots[i].counters = r.CPUs[i%len(r.CPUs)]
-	}
-	d.entries.resize()
-	d.newest = new(*Entry)
-	d.loans = map[*wait.Queue]*loan{}
-	return nil
+	// Fixed.
+	CPU        int
+	Dispatcher *Dispatcher
+	counters   *core.CPU // on which to count what happens here; a simulation has one for all its slots
 }
 
 // Lock takes the lock.
@@ -121,62 +100,82 @@ func (d *Dispatcher) Advance(now int64) {
 	}
 }
 
-// Enrol makes the entry of a new thread, and asks the policy whether to admit it.
-func (d *Dispatcher) Enrol(t *core.Thread) error {
-	e := d.newEntry(t)
+// Enrol takes on the entry of a new thread, and asks the policy whether to admit it.
+func (d *Dispatcher) Enrol(e *Entry) (err error) {
 	d.entries.add(e) // first, so that Unstarted finds it if Admit panics
-	if d.Admitter != nil {
-		if err := d.Admitter.Admit(&e.Task, d.Time()); err != nil {
-			d.entries.remove(e)
-			return err
-		}
+	if d.restricts(e) && d.picker == nil && !d.BuiltIn {
+		err = errNoAffinity
+	} else if d.Admitter != nil {
+		err = d.Admitter.Admit(&e.Task, d.Time())
 	}
-	return nil
+	if err != nil {
+		d.entries.remove(e)
+		e.countIn(nil)
+	}
+	return err
 }
 
-// Arrive gives the policy a thread that has been created or woken. by is the thread that did that, or nil.
+// Arrive gives the policy a thread that has been created or woken, and that is in d's care or has been routed to it. by is the
+// thread that did that, or nil.
 func (d *Dispatcher) Arrive(t *core.Thread, why policy.Reason, by *core.Thread) {
-	cpu := -1
-	if by != nil && EntryOf(by) != nil {
-		cpu = EntryOf(by).Slot
+	e := EntryOf(t)
+	d.receive(e)
+	if e.ledger != nil {
+		d.repay(e)
+	}
+	if d.Runtime.Config.Traced {
+		d.Runtime.Trace(core.ArrivedBy(why), cpuOf(by), t, by)
+	}
+	e.woken, t.ReadyAt = why == policy.Woken, d.At
+	d.hold(e, why)
+}
+
+// receive comes before the policy is given a thread from outside.
+func (d *Dispatcher) receive(e *Entry) {
+	if !e.enrolled {
+		d.adopt(e)
 	}
 	if d.timer != nil && d.Idle() {
 		d.TickPolicy()
 	}
-	e := EntryOf(t)
-	if e.ledger != nil {
-		d.repay(e)
-	}
-	d.Runtime.Trace(core.ArrivedBy(why), cpu, t, by)
-	d.hold(e)
-	d.Policy.Ready(&e.Task, why, d.Time())
 }
-
-// Wake is Arrive for a thread whose wait has reached its limit.
-func (d *Dispatcher) Wake(t *core.Thread) { d.Arrive(t, policy.Woken, nil) }
 
 // Idle reports whether no thread is runnable or running.
 func (d *Dispatcher) Idle() bool { return d.Waiting == 0 && d.NoneRunning() }
 
-// hold counts e as being in the policy's hands.
-func (d *Dispatcher) hold(e *Entry) {
-	e.queued, e.Thread.ReadyAt = true, d.At
-	if d.Waiting++; d.Waiting > core.CachedThreads {
+// hold puts e in the policy's hands.
+func (d *Dispatcher) hold(e *Entry, why policy.Reason) {
+	e.queued, e.known = true, true
+	if d.Waiting++; d.Waiting > core.CachedThreads && d.peers == nil {
 		*d.newest, d.newest = e, &e.follower
+	}
+	if d.restricts(e) {
+		d.bar(e, +1)
+	}
+	d.Policy.Ready(&e.Task, why, d.Time())
+	d.changed(e)
+}
+
+// changed follows each call that may have changed the policy's mind. e is what the call was about, or nil.
+func (d *Dispatcher) changed(e *Entry) {
+	if d.changes++; d.noted {
+		d.note(e)
 	}
 }
 
 // Vacate takes a thread that has Blocked or Ended off its CPU.
-func (d *Dispatcher) Vacate(cpu int, why policy.Reason) {
-	s := &d.Slots[cpu]
+func (d *Dispatcher) Vacate(s *Slot, why policy.Reason) {
 	e := s.Entry
-	s.Entry, e.Slot = nil, -1
+	s.Entry, e.Slot = nil, nil
 	if why == policy.Ended {
-		d.Runtime.Trace(core.Ended, cpu, e.Thread, nil)
+		d.Runtime.Trace(core.Ended, s.CPU, e.Thread, nil)
 		d.entries.remove(e)
 	} else {
-		d.Runtime.Trace(core.Waited, cpu, e.Thread, nil)
+		d.Runtime.Trace(core.Waited, s.CPU, e.Thread, nil)
 		e.Release = e.Thread.Extra().Release
+	}
+	if d.peers != nil {
+		e.countIn(nil)
 	}
 	if d.observer != nil {
 		d.observer.Left(&e.Task, why, d.Time())
@@ -184,54 +183,70 @@ func (d *Dispatcher) Vacate(cpu int, why policy.Reason) {
 	if d.Ranked && why == policy.Blocked && e.Thread.TCB.Kind == wait.Mutex {
 		d.lend(e)
 	}
+	d.changed(e)
 }
 
 // Requeue gives a running thread back to the policy. If it is picked straight back it has not been switched,
 // so tracing and counting wait for Place.
-func (d *Dispatcher) Requeue(cpu int, why policy.Reason) {
-	s := &d.Slots[cpu]
+func (d *Dispatcher) Requeue(s *Slot, why policy.Reason) {
 	e := s.Entry
-	s.Entry, s.Last, s.lastWhy, e.Slot = nil, e, why, -1
+	s.Entry, s.Last, s.lastWhy, e.Slot = nil, e, why, nil
 	e.Thread.SetState(core.Runnable)
-	d.hold(e)
-	d.Policy.Ready(&e.Task, why, d.Time())
+	e.Thread.ReadyAt = d.At
+	d.hold(e, why)
 }
 
-// Take gets the next thread and its slice from the policy, or returns nil. A bad answer stops the runtime.
-func (d *Dispatcher) Take() *Entry {
-	if d.Waiting == 0 {
+// Take gets the next thread for a CPU, and its slice, from the policy, or returns nil. Unless d is Choosy, it may be placed on any.
+// A bad answer stops the runtime.
+func (d *Dispatcher) Take(s *Slot) *Entry {
+	var e *Entry
+	switch {
+	case d.Waiting == 0:
+	case d.Choosy():
+		e = d.takeFor(s)
+	default:
+		e = d.dequeue(d.Policy.Next(d.Time()), "Next")
+	}
+	if e == nil {
 		return nil
 	}
-	task := d.Policy.Next(d.Time())
-	if task == nil {
-		return nil
-	}
-	e := d.entries.find(task)
-	if e == nil || !e.queued {
-		d.Runtime.Stop(notRunnable(task, e))
-		return nil
-	}
-	d.Waiting--
-	if e.queued = false; e.follower != nil {
+	if e.follower != nil {
 		d.foresee(e)
 	}
 	if d.Slicer == nil {
 		e.Slice = cmp.Or(e.Quantum, d.quantum)
-	} else if e.Slice = d.Slicer.Slice(task, d.Time()); e.Slice <= 0 {
+	} else if e.Slice = d.Slicer.Slice(&e.Task, d.Time()); e.Slice <= 0 {
 		d.Runtime.Stop(badSlice(e))
 		e.Slice = policy.Forever
 	}
 	e.Thread.Waited += d.At - e.Thread.ReadyAt
 	e.Thread.SetState(core.Running)
+	d.changed(e)
+	return e
+}
+
+// dequeue checks a task that one of the policy's methods has given up, and returns its entry, or nil.
+func (d *Dispatcher) dequeue(task *policy.Task, method string) *Entry {
+	if task == nil {
+		return nil
+	}
+	e := d.entries.find(task)
+	if e == nil || !e.queued {
+		d.Runtime.Stop(notRunnable(method, task, e))
+		return nil
+	}
+	e.queued = false
+	if d.Waiting--; d.restricts(e) {
+		d.bar(e, -1)
+	}
 	return e
 }
 
 // Place gives an idle CPU what Take returned, and accounts for any thread that Requeue took off it.
-func (d *Dispatcher) Place(cpu int, e *Entry) {
-	s := &d.Slots[cpu]
+func (d *Dispatcher) Place(s *Slot, e *Entry) {
 	last := s.Last
 	if s.Last = nil; e != nil {
-		s.Entry, e.Slot = e, cpu
+		s.Entry, e.Slot = e, s
 		s.SliceEnd, s.Stale = wait.Later(d.At, e.Slice), false
 	}
 	if e == last {
@@ -242,18 +257,38 @@ func (d *Dispatcher) Place(cpu int, e *Entry) {
 		if s.lastWhy != policy.Yielded {
 			kind = core.Preempted
 			s.counters.Preemptions++
+			last.Thread.Preemptions++
 		}
-		d.Runtime.Trace(kind, cpu, last.Thread, nil)
+		d.Runtime.Trace(kind, s.CPU, last.Thread, nil)
 	}
-	if e != nil {
-		s.counters.Switches++
-		d.Runtime.Trace(core.Ran, cpu, e.Thread, nil)
+	if e == nil {
+		return
+	}
+	t := e.Thread
+	s.counters.Switches++
+	if t.Switches++; e.Migrates(s) {
+		s.counters.Migrations++
+		t.Migrations++
+	}
+	if e.LastCPU = s.CPU; e.woken {
+		e.woken = false
+		s.counters.WakeUps.Add(time.Duration(d.At - t.ReadyAt))
+	}
+	d.Runtime.Trace(core.Ran, s.CPU, t, nil)
+}
+
+// part accounts for a thread that Requeue took off a CPU, if that is e, now that it is going to another.
+func (d *Dispatcher) part(e *Entry, to *Slot) {
+	for i := range d.Slots {
+		if s := &d.Slots[i]; s.Last == e && s != to {
+			d.Place(s, nil)
+		}
 	}
 }
 
 // CheckLost follows a Take that returned nil.
 func (d *Dispatcher) CheckLost() {
-	if d.Waiting > 0 && d.NextPolicyTick() == wait.Never && d.NoneRunning() && !d.Runtime.Stopping() {
+	if d.Waiting > 0 && d.NextPolicyTick() == wait.Never && d.NoneRunning() && !d.anyHopeful() && !d.Runtime.Stopping() {
 		d.Runtime.Stop(lostThreads(d.Waiting))
 	}
 }
@@ -299,15 +334,18 @@ func (d *Dispatcher) TickPolicy() {
 	}
 	d.timer.Tick(d.running, d.Time())
 	clear(d.running)
+	d.changed(nil)
 	if d.timer.NextTick() <= d.Time() {
 		d.Runtime.Stop(errors.New("uthread: the Policy's Tick did not move NextTick past the present"))
 	}
 }
 
-// Victim returns the CPU whose thread should be displaced, or -1. It leaves alone those that are immune.
-func (d *Dispatcher) Victim(immune func(*Entry) bool) int {
+// Victim returns the CPU whose thread should be displaced, or nil. It leaves alone those that are immune.
+func (d *Dispatcher) Victim(immune func(*Entry) bool) *Slot {
 	if d.Preempter == nil || d.Waiting == 0 {
-		return -1
+		return nil
+	} else if d.Choosy() {
+		return d.choosyVictim(immune)
 	}
 	var lowest *Entry
 	for i := range d.Slots {
@@ -319,7 +357,7 @@ func (d *Dispatcher) Victim(immune func(*Entry) bool) int {
 	if best := d.Preempter.Peek(d.Time()); lowest != nil && best != nil && d.Preempter.Outranks(best, &lowest.Task) {
 		return lowest.Slot
 	}
-	return -1
+	return nil
 }
 
 // Unpreemptible reports whether e has the option of that name.
@@ -329,10 +367,12 @@ func Unpreemptible(e *Entry) bool { return e.Thread.Extra().Unpreemptible }
 func (d *Dispatcher) Update(t *core.Thread) {
 	if e, x := EntryOf(t), t.Extra(); e != nil && e.enrolled {
 		changed := e.Nice != int(x.Nice) || e.Quantum != core.Slice(x.Quantum)
-		if e.Slot >= 0 && e.Slice == policy.Forever && e.Quantum != core.Slice(x.Quantum) {
-			d.Slots[e.Slot].Stale = true
+		if e.Slot != nil && e.Slice == policy.Forever && e.Quantum != core.Slice(x.Quantum) {
+			e.Slot.Stale = true
 		}
-		e.Nice, e.Quantum = int(x.Nice), core.Slice(x.Quantum)
+		if e.readOptions(); e.countedIn != nil {
+			e.countIn(d)
+		}
 		if !d.reprioritize(e) && changed {
 			d.notify(e)
 		}
@@ -344,4 +384,5 @@ func (d *Dispatcher) notify(e *Entry) {
 	if d.updater != nil && (e.queued || e.Thread.State() != core.Nascent) {
 		d.updater.Changed(&e.Task, d.Time())
 	}
+	d.changed(e)
 }

@@ -9,10 +9,11 @@ import (
 // A seat is one CPU's core.Queue. It holds no threads, since the policy has them all.
 type seat struct {
 	engine *engine
-	cpu    int
+	slot   *dispatch.Slot
+	timing *timing
 }
 
-func (e *engine) Queue(c *core.CPU) core.Queue { return &seat{e, c.Index} }
+func (e *engine) Queue(c *core.CPU) core.Queue { return &seat{e, e.slotOf(c), e.timingOf(e.slotOf(c))} }
 
 // Successor and Push are the hottest code under a policy. Each reads the clock unless its CPU has just done so in Ending, and defers
 // only a test, to save a call of recover.
@@ -33,14 +34,14 @@ func (s *seat) Successor(k *core.Carrier, prev *core.Thread, why core.Cause) (ne
 	if min(e.storm.switchFor(e.NextTimer()), e.NextPolicyTick()) > e.At {
 		switch why {
 		case core.ByYield:
-			e.Requeue(s.cpu, policy.Yielded)
+			e.Requeue(s.slot, policy.Yielded)
 		case core.ByBlock:
-			e.Vacate(s.cpu, policy.Blocked)
+			e.Vacate(s.slot, policy.Blocked)
 		default: // Ending has emptied the slot
 		}
 		if why != core.ByBlock || !e.Runtime.Duties.Pending() {
-			chosen := e.Take()
-			if e.Place(s.cpu, chosen); chosen != nil {
+			chosen := e.Take(s.slot)
+			if e.Place(s.slot, chosen); chosen != nil {
 				next = s.start(k, prev, chosen.Thread, why)
 			}
 		}
@@ -55,16 +56,16 @@ func (s *seat) start(k *core.Carrier, prev, chosen *core.Thread, why core.Cause)
 	if chosen.TCB != nil && chosen != prev && !k.CanSwitchTo(chosen.TCB) {
 		return nil
 	}
-	e, timing := s.engine, &s.engine.timings[s.cpu]
+	e, timing := s.engine, s.timing
 	timing.due = min(e.NextPolicyTick(), e.storm.tickFor(e.NextTimer()))
-	if timing.alone = e.Slicer == nil && e.Waiting == 0; !timing.alone {
-		timing.due = min(timing.due, e.Slots[s.cpu].SliceEnd)
+	if timing.alone = !e.Sliced && e.Waiting == 0; !timing.alone {
+		timing.due = min(timing.due, s.slot.SliceEnd)
 	}
 	k.ArmBy(timing.due, e.At)
 	// A policy that goes by rank alone has chosen the best that waited, so busy CPUs have nothing new to hear. But since Ending
 	// this CPU has seemed idle, and they have not been told of any who came meanwhile.
-	if len(e.Slots) > 1 && (why == core.ByExit || e.idleCPU() >= 0 || e.Timed() || e.Preempter != nil && !e.builtIn) {
-		e.spread(s.cpu, true)
+	if len(e.Slots) > 1 && (why == core.ByExit || e.anyIdle() || e.Timed() || e.Choosy() || e.Preempter != nil && !e.BuiltIn) {
+		e.spread(s.slot, true)
 	}
 	if chosen.TCB == nil { // last, for it could not be undone if the policy panicked
 		return k.CPU().Furnish(chosen)
@@ -77,11 +78,12 @@ func (s *seat) TickBy(k *core.Carrier, deadline int64) {
 	k.ArmBy(s.engine.storm.tickFor(deadline), s.engine.At)
 }
 
-// Push leaves a new thread to Admit if it may be refused. A built-in policy refuses only periodic ones, which do not come here.
+// Push leaves a new thread to Admit if it may be refused, by the policy or for its affinity. A built-in policy refuses only periodic
+// ones, which do not come here.
 func (s *seat) Push(k *core.Carrier, t *core.Thread) (pushed bool) {
 	e, why, returned := s.engine, policy.Woken, false
 	created := t.State() == core.Nascent
-	if created && e.Admitter != nil && !e.builtIn {
+	if created && !e.BuiltIn && (e.Admitter != nil || t.ViaHome) {
 		return false
 	}
 	e.Lock()
@@ -91,14 +93,14 @@ func (s *seat) Push(k *core.Carrier, t *core.Thread) (pushed bool) {
 			e.Rescue(recover())
 		}
 	}()
-	ended := e.Slots[s.cpu].Entry == nil && e.Waiting == 0 // so this CPU is about to choose t
+	ended := s.slot.Entry == nil && e.Waiting == 0 // so this CPU is about to choose t
 	if !ended {
 		e.Advance(e.clock.Now())
 	}
 	if created {
-		why, _ = policy.Created, e.Enrol(t)
+		why, _ = policy.Created, e.Enrol(e.NewEntry(t))
 	}
-	if e.Arrive(t, why, nil); !ended {
+	if e.Arrive(t, why, nil); !ended || e.Choosy() {
 		s.announce(k)
 	}
 	returned = true
@@ -108,19 +110,19 @@ func (s *seat) Push(k *core.Carrier, t *core.Thread) (pushed bool) {
 
 // announce is spread for a thread that the running one has made runnable.
 func (s *seat) announce(k *core.Carrier) {
-	e, timing := s.engine, &s.engine.timings[s.cpu]
-	idle := e.idleCPU() >= 0
+	e, timing := s.engine, s.timing
+	idle := e.anyIdle()
 	if !idle && timing.alone && timing.due != 0 { // spread would send this CPU home to set its timer
-		timing.due = min(timing.due, e.sliceEnd(s.cpu))
+		timing.due = min(timing.due, e.sliceEnd(s.slot))
 		k.ArmBy(timing.due, e.At)
 	}
 	switch {
-	case idle && e.Waiting > 1, e.Preempter != nil && e.Victim(dispatch.Unpreemptible) >= 0:
-		e.spread(-1, true)
+	case idle && e.Waiting > 1, e.Choosy(), e.Preempter != nil && e.Victim(dispatch.Unpreemptible) != nil:
+		e.spread(nil, true)
 	case idle:
 		e.offer()
-		e.interrupt(-1, 0)
-	case e.Timed() || e.Slicer == nil && len(e.Slots) > 1: // another timer may be set too late
-		e.interrupt(-1, e.Waiting)
+		e.interrupt(nil, 0)
+	case e.Timed() || !e.Sliced && len(e.Slots) > 1: // another timer may be set too late
+		e.interrupt(nil, e.Waiting)
 	}
 }

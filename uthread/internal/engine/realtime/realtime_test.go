@@ -100,6 +100,7 @@ func TestEveryPolicyCarriesALoadOnSeveralCPUs(t *testing.T) {
 func TestTraceEventsAreConsistent(t *testing.T) {
 	for name, cfg := range map[string]uthread.Config{
 		"stealer": {}, "shared": {Policy: policy.Priority()}, "shared EDF": {Policy: policy.EDF()},
+		"partition": {Policy: policy.EEVDF()}, "simulated partition": {Virtual: true, Policy: policy.EEVDF()},
 		"simulation": {Virtual: true}, "simulation by priority": {Virtual: true, Policy: policy.Priority()},
 	} {
 		for _, cfg.CPUs = range []int{1, 3} {
@@ -107,9 +108,17 @@ func TestTraceEventsAreConsistent(t *testing.T) {
 				cfg.Quantum = 100 * time.Microsecond
 				var r *uthread.Runtime
 				counts := map[uthread.EventKind]uint64{}
+				last, migrations := map[uint64]int{}, uint64(0)
 				for _, e := range sim.Record(t, cfg, func() { r = uthread.Self().Runtime(); policyLoad(t, 8) }) {
-					counts[e.Kind]++
+					if counts[e.Kind]++; e.Kind == uthread.Ran {
+						if cpu, ran := last[e.Thread]; ran && cpu != e.CPU {
+							migrations++
+						}
+						last[e.Thread] = e.CPU
+					}
 				}
+				assert.Equal(t, migrations, r.Stats().Migrations)
+				assert.EqualValues(t, counts[uthread.Woken], r.WakeUps().Count)
 				assert.Equal(t, r.Stats().Switches, counts[uthread.Ran])
 				assert.Equal(t, r.Stats().Preemptions, counts[uthread.Preempted])
 				assert.EqualValues(t, 1+12+12, counts[uthread.Ended])
@@ -175,11 +184,14 @@ func (s *orderScript) start(t *testing.T, log *rig.OrderLog, mu *sync2.Mutex) *u
 }
 
 // Estimates, deadlines and quanta are hours apart, so no delay of the machine's can change the order.
-// BSD is left out, since it ranks by the time used.
+// The policies that rank by the time used are left out.
 func TestRealTimeKeepsTheSimulatedOrder(t *testing.T) {
 	rig.WithoutCollector(t)
 	policies := sim.Policies()
-	delete(policies, "BSD")
+	for _, name := range []string{"BSD", "Stride", "EEVDF"} {
+		delete(policies, name)
+	}
+	policies["TextbookMLFQ"] = policy.TextbookMLFQ([]time.Duration{time.Hour}, []int{1}, 0)
 	policies["MLFQ"] = policy.MLFQ([]time.Duration{time.Hour, time.Hour}, 0)
 	for name, p := range policies {
 		t.Run(name, func(t *testing.T) {

@@ -1,6 +1,9 @@
 package realtime
 
-import "github.com/weft/weft/uthread/internal/core"
+import (
+	"github.com/weft/weft/uthread/internal/core"
+	"github.com/weft/weft/uthread/policy"
+)
 
 // A sleeper normally gets a tick at its deadline, since it may outrank a running thread. In a storm, sleepers fall due faster
 // than ticks can be taken, and one for each would leave no time for the threads. So they are then woken in batches: at a switch
@@ -20,7 +23,11 @@ const (
 func (e *engine) wakeSleeper(t *core.Thread) {
 	s := &e.storm
 	s.force, s.wokeAt = min(max(s.force+stormGap-(e.At-s.wokeAt), 0), 2*stormForce), e.At
-	e.Wake(t)
+	if e.Route(t, policy.Woken, nil) == e.Dispatcher {
+		e.Arrive(t, policy.Woken, nil)
+	} else {
+		e.outbox = append(e.outbox, t)
+	}
 }
 
 // tickFor returns when to take a tick for a sleeper's deadline.

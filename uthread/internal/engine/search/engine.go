@@ -52,7 +52,12 @@ func (s *Session) Reschedule(_ *core.Carrier, prev *core.Thread, why core.Cause)
 		next = s.decide(prev, Ended, "", nil)
 	}
 	if prev != next && prev.State() == core.Running {
-		prev.SetState(core.Runnable)
+		if prev.SetState(core.Runnable); why == core.ByTick {
+			prev.Preemptions++
+		}
+	}
+	if prev != next && next != nil {
+		next.Switches++
 	}
 	return next
 }
@@ -100,8 +105,8 @@ func (s *Session) Unstarted(visit func(*core.Thread)) {
 
 func (s *Session) Now() int64                             { return s.clock }
 func (*Session) Times(t *core.Thread) (ran, waited int64) { return t.CPUTime, 0 }
-func (*Session) IdleUntil() int64                         { return wait.Never }
-func (*Session) Admit(*core.Thread) error                 { return nil }
+func (*Session) IdleUntil(*core.CPU) int64                { return wait.Never }
+func (*Session) Admit(*core.Thread, *core.Carrier) error  { return nil }
 func (*Session) Ending(*core.Carrier, *core.Thread)       {}
 func (*Session) Changed(*core.Thread, *core.Carrier)      {}
 func (*Session) Watch(int64)                              {}

@@ -60,6 +60,7 @@ type observer struct {
 }
 
 func (observer) Trace(core.Event) {}
+func (observer) Note(core.Note)   {}
 func (observer) Warn(err error)   { fmt.Fprintln(os.Stderr, "warning:", err) }
 
 // Open makes the calling goroutine the carrier of a new session. Only that goroutine may call Run or Close.

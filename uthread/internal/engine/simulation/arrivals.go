@@ -18,26 +18,27 @@ type arrival struct {
 }
 
 func (e *engine) Ready(t *core.Thread, why policy.Reason, caller *core.Carrier) {
-	e.Lock()
-	defer e.Unlock()
+	e.first.Lock()
+	defer e.first.Unlock()
 	e.progress++
-	by := caller.Running()
-	if e.holdingBack() {
-		e.arrivals = append(e.arrivals, arrival{t, by, why})
+	if a := (arrival{t, caller.Running(), why}); e.holdingBack() {
+		e.arrivals = append(e.arrivals, a)
 	} else {
-		e.Arrive(t, why, by)
+		e.arrive(a)
 	}
 	e.prod(caller)
 }
 
+func (e *engine) arrive(a arrival) {
+	e.Home(a.thread).Route(a.thread, a.why, a.by).Arrive(a.thread, a.why, a.by)
+}
+
+// wake is for a thread whose wait has reached its limit.
+func (e *engine) wake(t *core.Thread) { e.arrive(arrival{thread: t, why: policy.Woken}) }
+
 // holdingBack reports whether arrivals must wait until a thread whose slice ends at this instant has queued.
 func (e *engine) holdingBack() bool {
-	for cpu := range e.Slots {
-		if e.expiring(cpu) {
-			return true
-		}
-	}
-	return len(e.arrivals) > 0
+	return len(e.arrivals) > 0 || slices.ContainsFunc(e.slots, expiring)
 }
 
 // release gives the policy each of arrivals[skip:] that chosen accepts.
@@ -46,7 +47,7 @@ func (e *engine) release(skip int, chosen func(arrival) bool) {
 		if !chosen(a) {
 			return false
 		}
-		e.Arrive(a.thread, a.why, a.by)
+		e.arrive(a)
 		return true
 	})
 	e.arrivals, e.comparedTo = e.arrivals[:skip+len(left)], nil
@@ -54,22 +55,26 @@ func (e *engine) release(skip int, chosen func(arrival) bool) {
 
 // releaseAbove releases at once the arrivals that outrank the thread whose code is running: they would go ahead of it in any
 // case, and must not wait while it runs on. So that a thread which wakes many pays for each only once, it remembers how many it
-// has already compared with this one.
+// has already compared with this one. With a queue for each CPU there is no telling whom they will meet, so they all wait.
 func (e *engine) releaseAbove(current *dispatch.Entry) {
+	if e.Partitioned() {
+		return
+	}
+	d := e.first
 	if e.comparedTo != current {
 		e.compared = 0
 	}
-	if e.Preempter != nil && len(e.arrivals) > 0 {
-		e.Preempter.Peek(e.Time()) // which tells the policy the time
+	if d.Preempter != nil && len(e.arrivals) > 0 {
+		d.Preempter.Peek(d.Time()) // which tells the policy the time
 	}
 	e.release(e.compared, func(a arrival) bool {
 		switch held := dispatch.EntryOf(a.thread); {
-		case e.Ranked:
+		case d.Ranked:
 			return held.Priority > current.Priority
-		case e.Preempter == nil, a.why == policy.Created && held.Data == nil: // the policy has not set up a new task's Data, and Outranks may need that
+		case d.Preempter == nil, a.why == policy.Created && held.Data == nil: // the policy has not set up a new task's Data, and Outranks may need that
 			return false
 		default:
-			return e.Preempter.Outranks(&held.Task, &current.Task)
+			return d.Preempter.Outranks(&held.Task, &current.Task)
 		}
 	})
 	e.compared, e.comparedTo = len(e.arrivals), current

@@ -7,13 +7,14 @@
 //  1. threads whose Work is done run on, CPU by CPU, until they work, block or end;
 //  2. the policy's timer fires;
 //  3. threads whose slices have ended go back to the policy, CPU by CPU;
-//  4. threads that were created or woken in step 1 arrive, if they were held back for step 3; then sleepers;
+//  4. threads that were created or woken in step 1 arrive, if they were held back for step 3; then the feed's, then sleepers;
 //  5. idle CPUs are filled, and running threads that are outranked are displaced.
 //
-// Reschedule is that loop, and the policy chooses in step 5.
+// Reschedule is that loop, and the policy chooses in step 5, which is in assign.go.
 package simulation
 
 import (
+	"cmp"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -26,12 +27,15 @@ import (
 )
 
 type engine struct {
-	dispatch.Dispatcher // the lock, the slots, and all that involves the policy
-	timers.Heap         // NextTimer and Expire
-	clock               atomic.Int64
-	stall               // see stall.go
+	dispatch.Set                      // all that involves the policy
+	first        *dispatch.Dispatcher // whose lock and time are those of them all
+	slots        []*dispatch.Slot     // by CPU
+	preempts     bool                 // some queue of the policy may displace a thread
+	timers.Heap                       // NextTimer and Expire
+	clock        atomic.Int64
+	stall        // see stall.go
 
-	// Guarded by the dispatcher's lock.
+	// Guarded by the dispatchers' lock.
 	contexts   timers.Contexts
 	arrivals   []arrival // held back; see arrivals.go
 	compared   int       // how many of those do not outrank comparedTo
@@ -40,17 +44,24 @@ type engine struct {
 }
 
 var (
-	_ core.Virtual = (*engine)(nil)
-	_ core.Lender  = (*engine)(nil)
+	_ core.Virtual   = (*engine)(nil)
+	_ core.Lender    = (*engine)(nil)
+	_ core.Publisher = (*engine)(nil)
 )
 
 // spinCost is the simulated time that one failed attempt at a spin lock takes.
 const spinCost = time.Microsecond
 
 // New returns an engine for one runtime.
-func New(p policy.Policy) core.Engine {
-	e := new(engine)
-	e.Policy, e.At = p, core.VirtualEpoch
+func New(set dispatch.Set) core.Engine {
+	e := &engine{Set: set, first: set[0]}
+	set.ShareLock()
+	for _, d := range set {
+		d.At, e.preempts = core.VirtualEpoch, e.preempts || d.Preempter != nil
+		for i := range d.Slots {
+			e.slots = append(e.slots, &d.Slots[i])
+		}
+	}
 	e.clock.Store(core.VirtualEpoch)
 	return e
 }
@@ -75,37 +86,40 @@ func immune(e *dispatch.Entry) bool {
 }
 
 func (e *engine) Reschedule(k *core.Carrier, prev *core.Thread, why core.Cause) *core.Thread {
-	e.Lock()
-	defer e.Unlock()
+	e.first.Lock()
+	defer e.first.Unlock()
 	e.pollAt.Store(0)
-	if prev != nil && dispatch.EntryOf(prev).Slot >= 0 {
+	if prev != nil && dispatch.EntryOf(prev).Slot != nil {
 		current := dispatch.EntryOf(prev)
-		switch cpu := current.Slot; {
+		switch s := current.Slot; {
 		case why == core.ByYield:
-			e.Requeue(cpu, policy.Yielded)
-		case why == core.ByTick && e.Slots[cpu].SliceEnd < e.At && !immune(current): // it ended while the thread was masked
-			e.Requeue(cpu, policy.Expired)
+			s.Dispatcher.Requeue(s, policy.Yielded)
+		case why == core.ByTick && s.SliceEnd < e.first.At && !immune(current): // it ended while the thread was masked
+			s.Dispatcher.Requeue(s, policy.Expired)
 		}
 		if why == core.ByTick {
 			e.releaseAbove(current)
 			e.assign()
-			if current.Slot >= 0 {
+			if current.Slot != nil && hasCode(current.Slot) {
 				return e.resume(k, current)
 			}
 		}
 	}
-	for !e.Runtime.Stopping() && !e.Runtime.Duties.Pending() {
-		for i := range e.Slots {
-			if running := e.Slots[i].Entry; running != nil && running.WorkLeft == 0 {
-				return e.resume(k, running)
-			}
+	for r := e.first.Runtime; !r.Stopping() && !r.Duties.Pending(); {
+		if i := slices.IndexFunc(e.slots, hasCode); i >= 0 {
+			return e.resume(k, e.slots[i].Entry)
 		}
-		if !e.settle() && !e.Runtime.Duties.Pending() && !e.jump() {
+		if !e.settle() && !r.Duties.Pending() && !e.jump() {
 			e.stalled()
 			break
 		}
 	}
 	return nil
+}
+
+// hasCode reports whether a CPU's thread has code to run at this instant.
+func hasCode(s *dispatch.Slot) bool {
+	return s.Entry != nil && s.Entry.WorkLeft == 0 && s.Overhead == 0
 }
 
 // resume returns a thread to run. If it is masked, its Restore comes back for whatever the mask put off.
@@ -116,87 +130,44 @@ func (e *engine) resume(k *core.Carrier, running *dispatch.Entry) *core.Thread {
 	return running.Thread
 }
 
-// settle does steps 2 to 5, and reports whether some thread now has code to run.
+// settle does steps 2 to 5, and reports whether some thread now has code to run. It stops short for the feed, which is a duty.
 func (e *engine) settle() bool {
-	if e.Timed() {
-		e.TickPolicy()
+	for _, d := range e.Set {
+		if d.Timed() {
+			d.TickPolicy()
+		}
 	}
-	for cpu := range e.Slots {
-		if e.expiring(cpu) {
-			e.Requeue(cpu, policy.Expired)
-		} else if s := &e.Slots[cpu]; s.Stale && s.Entry != nil && !immune(s.Entry) {
-			e.Requeue(cpu, policy.Displaced)
+	for _, s := range e.slots {
+		if expiring(s) {
+			pull(s.Dispatcher)
+			s.Dispatcher.Requeue(s, policy.Expired)
+		} else if s.Stale && s.Entry != nil && !immune(s.Entry) {
+			s.Dispatcher.Requeue(s, policy.Displaced)
 		}
 	}
 	e.release(0, func(arrival) bool { return true })
-	e.contexts.Poll(e.Wake)
-	e.Expire(e.At, e.Wake)
+	if e.first.Runtime.CallFeed(e.first.At) {
+		return false
+	}
+	e.contexts.Poll(e.wake)
+	e.Expire(e.first.At, e.wake)
 	e.assign()
-	return slices.ContainsFunc(e.Slots, func(s dispatch.Slot) bool { return s.Entry != nil && s.Entry.WorkLeft == 0 })
+	return slices.ContainsFunc(e.slots, hasCode)
 }
 
-func (e *engine) expiring(cpu int) bool {
-	s := &e.Slots[cpu]
-	return s.Entry != nil && s.SliceEnd <= e.At && !immune(s.Entry)
-}
-
-// assign is step 5.
-func (e *engine) assign() {
-	e.fillAll()
-	for range e.Slots { // a policy that contradicts itself must not keep us here
-		cpu := e.Victim(immune)
-		if cpu < 0 {
-			return
-		}
-		if e.expiring(cpu) {
-			e.Requeue(cpu, policy.Expired)
-		} else {
-			e.Requeue(cpu, policy.Displaced)
-		}
-		e.Place(cpu, e.Take())
-		e.CheckLost()
-	}
-}
-
-// fillAll fills the idle CPUs. A thread that is picked straight back stays where it was, and the others take
-// the lowest CPUs that are left.
-func (e *engine) fillAll() {
-	e.picked = e.picked[:0]
-	idle := 0
-	for cpu := range e.Slots {
-		if e.Slots[cpu].Entry == nil {
-			idle++
-		}
-	}
-	for range idle {
-		next := e.Take()
-		if next == nil {
-			break
-		}
-		if cpu := slices.IndexFunc(e.Slots, func(s dispatch.Slot) bool { return s.Last == next }); cpu >= 0 {
-			e.Place(cpu, next)
-		} else {
-			e.picked = append(e.picked, next)
-		}
-	}
-	rest := e.picked
-	for cpu := range e.Slots {
-		var next *dispatch.Entry
-		if e.Slots[cpu].Entry == nil && len(rest) > 0 {
-			next, rest = rest[0], rest[1:]
-		}
-		e.Place(cpu, next)
-	}
-	clear(e.picked)
-	e.CheckLost()
+func expiring(s *dispatch.Slot) bool {
+	return s.Entry != nil && s.SliceEnd <= s.Dispatcher.At && !immune(s.Entry)
 }
 
 // jump moves the clock to the next instant at which something happens, if there is one.
 func (e *engine) jump() bool {
-	next := min(e.NextTimer(), e.NextPolicyTick())
-	for i := range e.Slots {
-		if s := &e.Slots[i]; s.Entry != nil {
-			next = min(next, wait.Later(e.At, time.Duration(s.Entry.WorkLeft)))
+	now, next := e.first.At, min(e.NextTimer(), e.first.Runtime.FeedAt())
+	for _, d := range e.Set {
+		next = min(next, d.NextPolicyTick())
+	}
+	for _, s := range e.slots {
+		if s.Entry != nil {
+			next = min(next, wait.Later(now, time.Duration(cmp.Or(s.Overhead, s.Entry.WorkLeft))))
 			if !immune(s.Entry) {
 				next = min(next, s.SliceEnd)
 			}
@@ -205,14 +176,22 @@ func (e *engine) jump() bool {
 	if next == wait.Never {
 		return false
 	}
-	next = max(next, e.At) // the policy may have asked for a tick in the past
-	for i := range e.Slots {
-		if running := e.Slots[i].Entry; running != nil {
-			running.WorkLeft -= next - e.At
+	elapsed := max(next-now, 0) // the policy may have asked for a tick in the past
+	for _, s := range e.slots {
+		switch running := s.Entry; {
+		case running == nil:
+		case s.Overhead > 0:
+			s.Overhead -= elapsed
+			running.Thread.Waited += elapsed
+			running.Thread.CPUTime -= elapsed // which Advance adds
+		default:
+			running.WorkLeft -= elapsed
 		}
 	}
-	e.Advance(next)
-	e.clock.Store(next)
+	for _, d := range e.Set {
+		d.Advance(now + elapsed)
+	}
+	e.clock.Store(now + elapsed)
 	e.progress++
 	return true
 }
@@ -220,37 +199,37 @@ func (e *engine) jump() bool {
 // prod has the simulation look at a change: as soon as the calling thread unmasks, if someone may be outranked.
 func (e *engine) prod(k *core.Carrier) {
 	if k == nil {
-		e.Runtime.CPUs[0].Ring()
-	} else if e.Preempter != nil {
+		e.first.Runtime.CPUs[0].Ring()
+	} else if e.preempts {
 		k.TickOnUnmask()
 	}
 }
 
 func (e *engine) Blocking(_ *core.Carrier, t *core.Thread, limit *wait.Limit) {
-	e.Lock()
-	defer e.Unlock()
+	e.first.Lock()
+	defer e.first.Unlock()
 	e.contexts.Add(t.TCB, limit)
-	e.Vacate(dispatch.EntryOf(t).Slot, policy.Blocked)
+	e.Home(t).Vacate(dispatch.EntryOf(t).Slot, policy.Blocked)
 }
 
 func (e *engine) Ending(_ *core.Carrier, t *core.Thread) {
-	e.Lock()
-	defer e.Unlock()
-	e.Vacate(dispatch.EntryOf(t).Slot, policy.Ended)
+	e.first.Lock()
+	defer e.first.Unlock()
+	e.Home(t).Vacate(dispatch.EntryOf(t).Slot, policy.Ended)
 }
 
 func (e *engine) Changed(t *core.Thread, k *core.Carrier) {
-	e.Lock()
-	defer e.Unlock()
+	e.first.Lock()
+	defer e.first.Unlock()
 	e.comparedTo = nil
-	e.Update(t)
+	e.Home(t).Update(t)
 	e.prod(k)
 }
 
 func (e *engine) Unlocked(q *wait.Queue, k *core.Carrier) {
-	e.Lock()
-	defer e.Unlock()
+	e.first.Lock()
+	defer e.first.Unlock()
 	e.comparedTo = nil
-	e.MutexUnlocked(q)
+	e.first.MutexUnlocked(q)
 	e.prod(k)
 }

@@ -2,12 +2,14 @@ package simulation
 
 import (
 	"errors"
+	"slices"
 	"sync/atomic"
 	"time"
 
 	"github.com/weft/weft/internal/gort"
 	"github.com/weft/weft/internal/wait"
 	"github.com/weft/weft/uthread/internal/core"
+	"github.com/weft/weft/uthread/internal/dispatch"
 	"github.com/weft/weft/uthread/internal/inspect"
 )
 
@@ -27,11 +29,11 @@ const stillWarning = 5 * time.Second
 
 // stalled is called when nothing more can happen by itself.
 func (e *engine) stalled() {
-	switch r := e.Runtime; {
+	switch r := e.first.Runtime; {
 	case e.contexts.Any():
 		e.pollAt.Store(wait.Later(gort.Nanotime(), core.MonitorPeriod))
 	case !r.CutOff() || r.Live() == 0:
-	case !e.NoneRunning():
+	case slices.ContainsFunc(e.slots, func(s *dispatch.Slot) bool { return s.Entry != nil }):
 		r.Stop(errors.New("uthread: Work would go on past the end of simulated time, about 292 years from its start"))
 	default:
 		e.deadlocked.Store(true)
@@ -40,7 +42,7 @@ func (e *engine) stalled() {
 }
 
 // IdleUntil is only asked when the simulation waits for the world outside.
-func (e *engine) IdleUntil() int64 {
+func (e *engine) IdleUntil(*core.CPU) int64 {
 	if pollAt := e.pollAt.Load(); pollAt != 0 {
 		return pollAt
 	}
@@ -49,7 +51,7 @@ func (e *engine) IdleUntil() int64 {
 
 // Watch reports a deadlock, and warns of a thread that holds up the clock.
 func (e *engine) Watch(now int64) {
-	r := e.Runtime
+	r := e.first.Runtime
 	if e.deadlocked.Load() {
 		r.Stop(inspect.Deadlock(r, inspect.FindCycle(r)))
 	}

@@ -1,6 +1,7 @@
 package stealing
 
 import (
+	"slices"
 	"time"
 
 	"github.com/weft/weft/internal/wait"
@@ -36,10 +37,28 @@ func (q *queue) balance(sliceEnded bool) {
 	if surplus == 0 && sliceEnded {
 		surplus = 1
 	}
-	if lightest != nil && surplus > 0 {
-		q.popBack(surplus, func(t *core.Thread) { q.engine.post(t) })
+	if lightest != nil && q.shed(surplus, lightest, lightest.post) > 0 {
 		lightest.cpu.Interrupt()
 	}
+}
+
+// shed gives take the last n threads that may run on another CPU, in order, and returns how many there were. Those that it passes
+// over keep their places.
+func (q *queue) shed(n int, to *queue, take func(*core.Thread)) (found int) {
+	depth := 0
+	for ; found < n && depth < min(q.len(), n+maxMoved); depth++ {
+		if to.allows(q.at(q.len() - 1 - depth)) {
+			found++
+		}
+	}
+	q.popBack(depth, func(t *core.Thread) {
+		if to.allows(t) {
+			take(t)
+		} else {
+			q.pushIntoRoom(t) // into a slot that popBack has emptied
+		}
+	})
+	return found
 }
 
 // patience is how long a thread may keep its CPU, with others waiting, before that is stuck.
@@ -91,13 +110,18 @@ func (q *queue) takeOver(stuck *queue) {
 	for n < min(stuck.len(), maxMoved) && (q.empty() || stuck.at(n).ReadyAt < q.front().ReadyAt) {
 		n++
 	}
-	for i := n - 1; i >= 0; i-- {
-		q.pushFront(stuck.at(i))
+	older := make([]*core.Thread, n)
+	for i := range older {
+		older[i] = stuck.pop()
 	}
-	for range n {
-		stuck.pop()
+	for _, t := range slices.Backward(older) {
+		if !q.allows(t) {
+			stuck.pushFront(t)
+			continue
+		}
+		q.pushFront(t)
+		q.cpu.Steals++
 	}
-	q.cpu.Steals += uint64(n)
 }
 
 // askForHelp makes every CPU look at the inbox and at the stuck ones, when it next switches, yields or ends a slice.

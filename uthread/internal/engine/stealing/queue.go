@@ -2,6 +2,7 @@ package stealing
 
 import (
 	"sync/atomic"
+	"time"
 
 	"github.com/weft/weft/internal/gort"
 	"github.com/weft/weft/uthread/internal/core"
@@ -27,6 +28,7 @@ type queue struct {
 	timers timers.Heap // see sleep.go
 
 	_        [64]byte    // others write what follows
+	inbox    inbox       // for this CPU alone
 	stuck    atomic.Bool // see balance.go
 	progress progress    // the monitor's
 	_        [64]byte
@@ -35,20 +37,25 @@ type queue struct {
 // Push and Successor are the hottest code in weft. Each gathers what is rare behind one test and one call, so that the
 // compiler keeps the common case in registers.
 
-// Push puts t at the back.
+// Push puts t at the back, if it may run here.
 func (q *queue) Push(k *core.Carrier, t *core.Thread) bool {
-	if q.unread--; q.unread < 0 || q.full() || !q.competing.Load() {
-		q.beforePush(k)
+	if q.unread--; (q.unread < 0 || q.full() || t.ViaHome || !q.competing.Load()) && !q.beforePush(k, t) {
+		return false
 	}
 	t.ReadyAt = q.now
 	q.pushIntoRoom(t)
-	if tcb := t.TCB; tcb != nil && tcb.Place != 0 {
-		q.regainPlace(tcb)
+	if tcb := t.TCB; tcb != nil {
+		if tcb.Woken = true; tcb.Place != 0 {
+			q.regainPlace(tcb)
+		}
 	}
 	return true
 }
 
-func (q *queue) beforePush(k *core.Carrier) {
+func (q *queue) beforePush(k *core.Carrier, t *core.Thread) (allowed bool) {
+	if !q.allows(t) {
+		return false
+	}
 	if q.unread < 0 {
 		q.sampleClock()
 	}
@@ -58,6 +65,7 @@ func (q *queue) beforePush(k *core.Carrier) {
 	if !q.competing.Load() {
 		q.startCompeting(k)
 	}
+	return true
 }
 
 // Successor takes the thread at the front, if it can be switched to directly. It leaves the timer alone: a tick that
@@ -83,7 +91,7 @@ func (q *queue) Successor(k *core.Carrier, prev *core.Thread, why core.Cause) *c
 		}
 	}
 	q.dropStarted()
-	q.begin(thread)
+	q.begin(thread, next)
 
 	switch why {
 	case core.ByYield:
@@ -123,13 +131,26 @@ func (q *queue) beforeSwitch(thread *core.Thread, why core.Cause) *core.TCB {
 	}
 }
 
-// begin starts the slice of a thread that has been taken from the ring.
-func (q *queue) begin(t *core.Thread) {
+// begin starts the slice of a thread that has been taken from the ring. tcb is its own, or nil.
+func (q *queue) begin(t *core.Thread, tcb *core.TCB) {
 	t.SetState(core.Running)
-	t.Waited += q.now - t.ReadyAt
+	waited := q.now - t.ReadyAt
+	t.Waited += waited
 	gort.Link(&q.running, t) // its TCB keeps it alive, and lets go with a write barrier
 	q.sliceStart = q.now
 	q.cpu.Switches++
+	t.Switches++
+	if tcb == nil {
+		return
+	}
+	if tcb.Woken {
+		tcb.Woken = false
+		q.cpu.WakeUps.Add(time.Duration(waited))
+	}
+	if tcb.CPU() != q.cpu && t.Switches > 1 {
+		q.cpu.Migrations++
+		t.Migrations++
+	}
 }
 
 func (q *queue) FavourPreempted() {

@@ -50,7 +50,11 @@ func (q *queue) tickFor(deadline int64) int64 {
 func (q *queue) wakeSleepers(h *timers.Heap, by int64) {
 	h.Expire(by, func(t *core.Thread) {
 		q.engine.rt.Trace(core.Woken, q.cpu.Index, t, nil)
-		t.ReadyAt = q.now
+		if !q.allows(t) {
+			q.engine.deliver(t)
+			return
+		}
+		arrive(t, q.now)
 		q.pushBack(t)
 	})
 }

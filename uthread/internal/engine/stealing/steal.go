@@ -70,8 +70,7 @@ func (q *queue) stealFrom(k *core.Carrier, victim *queue) bool {
 	if owner == nil {
 		return false
 	}
-	n := (victim.len() + 1) / 2
-	victim.popBack(n, q.pushBack)
+	n := victim.shed((victim.len()+1)/2, q, q.pushBack)
 	owner.Unclaim()
 	c.Steals += uint64(n)
 	return n > 0

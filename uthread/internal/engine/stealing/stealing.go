@@ -6,6 +6,7 @@
 //
 // Threads move between CPUs in three ways. An idle CPU steals (steal.go). Busy ones even out their loads (balance.go). And
 // a thread that has no particular CPU to go to is left in the inbox, which whichever CPU next reschedules empties.
+// A thread with an affinity is never in the queue of a CPU that it may not use; see inbox.go.
 //
 // The next thread is chosen in two places: Successor in queue.go for a direct switch, and Reschedule here for the rest.
 package stealing
@@ -22,9 +23,9 @@ import (
 
 type engine struct {
 	rt     *core.Runtime
-	queues []*queue                    // by CPU
-	inbox  atomic.Pointer[core.Thread] // a list, the latest first
-	turn   atomic.Uint32               // rotates which CPU is asked to empty the inbox
+	queues []*queue      // by CPU
+	inbox  inbox         // for any CPU
+	turn   atomic.Uint32 // rotates which CPU is asked to empty that
 
 	inboxSeen bool // the monitor's: it had threads at the last look
 }
@@ -51,8 +52,8 @@ func (e *engine) Queue(c *core.CPU) core.Queue { return e.queues[c.Index] }
 // queueOf returns the queue of a carrier that is locked.
 func (e *engine) queueOf(k *core.Carrier) *queue { return e.queues[k.CPU().Index] }
 
-func (*engine) Now() int64               { return gort.Nanotime() }
-func (*engine) Admit(*core.Thread) error { return nil }
+func (*engine) Now() int64                              { return gort.Nanotime() }
+func (*engine) Admit(*core.Thread, *core.Carrier) error { return nil }
 
 func (e *engine) Ready(t *core.Thread, why policy.Reason, caller *core.Carrier) {
 	r := e.rt
@@ -60,7 +61,9 @@ func (e *engine) Ready(t *core.Thread, why policy.Reason, caller *core.Carrier) 
 		if c := caller.Lock(); c != nil {
 			q := e.queues[c.Index]
 			r.Trace(core.ArrivedBy(why), c.Index, t, q.running)
-			q.Push(caller, t)
+			if !q.Push(caller, t) {
+				e.deliver(t)
+			}
 			caller.Unlock()
 			r.ShareWork()
 			return
@@ -68,8 +71,12 @@ func (e *engine) Ready(t *core.Thread, why policy.Reason, caller *core.Carrier) 
 		caller.Unlock()
 	}
 	r.Trace(core.ArrivedBy(why), -1, t, nil)
-	t.ReadyAt = gort.Nanotime()
-	first := e.post(t)
+	if pinned(t) {
+		e.deliver(t)
+		return
+	}
+	arrive(t, gort.Nanotime())
+	first := e.inbox.post(t)
 	// A CPU looks in the inbox after it has said that it is idle, and again after it has said that it is not.
 	if c := r.IdleCPU(); c != nil {
 		c.Ring()
@@ -78,16 +85,10 @@ func (e *engine) Ready(t *core.Thread, why policy.Reason, caller *core.Carrier) 
 	}
 }
 
-// link is a thread's place for the next in the inbox.
-func link(t *core.Thread) **core.Thread { return core.EngineData[core.Thread](t) }
-
-// post puts t in the inbox, and reports whether that was empty.
-func (e *engine) post(t *core.Thread) (first bool) {
-	for {
-		latest := e.inbox.Load()
-		if *link(t) = latest; e.inbox.CompareAndSwap(latest, t) {
-			return latest == nil
-		}
+// arrive notes that t has been created or woken.
+func arrive(t *core.Thread, now int64) {
+	if t.ReadyAt = now; t.TCB != nil {
+		t.TCB.Woken = true
 	}
 }
 
@@ -122,7 +123,7 @@ func (e *engine) Reschedule(k *core.Carrier, prev *core.Thread, why core.Cause) 
 	if q.empty() {
 		q.drained++
 	}
-	q.begin(next)
+	q.begin(next, next.TCB)
 	e.rt.Trace(core.Ran, q.cpu.Index, next, nil)
 	q.balance(preempted)
 	q.turnStart = q.tail
@@ -130,21 +131,10 @@ func (e *engine) Reschedule(k *core.Carrier, prev *core.Thread, why core.Cause) 
 	return next
 }
 
-// collect queues the threads in the inbox, oldest first, and the sleepers that are due.
+// collect queues the threads in the inboxes, and the sleepers that are due.
 func (q *queue) collect(busy bool) {
-	e := q.engine
-	if e.inbox.Load() != nil {
-		var oldest *core.Thread
-		for t := e.inbox.Swap(nil); t != nil; {
-			*link(t), oldest, t = oldest, t, *link(t)
-		}
-		q.readClock()
-		for oldest != nil {
-			t := oldest
-			oldest, *link(t) = *link(t), nil
-			q.pushBack(t)
-		}
-	}
+	q.takeFrom(&q.inbox)
+	q.takeFrom(&q.engine.inbox)
 	q.wakeSleepers(&q.timers, q.now)
 	q.helpSleepers(busy || !q.empty())
 }
@@ -155,6 +145,7 @@ func (q *queue) putBack(prev *core.Thread, why core.Cause) {
 	if why == core.ByTick {
 		event = core.Preempted
 		q.cpu.Preemptions++
+		prev.Preemptions++
 	}
 	q.engine.rt.Trace(event, q.cpu.Index, prev, nil)
 	prev.SetState(core.Runnable)
@@ -166,8 +157,8 @@ func (q *queue) putBack(prev *core.Thread, why core.Cause) {
 	}
 }
 
-func (e *engine) IdleUntil() int64 {
-	if e.inbox.Load() != nil {
+func (e *engine) IdleUntil(c *core.CPU) int64 {
+	if e.inbox.Load() != nil || e.queues[c.Index].inbox.Load() != nil {
 		return 0
 	}
 	return e.NextTimer()
@@ -231,12 +222,9 @@ func (e *engine) Times(t *core.Thread) (ran, waited int64) {
 }
 
 func (e *engine) Unstarted(visit func(*core.Thread)) {
-	for t := e.inbox.Load(); t != nil; t = *link(t) {
-		if t.State() == core.Nascent {
-			visit(t)
-		}
-	}
+	e.inbox.unstarted(visit)
 	for _, q := range e.queues {
+		q.inbox.unstarted(visit)
 		for i := range q.len() {
 			if t := q.at(i); t.State() == core.Nascent {
 				visit(t)

@@ -1,0 +1,73 @@
+package core
+
+import (
+	"reflect"
+	"sync/atomic"
+	"time"
+
+	"github.com/weft/weft/internal/tick"
+	"github.com/weft/weft/internal/wait"
+)
+
+// A feed starts threads at set times. A thread that did so would itself be scheduled, and a goroutine would be late, or outside
+// simulated time. So the scheduler does it, as one of its Duties. In real time CPU 0 keeps the time. A Virtual engine does that
+// itself, with FeedAt and CallFeed.
+type feed struct {
+	rt     *Runtime
+	source func(now time.Duration) (next time.Duration)
+	open   atomic.Bool
+	lead   atomic.Int64 // Never, less the time at which source is due; so 0 while it is not waiting
+}
+
+// RuntimeOf returns the Runtime that a *uthread.Runtime is.
+func RuntimeOf(r any) *Runtime { return (*Runtime)(reflect.ValueOf(r).UnsafePointer()) }
+
+// Feed has source called at once, and then at each time that it returns, until that is policy.Forever. It is called in the
+// scheduler, on a goroutine, and may Inject threads. The runtime waits for it. Feed is for the program, once, before Close.
+func (r *Runtime) Feed(source func(now time.Duration) (next time.Duration)) {
+	defer tick.Enter().Leave()
+	r.live.Add(1)
+	r.AddExternal(1)
+	r.feed.source = source
+	r.feed.open.Store(true)
+	r.feed.await(r.Engine.Now())
+}
+
+// FeedAt returns when the feed is due, or wait.Never.
+func (r *Runtime) FeedAt() int64 { return wait.Never - r.feed.lead.Load() }
+
+// CallFeed makes the feed a duty if it is due, and reports whether it did.
+func (r *Runtime) CallFeed(now int64) bool {
+	if r.FeedAt() > now || r.feed.lead.Swap(0) == 0 {
+		return false
+	}
+	r.Duties.Add(&r.feed)
+	return true
+}
+
+// feedAt is FeedAt for the CPU that keeps the time.
+func (c *CPU) feedAt() int64 {
+	if c.Index != 0 || c.rt.Virtual != nil {
+		return wait.Never
+	}
+	return c.rt.FeedAt()
+}
+
+func (f *feed) Discharge(tick.Section) {
+	r := f.rt
+	if due := wait.Later(r.Epoch, f.source(r.Since(r.Engine.Now()))); due != wait.Never {
+		f.await(due)
+		return
+	}
+	f.open.Store(false)
+	r.AddExternal(-1)
+	r.Release(1)
+}
+
+func (f *feed) await(due int64) {
+	f.lead.Store(wait.Never - due)
+	first := f.rt.CPUs[0]
+	if first.Ring(); f.rt.Virtual == nil {
+		first.Interrupt()
+	}
+}
