@@ -38,7 +38,7 @@ func TestProgramsInTheManualPrintWhatItSays(t *testing.T) {
 	require.NoError(t, err)
 	require.NoError(t, os.WriteFile(filepath.Join(dir, "go.sum"), sums, 0o600))
 
-	for page, programs := range map[string]int{"README.md": 1, "docs/tutorial.md": 4} {
+	for page, programs := range map[string]int{"README.md": 1, "docs/tutorial.md": 4, "docs/multiprocessor.md": 1} {
 		text, err := os.ReadFile(page)
 		require.NoError(t, err)
 		matches := programAndOutput.FindAllSubmatch(text, -1)

@@ -29,6 +29,7 @@ var policies = []struct {
 }{
 	{"FIFO", policy.FIFO()}, {"Priority", policy.Priority()}, {"SRPT", policy.SRPT()}, {"BSD", policy.BSD()}, {"EDF", policy.EDF()},
 	{"MLFQ", policy.MLFQ([]time.Duration{time.Millisecond, 4 * time.Millisecond}, time.Second)}, {"own", new(homeMade)},
+	{"Lottery", policy.Lottery(1)}, {"Stride", policy.Stride()}, {"EEVDF", policy.EEVDF()},
 }
 
 // Go has one policy, so it is the peer of them all.

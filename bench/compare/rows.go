@@ -124,9 +124,9 @@ var speeds = []section{
 		both("ping-pong over pipes", "PingPong/Pipe"),
 	)},
 	{"Under a policy", slices.Concat(
-		underPolicies("64 yield", "Yield64", "FIFO", "Priority", "MLFQ", "SRPT", "BSD", "EDF", "own"),
+		underPolicies("64 yield", "Yield64", "FIFO", "Priority", "MLFQ", "SRPT", "BSD", "EDF", "Lottery", "Stride", "EEVDF", "own"),
 		underPolicies("spawn and join", "SpawnJoin", "Priority", "own"),
-		underPolicies("Chan ping-pong", "ChanPingPong", "Priority", "own"),
+		underPolicies("Chan ping-pong", "ChanPingPong", "Priority", "EEVDF", "own"),
 		underPolicies("50,000 sleep", "Sleep", "Priority"),
 	)},
 	{"Programs", slices.Concat(

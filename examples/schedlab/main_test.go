@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/weft/weft/internal/rig"
 	"github.com/weft/weft/uthread/trace"
 )
 
@@ -44,7 +45,7 @@ func TestKnownAnswers(t *testing.T) {
 
 func TestWritesFilesForEveryPolicyInRealTime(t *testing.T) {
 	dir := t.TempDir()
-	out, err := schedlab("-real -cpus 2 -job A,work=3ms -job B,work=2ms,at=1ms,burst=1ms,io=1ms -job P,work=2ms,burst=1ms,period=2ms",
+	out, err := schedlab("-real -policy all -cpus 2 -job A,work=3ms -job B,work=2ms,at=1ms,burst=1ms,io=1ms -job P,work=2ms,burst=1ms,period=2ms",
 		"-svg", filepath.Join(dir, "t.svg"), "-json", filepath.Join(dir, "t.json"))
 	require.NoError(t, err)
 	for name := range strings.SplitSeq(allPolicies, ",") {
@@ -58,36 +59,56 @@ func TestWritesFilesForEveryPolicyInRealTime(t *testing.T) {
 	}
 }
 
-func TestDocumentedCommandDrawsTheDocumentedTimeline(t *testing.T) {
-	page, err := os.ReadFile("../../docs/tracing.md")
-	require.NoError(t, err)
-	command := regexp.MustCompile(`go run \./examples/schedlab ([^` + "`" + `]*)-svg docs/timeline\.svg`).FindSubmatch(page)
-	require.NotNil(t, command)
-	path := filepath.Join(t.TempDir(), "timeline.svg")
-	_, err = schedlab(strings.ReplaceAll(string(command[1]), `\`, ""), "-svg", path)
-	require.NoError(t, err)
-	got, err := os.ReadFile(path)
-	require.NoError(t, err)
-	want, err := os.ReadFile("../../docs/timeline.svg")
-	require.NoError(t, err)
-	// The numbers are left out, since a fused multiply-add may round a coordinate the other way.
-	coordinate := regexp.MustCompile(`\d+\.\d\b`)
-	assert.Equal(t, coordinate.ReplaceAllString(string(want), ""), coordinate.ReplaceAllString(string(got), ""))
+func TestDocumentedCommandsDrawTheDocumentedPictures(t *testing.T) {
+	for page, picture := range map[string]string{"tracing.md": "timeline.svg", "lab.md": "queueing.svg"} {
+		if picture == "queueing.svg" && rig.Scale(2) < 2 { // it takes over a million jobs
+			continue
+		}
+		text, err := os.ReadFile("../../docs/" + page)
+		require.NoError(t, err)
+		command := regexp.MustCompile(`go run \./examples/schedlab ([^` + "`" + `]*)-svg docs/` + picture).FindSubmatch(text)
+		require.NotNil(t, command)
+		path := filepath.Join(t.TempDir(), picture)
+		_, err = schedlab(strings.ReplaceAll(string(command[1]), `\`, ""), "-svg", path)
+		require.NoError(t, err)
+		got, err := os.ReadFile(path)
+		require.NoError(t, err)
+		want, err := os.ReadFile("../../docs/" + picture)
+		require.NoError(t, err)
+		// The numbers are left out, since a fused multiply-add may round a coordinate the other way.
+		coordinate := regexp.MustCompile(`\d+\.\d\b`)
+		assert.Equal(t, coordinate.ReplaceAllString(string(want), ""), coordinate.ReplaceAllString(string(got), ""))
+	}
 }
 
 func TestBadFlagsAreRejected(t *testing.T) {
 	for line, message := range map[string]string{
-		"-job work=5ms":                          "starts with its name",
-		"-job A\x1b,work=5ms":                    "printable",
-		"-job A":                                 "work must be given",
-		"-job A,work=5":                          "such as 5ms",
-		"-job A,work=5ms,at=-1ms":                "from 0 to 1h",
-		"-job A,work=5ms,colour=red":             `unknown key "colour"`,
-		"-job A,work=5ms,priority=high":          "whole number",
-		"-job A,work=5ms,nice=21":                "from -20 to 20",
-		"-job A,work=5ms,io=1ms":                 "burst goes together",
-		"-job A,work=5ms,burst=2ms,period=1ms":   "longer than period",
-		"-job A,work=5ms,period=1ms,at=1ms":      "neither io nor at",
+		"-job work=5ms":                        "starts with its name",
+		"-job A\x1b,work=5ms":                  "printable",
+		"-job A":                               "work must be given",
+		"-job A,work=5":                        "such as 5ms",
+		"-job A,work=5ms,at=-1ms":              "from 0 to 10000h",
+		"-job A,work=5ms,colour=red":           `unknown key "colour"`,
+		"-job A,work=5ms,priority=high":        "whole number",
+		"-job A,work=5ms,nice=21":              "from -20 to 20",
+		"-job A,work=5ms,io=1ms":               "burst goes together",
+		"-job A,work=5ms,burst=2ms,period=1ms": "longer than period",
+		"-job A,work=5ms,period=1ms,io=1ms":    "period does not go with io",
+		"-job A,work=5ms,Work=6ms":             "work is given twice",
+		"-job A,work=5ms,affinity=1":           "names CPU 1",
+		"-job A,work=5ms -random 5":            "-job does not go with -random",
+		"-real -switch-cost 1us":               "-real does not go with -switch-cost",
+		"-switch-cost -1us":                    "from 0 to 1h",
+		"-jobs testdata/missing.csv":           "no such file",
+		"-jobs main.go":                        "main.go: lab: line",
+		"-jobs testdata/jobs.csv -csv testdata/../testdata/jobs.csv": "would be overwritten",
+		"-random 0":                              "from 1 to 5000000",
+		"-load NaN":                              "a load of NaN",
+		"-sizes exp":                             "-sizes is",
+		"-sizes bimodal:1ms:9ms:2":               "probability",
+		"-sweep 0.9:0.1:0.1":                     "-sweep is",
+		"-sweep 0.5,x":                           "-sweep is",
+		"-allotments 1,2":                        "3 levels",
 		"-job A,work=1h -quantum 1ns":            "slices",
 		"-policy lifo":                           "choose from",
 		"-cpus 0":                                "at least 1",
@@ -104,11 +125,52 @@ func TestBadFlagsAreRejected(t *testing.T) {
 	}
 }
 
-func TestMeanOfTimesWhoseSumOverflows(t *testing.T) {
-	var out strings.Builder
-	means := newTable(&out, "policy", nil)
-	const long = 2_000_000 * time.Hour
-	means.add("rr", result{turnaround: long, waiting: 1}, result{turnaround: long + 2*time.Hour, waiting: 1})
-	require.NoError(t, means.Flush())
-	assert.Regexp(t, `rr +0s +2000001h0m0s +1ns`, out.String())
+func TestTypedInputIsForgiving(t *testing.T) {
+	want, err := schedlab("-policy rr,srpt -job A,work=5ms -job B,work=3ms,at=1ms")
+	require.NoError(t, err)
+	got, err := schedlab("", "-policy", "RR, Srpt", "-job", " A, work=5ms", "-job", "B , Work = 3 MS, AT=1ms,")
+	require.NoError(t, err)
+	assert.Equal(t, want, got)
+}
+
+func TestFileGivesWhatFlagsDo(t *testing.T) {
+	want, err := schedlab("-policy all -cpus 2 -csv - -job compile,work=24ms -job render,work=20.5ms,at=1ms,priority=-1,weight=2048 " +
+		"-job shell,work=8ms,at=2ms,burst=2ms,io=7ms,priority=2 -job audio,work=6ms,burst=1ms,period=10ms,priority=3 " +
+		"-job café,work=5ms,at=18ms,priority=1,weight=512")
+	require.NoError(t, err)
+	assert.Equal(t, 1+12*5, strings.Count(want, "\n"))
+	got, err := schedlab("-policy all -cpus 2 -csv - -jobs testdata/jobs.csv")
+	require.NoError(t, err)
+	assert.Equal(t, want, got)
+}
+
+func TestLongRunsHaveTheirTables(t *testing.T) {
+	out, err := schedlab("-policy rr -job A,work=300s -job B,work=300s")
+	require.NoError(t, err)
+	assert.Contains(t, out, "earlier events dropped")
+	assert.Contains(t, out, "B 2ms 10m0s 5m0s 150000\n")
+
+	out, err = schedlab("-policy fifo -random 3000 -sizes fixed:1ms -load 0.0001")
+	require.NoError(t, err)
+	assert.Regexp(t, `^3000 jobs are too many to list(?s).*fifo \S+ 1(\.\d+)?ms \S+ 3000\n.*99th`, out)
+}
+
+func TestRefusedJobIsShown(t *testing.T) {
+	out, err := schedlab("-policy rm -job A,work=4ms,burst=2ms,period=5ms,hard=yes -job B,work=8ms,burst=4ms,period=7ms,hard=yes")
+	require.NoError(t, err)
+	assert.Contains(t, out, "B was refused: policy: hard thread refused: it might not get its budget of 4ms within 7ms")
+	assert.Contains(t, out, "rm refused 1 of the jobs")
+}
+
+func TestSweepShowsItsProgress(t *testing.T) {
+	s, err := parse(strings.Fields("-policy fifo,rr -sweep 0.1:0.3:0.1 -random 50 -csv -"))
+	require.NoError(t, err)
+	var out, progress strings.Builder
+	require.NoError(t, s.run(&out))
+	assert.Regexp(t, `^policy,load,.*\nfifo,0.1,.*\nfifo,0.2,.*\nfifo,0.3,.*\n(rr,.*\n){3}$`, out.String())
+	ticks := make(chan time.Time, 1)
+	ticks <- time.Now()
+	close(ticks)
+	s.showProgress(&progress, ticks)
+	assert.Contains(t, progress.String(), "5 of 6 runs done")
 }

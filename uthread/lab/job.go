@@ -1,0 +1,78 @@
+package lab
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/weft/weft/uthread"
+	"github.com/weft/weft/uthread/policy"
+)
+
+// A Job describes one thread. Only Work must be set.
+type Job struct {
+	Name string
+	Work time.Duration // the CPU time that it needs in all; the policy is told this as its estimate
+	At   time.Duration // when it arrives
+
+	// With IO it sleeps that long after each Burst of work. With Period it does one Burst in each period, from At.
+	Burst, IO, Period time.Duration
+	Deadline          time.Duration // how long after its release a periodic burst must end; 0 means Period
+	Hard              bool          // a periodic job must pass the policy's test for admission
+
+	Priority, Nice int
+	Weight         int // 0 if it follows from Nice
+	Affinity       policy.Affinity
+}
+
+const (
+	// MaxJobs is the most that a workload may have.
+	MaxJobs = 5_000_000
+
+	maxTime   = 10_000 * time.Hour    // of any one field
+	maxPauses = 1_000_000 * time.Hour // between a job's bursts, in all; well within the range of the clock
+)
+
+func (j *Job) check() error {
+	switch {
+	case j.Work <= 0:
+		return errors.New("work must be given, and more than 0")
+	case min(j.At, j.Burst, j.IO, j.Period, j.Deadline) < 0 || max(j.Work, j.At, j.Burst, j.IO, j.Period) > maxTime:
+		return fmt.Errorf("each time must be from 0 to %dh", maxTime/time.Hour)
+	case j.Nice < -20 || j.Nice > 20:
+		return errors.New("nice must be from -20 to 20")
+	case j.Weight < 0 || j.Weight > policy.MaxWeight:
+		return fmt.Errorf("weight must be from 1 to %d", policy.MaxWeight)
+	case j.Period > 0 && j.IO > 0:
+		return errors.New("period does not go with io")
+	case (j.Burst > 0) != (j.IO > 0 || j.Period > 0):
+		return errors.New("burst goes together with io or period")
+	case j.Period == 0 && (j.Deadline > 0 || j.Hard):
+		return errors.New("deadline and hard need period")
+	case j.Period > 0 && j.Burst > j.Period:
+		return errors.New("burst is longer than period")
+	case j.Deadline > 0 && (j.Deadline < j.Burst || j.Deadline > j.Period):
+		return errors.New("deadline must be from burst to period")
+	case max(j.IO, j.Period) > maxPauses/max(j.Work/j.burst(), 1):
+		return fmt.Errorf("it would last over %dh; use a longer burst, or a shorter io or period", maxPauses/time.Hour)
+	}
+	return nil
+}
+
+func (j *Job) burst() time.Duration { return cmp.Or(j.Burst, j.Work) }
+
+// appendOptions adds those of j's thread.
+func (j *Job) appendOptions(opts []uthread.Option) []uthread.Option {
+	opts = append(opts, uthread.WithName(j.Name), uthread.WithPriority(j.Priority), uthread.WithNice(j.Nice), uthread.WithEstimate(j.Work))
+	if j.Period > 0 {
+		opts = append(opts, uthread.WithPeriod(policy.Periodic{Period: j.Period, Budget: j.Burst, Deadline: j.Deadline, Hard: j.Hard}))
+	}
+	if j.Weight > 0 {
+		opts = append(opts, uthread.WithWeight(j.Weight))
+	}
+	if cpus := j.Affinity.CPUs(); cpus != nil {
+		opts = append(opts, uthread.WithAffinity(cpus...))
+	}
+	return opts
+}

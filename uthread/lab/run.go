@@ -1,0 +1,163 @@
+package lab
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/weft/weft/uthread"
+	"github.com/weft/weft/uthread/internal/core"
+	"github.com/weft/weft/uthread/policy"
+)
+
+// Run runs jobs on a new runtime until they have all ended, or ctx is done. cfg is as for uthread.Run, so set Virtual for simulated
+// time; but CPUs of 0 means one. The result refers to jobs, and does not copy them.
+//
+// Each job's thread is created as it arrives, and there is no other thread. Jobs that arrive together do so in the order given, after
+// the slices that end at that instant and before the sleepers that wake. A tracer is told of job i as thread i+1.
+func Run(ctx context.Context, cfg uthread.Config, jobs []Job) (*Result, error) {
+	return (&experiment{jobs: jobs}).run(ctx, cfg)
+}
+
+// An experiment is one call of Run.
+type experiment struct {
+	jobs []Job
+
+	// For Check.
+	afterBurst func(*Job)       // called by each job's thread
+	extra      []uthread.Option // for each
+	limit      time.Duration    // when to give up; 0 for never
+
+	runtime  *uthread.Runtime
+	outcomes []Outcome
+	order    []int32 // of arrival, as indexes of jobs
+
+	// The feed's.
+	arrived int
+	origin  time.Duration // on the runtime's clock
+	options []uthread.Option
+}
+
+func (x *experiment) run(ctx context.Context, cfg uthread.Config) (*Result, error) {
+	cfg.CPUs = cmp.Or(cfg.CPUs, 1)
+	if err := x.prepare(cfg.CPUs); err != nil {
+		return nil, err
+	}
+	if notes, ok := cfg.Tracer.(uthread.NoteTracer); ok {
+		cfg.Tracer = noteRenumberer{renumberer{notes, x.order}, notes}
+	} else if cfg.Tracer != nil {
+		cfg.Tracer = renumberer{cfg.Tracer, x.order}
+	}
+	if cfg.Warn == nil && cfg.Virtual { // all that it could be told of is an error, which Run returns
+		cfg.Warn = func(error) {}
+	}
+	var err error
+	if x.runtime, err = uthread.Start(cfg); err != nil {
+		return nil, err
+	}
+	core.RuntimeOf(x.runtime).Feed(x.feed)
+	if err := x.runtime.Stop(ctx); err != nil {
+		return nil, err
+	}
+	return summarize(x.outcomes, cfg.CPUs, x.runtime.WakeUps()), nil
+}
+
+func (x *experiment) prepare(cpus int) error {
+	if len(x.jobs) == 0 || len(x.jobs) > MaxJobs {
+		return fmt.Errorf("lab: there are %d jobs; there must be from 1 to %d", len(x.jobs), MaxJobs)
+	}
+	x.outcomes, x.order = make([]Outcome, len(x.jobs)), make([]int32, len(x.jobs))
+	for i := range x.jobs {
+		j := &x.jobs[i]
+		err := j.check()
+		if named := j.Affinity.CPUs(); err == nil && named != nil && slices.Max(named) >= cpus {
+			err = fmt.Errorf("its affinity names CPU %d, but they are numbered from 0 to %d", slices.Max(named), cpus-1)
+		}
+		if err != nil {
+			return fmt.Errorf("lab: job %s: %w", label(j, i), err)
+		}
+		x.outcomes[i].Job, x.order[i] = j, int32(i)
+	}
+	slices.SortFunc(x.order, func(a, b int32) int { return cmp.Or(cmp.Compare(x.jobs[a].At, x.jobs[b].At), cmp.Compare(a, b)) })
+	return nil
+}
+
+// feed starts the jobs that have arrived, and returns when the next will. The scheduler calls it.
+func (x *experiment) feed(now time.Duration) (next time.Duration) {
+	if x.options == nil {
+		x.origin, x.options = now, make([]uthread.Option, 0, 8)
+	}
+	for ; x.arrived < len(x.order); x.arrived++ {
+		o := &x.outcomes[x.order[x.arrived]]
+		arrival := x.origin + o.Job.At
+		if arrival > now {
+			return arrival
+		}
+		t := x.runtime.Go(func() { x.work(o, arrival) }, append(o.Job.appendOptions(x.options), x.extra...)...)
+		if t.State() == uthread.Dead {
+			o.Refused = t.Join()
+		}
+	}
+	if now < x.limit {
+		return x.limit
+	}
+	if i := slices.IndexFunc(x.outcomes, Outcome.pending); x.limit > 0 && i >= 0 {
+		core.RuntimeOf(x.runtime).Stop(fmt.Errorf("job %s had not ended after %v", label(&x.jobs[i], i), x.limit))
+	}
+	return policy.Forever
+}
+
+// work is a job's thread.
+func (x *experiment) work(o *Outcome, arrival time.Duration) {
+	j := o.Job
+	o.Response = uthread.Now() - arrival
+	for left := j.Work; ; {
+		uthread.Work(min(j.burst(), left))
+		if x.afterBurst != nil {
+			x.afterBurst(j)
+		}
+		if left -= j.burst(); left <= 0 {
+			break
+		} else if j.Period > 0 {
+			uthread.NextPeriod()
+		} else {
+			uthread.Sleep(j.IO)
+		}
+	}
+	if t := core.Current(); j.Period > 0 { // NextPeriod would also wait for a release
+		t.EnterScheduler()
+		t.EndJob()
+		t.LeaveScheduler()
+	}
+	o.Turnaround, o.ThreadStats = uthread.Now()-arrival, uthread.Self().Stats()
+}
+
+// A renumberer gives a tracer each thread under the number of its job. The runtime numbers them as they arrive.
+type renumberer struct {
+	tracer uthread.Tracer
+	order  []int32
+}
+
+func (r renumberer) job(thread uint64) uint64 {
+	if thread == 0 {
+		return 0
+	}
+	return uint64(r.order[thread-1]) + 1
+}
+
+func (r renumberer) Record(e uthread.Event) {
+	e.Thread, e.By = r.job(e.Thread), r.job(e.By)
+	r.tracer.Record(e)
+}
+
+type noteRenumberer struct {
+	renumberer
+	notes uthread.NoteTracer
+}
+
+func (r noteRenumberer) Note(n uthread.Note) {
+	n.Thread = r.job(n.Thread)
+	r.notes.Note(n)
+}
