@@ -15,7 +15,7 @@ import (
 // A thread that blocks or moves keeps its lag: the CPU time that it is owed or owes, up to two quanta. A new thread takes
 // over what the last to end still owed, or else a stream of short ones would starve the rest.
 //
-// A woken thread goes back to its last CPU, unless that is busy and another is idle. A new one goes to the CPU with the least
+// A woken thread goes back to its last CPU, unless that is busy with more than its waker and another is idle. A new one goes to the CPU with the least
 // weight. An idle CPU takes a waiting thread from another, and a busy one does if that evens out their weights. A difference
 // that cannot be evened out, as with three threads on two CPUs, is passed on every few quanta.
 //

@@ -15,6 +15,7 @@ type peers struct {
 	donors   []int         // reused
 	newest   uint64        // the ID of the last task to come to this queue
 	joinedAt time.Duration // when that was
+	_        [128]byte     // keeps the next CPU's queue out of these cache lines
 }
 
 func (p *eevdf) Queue(cpu int, loads Loads) Policy {
@@ -23,7 +24,11 @@ func (p *eevdf) Queue(cpu int, loads Loads) Policy {
 	return q
 }
 
-func (p *eevdf) Place(t *Task, _ int, _ time.Duration) int {
+func (p *eevdf) Place(t *Task, by int, _ time.Duration) int {
+	// A thread that wakes another often blocks at once. If it does not, an idle CPU will come for the other.
+	if by == p.cpu && t.LastCPU == by && p.loads.Of(by).Tasks == 1 {
+		return by
+	}
 	lightest, least := -1, 0
 	for i := range p.loads.CPUs() {
 		cpu := (p.cpu + i) % p.loads.CPUs() // this one first, so that it wins a tie

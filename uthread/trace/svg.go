@@ -1,10 +1,12 @@
 package trace
 
 import (
+	"cmp"
 	"fmt"
 	"html"
 	"io"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/weft/weft/uthread"
@@ -168,7 +170,8 @@ func (c *canvas) mark(kind uthread.EventKind, x, y float64) {
 // jobMarks draws a periodic thread's releases, deadlines and misses, leaving out any that would cover one of its kind.
 func (c *canvas) jobMarks(thread *lane, y float64) {
 	var drawn [len(markNames)]float64
-	for _, m := range thread.marks {
+	missesLast := func(a, b uthread.Note) int { return cmp.Compare(a.Kind, b.Kind) }
+	for _, m := range slices.SortedStableFunc(slices.Values(thread.marks), missesLast) {
 		if x := c.x(m.Time); math.Abs(x-drawn[m.Kind]) >= markGap {
 			drawn[m.Kind] = x
 			c.Printf(`<g><title>%s at %s</title>`, markNames[m.Kind], c.stamp(m.Time))

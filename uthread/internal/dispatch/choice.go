@@ -21,12 +21,7 @@ type choice struct {
 // Choosy reports whether it matters which CPU asks.
 func (d *Dispatcher) Choosy() bool { return d.pinned > 0 || d.picker != nil }
 
-// restricts reports whether e's affinity rules out some of d's CPUs.
-func (d *Dispatcher) restricts(e *Entry) bool {
-	return e.Affinity != policy.Affinity{} && d.peers == nil
-}
-
-// bar counts such a thread among those that wait, or stops counting it.
+// bar counts a restricted thread among those that wait, or stops counting it.
 func (d *Dispatcher) bar(e *Entry, delta int) {
 	d.pinned += delta
 	for i := range d.Slots {

@@ -103,7 +103,7 @@ func (d *Dispatcher) Advance(now int64) {
 // Enrol takes on the entry of a new thread, and asks the policy whether to admit it.
 func (d *Dispatcher) Enrol(e *Entry) (err error) {
 	d.entries.add(e) // first, so that Unstarted finds it if Admit panics
-	if d.restricts(e) && d.picker == nil && !d.BuiltIn {
+	if e.restricted = d.peers == nil && e.Affinity != (policy.Affinity{}); e.restricted && d.picker == nil && !d.BuiltIn {
 		err = errNoAffinity
 	} else if d.Admitter != nil {
 		err = d.Admitter.Admit(&e.Task, d.Time())
@@ -119,7 +119,9 @@ func (d *Dispatcher) Enrol(e *Entry) (err error) {
 // thread that did that, or nil.
 func (d *Dispatcher) Arrive(t *core.Thread, why policy.Reason, by *core.Thread) {
 	e := EntryOf(t)
-	d.receive(e)
+	if !e.enrolled || d.timer != nil {
+		d.receive(e)
+	}
 	if e.ledger != nil {
 		d.repay(e)
 	}
@@ -149,7 +151,7 @@ func (d *Dispatcher) hold(e *Entry, why policy.Reason) {
 	if d.Waiting++; d.Waiting > core.CachedThreads && d.peers == nil {
 		*d.newest, d.newest = e, &e.follower
 	}
-	if d.restricts(e) {
+	if e.restricted {
 		d.bar(e, +1)
 	}
 	d.Policy.Ready(&e.Task, why, d.Time())
@@ -205,7 +207,12 @@ func (d *Dispatcher) Take(s *Slot) *Entry {
 	case d.Choosy():
 		e = d.takeFor(s)
 	default:
-		e = d.dequeue(d.Policy.Next(d.Time()), "Next")
+		task := d.Policy.Next(d.Time())
+		if e = d.held(task); e == nil {
+			return d.dequeue(task, "Next")
+		}
+		e.queued = false // this is dequeue, for the hottest path
+		d.Waiting--
 	}
 	if e == nil {
 		return nil
@@ -225,18 +232,27 @@ func (d *Dispatcher) Take(s *Slot) *Entry {
 	return e
 }
 
+// held returns the entry of a task that the policy holds, or nil.
+func (d *Dispatcher) held(task *policy.Task) *Entry {
+	if task != nil {
+		if e := d.entries.find(task); e != nil && e.queued {
+			return e
+		}
+	}
+	return nil
+}
+
 // dequeue checks a task that one of the policy's methods has given up, and returns its entry, or nil.
 func (d *Dispatcher) dequeue(task *policy.Task, method string) *Entry {
-	if task == nil {
-		return nil
-	}
-	e := d.entries.find(task)
-	if e == nil || !e.queued {
-		d.Runtime.Stop(notRunnable(method, task, e))
+	e := d.held(task)
+	if e == nil {
+		if task != nil {
+			d.Runtime.Stop(notRunnable(method, task, d.entries.find(task)))
+		}
 		return nil
 	}
 	e.queued = false
-	if d.Waiting--; d.restricts(e) {
+	if d.Waiting--; e.restricted {
 		d.bar(e, -1)
 	}
 	return e

@@ -11,15 +11,16 @@ import (
 
 // An Entry is a thread as the dispatcher knows it. It is the thread's EngineData.
 type Entry struct {
-	Thread   *core.Thread
-	Slot     *Slot         // nil unless it is running
-	Slice    time.Duration // the length of its latest slice
-	queued   bool          // the policy holds it
-	enrolled bool          // the table does
-	known    bool          // the policy has been given it
-	woken    bool          // it has not run since it was
-	follower *Entry        // the next that the policy was given; see foresee
-	chain    *Entry        // in the table
+	Thread     *core.Thread
+	Slot       *Slot         // nil unless it is running
+	Slice      time.Duration // the length of its latest slice
+	queued     bool          // the policy holds it
+	enrolled   bool          // the table does
+	known      bool          // the policy has been given it
+	restricted bool          // its affinity rules out some of its dispatcher's CPUs
+	woken      bool          // it has not run since it was
+	follower   *Entry        // the next that the policy was given; see foresee
+	chain      *Entry        // in the table
 
 	policy.Task // as the policy knows it
 

@@ -26,7 +26,8 @@ type partition struct {
 	donors []*Dispatcher // reused by Donors
 
 	_             [64]byte
-	tasks, weight atomic.Int64 // its load, which others read and add to
+	tasks, weight atomic.Int64  // its load, which others read and add to
+	arrivals      atomic.Uint32 // how often that has grown
 	_             [64]byte
 }
 
@@ -76,19 +77,27 @@ func (e *Entry) countIn(d *Dispatcher) {
 		old.weight.Add(-e.countedAs)
 	}
 	if e.countedIn, e.countedAs = d, int64(e.Weight); d != nil {
+		d.arrivals.Add(1)
 		d.tasks.Add(1)
 		d.weight.Add(e.countedAs)
 	}
 }
 
-// Spare reports whether some CPU has a thread waiting that another might take. It takes no lock.
-func (s Set) Spare() bool {
+// Spare returns the most threads that any CPU has waiting for another to take, and a number that changes as threads come to such
+// CPUs. It takes no lock.
+func (s Set) Spare() (most int, arrivals uint32) {
 	for _, d := range s {
-		if d.balancer != nil && d.tasks.Load() > 1 {
-			return true
+		if waiting := int(d.tasks.Load()) - 1; waiting > 0 && d.balancer != nil {
+			most, arrivals = max(most, waiting), arrivals+d.arrivals.Load()
 		}
 	}
-	return false
+	return most, arrivals
+}
+
+// AnySpare reports whether there is such a thread.
+func (s Set) AnySpare() bool {
+	most, _ := s.Spare()
+	return most > 0
 }
 
 // placeNew makes the entry of a new thread, and returns its home. It takes the lock.

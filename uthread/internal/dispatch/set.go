@@ -39,8 +39,11 @@ func New(p policy.Policy, m policy.Machine) (set Set, err error) {
 	return Set{d}, nil
 }
 
+// Apart makes a slice that is followed by two cache lines of its own, so that one CPU's does not slow down the next one's.
+func Apart[T any](n int) []T { return make([]T, n, n+1+128/int(reflect.TypeFor[T]().Size())) }
+
 func newDispatcher(firstCPU, cpus int) *Dispatcher {
-	d := &Dispatcher{Slots: make([]Slot, cpus), newest: new(*Entry), loans: map[*wait.Queue]*loan{}}
+	d := &Dispatcher{Slots: Apart[Slot](cpus), newest: new(*Entry), loans: map[*wait.Queue]*loan{}}
 	d.lock = &d.ownLock
 	for i := range d.Slots {
 		d.Slots[i].CPU, d.Slots[i].Dispatcher = firstCPU+i, d

@@ -60,7 +60,7 @@ func (p *partition) route(t *core.Thread, why policy.Reason, by *core.Thread) *e
 
 // share has an idle CPU look, if there may be a thread for it to take.
 func (p *partition) share() {
-	if r := p.parts[0].Runtime; r.AnyAsleep() && p.Spare() {
+	if r := p.parts[0].Runtime; r.AnyAsleep() && p.AnySpare() {
 		r.ShareWork()
 	}
 }
@@ -76,7 +76,7 @@ func (p *partition) Reschedule(k *core.Carrier, prev *core.Thread, why core.Caus
 			e.outbox[i] = nil
 			p.partOf(p.Home(t)).Ready(t, policy.Woken, nil)
 		}
-		if e.outbox = e.outbox[:0]; next != nil || prev == nil || !p.Spare() || !p.pull(e) {
+		if e.outbox = e.outbox[:0]; next != nil || prev == nil || !p.AnySpare() || !p.pull(e) {
 			p.share()
 			return next
 		}
@@ -104,15 +104,17 @@ func (e *engine) locked(fn func()) {
 	fn()
 }
 
-func (p *partition) Queued() bool { return p.Spare() }
+func (p *partition) Queued() bool { return p.AnySpare() }
 
-// Steal waits a moment first, for the reason that offer.go gives.
+// Steal leaves a lone thread alone unless it has waited for a moment, for the reason that offer.go gives.
 func (p *partition) Steal(_ *core.Carrier, c *core.CPU) (stole, traffic bool) {
-	if !p.Spare() {
+	most, before := p.Spare()
+	if most == 0 {
 		return false, false
 	}
 	c.Pause(offerDelay)
-	return p.Spare() && p.pull(p.parts[c.Index]), true
+	most, after := p.Spare()
+	return (most > 1 || most == 1 && after == before) && p.pull(p.parts[c.Index]), true
 }
 
 func (p *partition) Changed(t *core.Thread, _ *core.Carrier) {

@@ -60,7 +60,7 @@ func New(set dispatch.Set) core.Engine {
 }
 
 func newEngine(d *dispatch.Dispatcher, set dispatch.Set) *engine {
-	e := &engine{Dispatcher: d, Set: set, timings: make([]timing, len(d.Slots)), offersSeen: make([]uint32, len(d.Slots))}
+	e := &engine{Dispatcher: d, Set: set, timings: dispatch.Apart[timing](len(d.Slots)), offersSeen: make([]uint32, len(d.Slots))}
 	e.policyTickAt.Store(wait.Never)
 	return e
 }

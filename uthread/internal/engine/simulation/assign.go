@@ -108,7 +108,7 @@ func (e *engine) displace(d *dispatch.Dispatcher) (displaced bool) {
 // balance lets idle CPUs take threads from the queues of busy ones.
 func (e *engine) balance() {
 	for i := 0; e.Partitioned() && i < len(e.Set); i++ {
-		if d := e.Set[i]; d.NoneRunning() && e.Spare() && pull(d) {
+		if d := e.Set[i]; d.NoneRunning() && e.AnySpare() && pull(d) {
 			e.fill(d)
 		}
 	}

@@ -91,7 +91,7 @@ func (q *queue) Successor(k *core.Carrier, prev *core.Thread, why core.Cause) *c
 		}
 	}
 	q.dropStarted()
-	q.begin(thread, next)
+	q.begin(thread)
 
 	switch why {
 	case core.ByYield:
@@ -108,6 +108,13 @@ func (q *queue) Successor(k *core.Carrier, prev *core.Thread, why core.Cause) *c
 		}
 	}
 	q.turnStart = q.tail
+	if next.Woken && thread.ReadyAt == q.now { // count's usual case, while the clock is only sampled
+		next.Woken = false
+		q.cpu.WakeUps.Add(0)
+	}
+	if next.Woken || next.CPU() != q.cpu {
+		q.count(thread, next)
+	}
 	return next
 }
 
@@ -131,21 +138,21 @@ func (q *queue) beforeSwitch(thread *core.Thread, why core.Cause) *core.TCB {
 	}
 }
 
-// begin starts the slice of a thread that has been taken from the ring. tcb is its own, or nil.
-func (q *queue) begin(t *core.Thread, tcb *core.TCB) {
+// begin starts the slice of a thread that has been taken from the ring.
+func (q *queue) begin(t *core.Thread) {
 	t.SetState(core.Running)
-	waited := q.now - t.ReadyAt
-	t.Waited += waited
+	t.Waited += q.now - t.ReadyAt
 	gort.Link(&q.running, t) // its TCB keeps it alive, and lets go with a write barrier
 	q.sliceStart = q.now
 	q.cpu.Switches++
 	t.Switches++
-	if tcb == nil {
-		return
-	}
+}
+
+// count follows begin for a thread that has a TCB, and notes a wake-up or a migration.
+func (q *queue) count(t *core.Thread, tcb *core.TCB) {
 	if tcb.Woken {
 		tcb.Woken = false
-		q.cpu.WakeUps.Add(time.Duration(waited))
+		q.cpu.WakeUps.Add(time.Duration(q.now - t.ReadyAt))
 	}
 	if tcb.CPU() != q.cpu && t.Switches > 1 {
 		q.cpu.Migrations++

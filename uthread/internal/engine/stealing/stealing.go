@@ -123,7 +123,9 @@ func (e *engine) Reschedule(k *core.Carrier, prev *core.Thread, why core.Cause) 
 	if q.empty() {
 		q.drained++
 	}
-	q.begin(next, next.TCB)
+	if q.begin(next); next.TCB != nil {
+		q.count(next, next.TCB)
+	}
 	e.rt.Trace(core.Ran, q.cpu.Index, next, nil)
 	q.balance(preempted)
 	q.turnStart = q.tail
