@@ -3,6 +3,7 @@ package lab
 import (
 	"errors"
 	"fmt"
+	"math"
 	"regexp"
 	"slices"
 	"strconv"
@@ -93,7 +94,7 @@ var errUnknownKey = errors.New("unknown key")
 func (j *Job) setOther(key, value string) (err error) {
 	switch key {
 	case "name":
-		if j.Name = value; !utf8.ValidString(value) || strings.ContainsFunc(value, func(r rune) bool { return !unicode.IsGraphic(r) }) {
+		if j.Name = value; !utf8.ValidString(value) || strings.ContainsFunc(value, unprintable) {
 			err = errors.New("it must be printable")
 		}
 	case "hard":
@@ -113,6 +114,9 @@ func (j *Job) setOther(key, value string) (err error) {
 	}
 	return err
 }
+
+// unprintable allows the two joiners, which emoji and some scripts need.
+func unprintable(r rune) bool { return !unicode.IsGraphic(r) && r != '\u200c' && r != '\u200d' }
 
 func parseTime(value, unit string) (time.Duration, error) {
 	text := strings.ToLower(value)
@@ -134,12 +138,19 @@ func parseTime(value, unit string) (time.Duration, error) {
 	return d, nil
 }
 
+// threeDecimals matches what is a fraction in some countries, and a number of thousands in others.
+var threeDecimals = regexp.MustCompile(`^-?[1-9]\d{0,2}\.\d{3}$`)
+
+// parseWhole also takes one as a spreadsheet may show it, such as 2.0 or 1E+03.
 func parseWhole(value string) (int, error) {
-	n, err := strconv.Atoi(strings.TrimSuffix(strings.Replace(value, "−", "-", 1), ".0"))
-	if err != nil {
-		return 0, errors.New("it must be a whole number")
+	text := strings.Replace(value, "−", "-", 1)
+	if n, err := strconv.Atoi(text); err == nil {
+		return n, nil
 	}
-	return n, nil
+	if x, err := strconv.ParseFloat(text, 64); err == nil && x == math.Trunc(x) && math.Abs(x) < 1e15 && !threeDecimals.MatchString(text) {
+		return int(x), nil
+	}
+	return 0, errors.New("it must be a whole number")
 }
 
 func parseYes(value string) (bool, error) {

@@ -9,6 +9,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"time"
 	"unicode/utf8"
 
 	"github.com/weft/weft/uthread/internal/charset"
@@ -29,7 +30,7 @@ const (
 //	shell,2ms,5ms,1
 //
 // The columns are the keys of [ParseJob], in any order and letter case, and only work is needed. An empty cell is left at its default.
-// A column may give the unit of its times, as in "work (ms)" or "work_ms".
+// A column may give the unit of its times, as in "work (ms)" or "work_ms". One called notes, comment, remarks or description is ignored.
 //
 // The text may be UTF-8 or UTF-16, with or without a byte-order mark, with any line ends, and with commas, semicolons or tabs. Blank
 // rows and titles above the header are skipped. Anything else that is not a job is an error which gives the line, and so is more than
@@ -44,11 +45,13 @@ func ReadJobs(r io.Reader) ([]Job, error) {
 		return nil, fmt.Errorf("lab: %w", err)
 	}
 	jobs := make([]Job, 0, min(bytes.Count(text, []byte("\n")), len(text)/16)) // blank rows take no room
-	for {
+	for work := time.Duration(0); ; {
 		j, err := t.next()
 		switch {
 		case errors.Is(err, io.EOF) && len(jobs) > 0:
 			return jobs, nil
+		case err == nil && isTotal(&j, work):
+			return nil, fmt.Errorf("lab: line %d: this looks like a total of the rows above; remove it, or give the job another name", t.line)
 		case errors.Is(err, io.EOF):
 			return nil, fmt.Errorf("lab: line %d: there are no jobs under the header", t.skipped+1)
 		case err != nil:
@@ -56,8 +59,12 @@ func ReadJobs(r io.Reader) ([]Job, error) {
 		case len(jobs) == MaxJobs:
 			return nil, fmt.Errorf("lab: line %d: there are more than %d jobs, which is the limit", t.line, MaxJobs)
 		}
-		jobs = append(jobs, j)
+		jobs, work = append(jobs, j), work+j.Work
 	}
+}
+
+func isTotal(j *Job, above time.Duration) bool {
+	return j.Work == above && slices.Contains([]string{"total", "totals", "sum"}, strings.ToLower(j.Name))
 }
 
 // readText returns UTF-8 whose lines end in LF.
@@ -98,14 +105,19 @@ type table struct {
 }
 
 // A column with no key has no heading, and must be empty.
-type column struct{ key, unit string }
+type column struct {
+	key, unit string
+	ignored   bool
+}
+
+var forRemarks = regexp.MustCompile(`^(note|comment|remark|description)s?$`)
 
 var headingWithUnit = regexp.MustCompile(`^([a-z]+)[\s_(\[/]+(ns|us|µs|μs|ms|s|m|h)[)\]]?$`)
 
 func columnOf(heading string) column {
 	heading = strings.ToLower(trim(heading))
 	if m := headingWithUnit.FindStringSubmatch(heading); m != nil && new(Job).time(m[1]) != nil {
-		return column{m[1], m[2]}
+		return column{key: m[1], unit: m[2]}
 	}
 	return column{key: heading}
 }
@@ -151,8 +163,10 @@ func (t *table) readHeader(r *csv.Reader) error {
 		c := columnOf(heading)
 		switch {
 		case c.key == "":
+		case forRemarks.MatchString(c.key):
+			c.ignored = true
 		case !slices.Contains(keys, c.key):
-			return fmt.Errorf("line %d: unknown column %s; the columns are %s", t.skipped+1, quote(heading), strings.Join(keys, ", "))
+			return fmt.Errorf("line %d: unknown column %s; the columns are %s and notes", t.skipped+1, quote(heading), strings.Join(keys, ", "))
 		case slices.ContainsFunc(t.columns, func(other column) bool { return other.key == c.key }):
 			return fmt.Errorf("line %d: the column %s is given twice", t.skipped+1, c.key)
 		}
@@ -184,6 +198,10 @@ func (t *table) job(cells []string) (j Job, err error) {
 		case cell == "":
 		case i >= len(t.columns) || t.columns[i].key == "":
 			return Job{}, fmt.Errorf("%s is in column %d, which has no heading", quote(cell), i+1)
+		case t.columns[i].ignored:
+		case t.reader.Comma == ';' && t.columns[i].unit != "" && threeDecimals.MatchString(cell):
+			return Job{}, fmt.Errorf("%s is %s, and its point may separate thousands; write it as %s or %s0",
+				t.columns[i].key, quote(cell), strings.Replace(cell, ".", "", 1), cell)
 		default:
 			if err := j.set(t.columns[i].key, cell, t.columns[i].unit); err != nil {
 				return Job{}, err

@@ -37,7 +37,8 @@ func TestFileAsPeopleSaveIt(t *testing.T) {
 	above := func(text string) func(string) string { return func(s string) string { return text + s } }
 	changes := [][]func(string) string{ // one of each, in this order
 		{swap(), swap("name,work", "Name,WORK", "ms", " MS", "yes", "TRUE"), swap("work", "Work (ms)", "at,", "at_us,", "5.5ms", "5.5", "4ms,1ms", "4,1E+03")},
-		{swap(), swap(",", " , "), swap("café", `"café"`, "4ms", `"4ms"`), swap("\n", ",,\n")},
+		{swap(), swap(",", " , "), swap("café", `"café"`, "4ms", `"4ms"`), swap("\n", ",,\n"),
+			swap("-3,", "-3E+00,"), swap("affinity\n", "affinity,Remarks\n", "2-3\n", "2-3,slow\n")},
 		{swap(), swap("\n", "\n\n"), swap("\n", "\n,,,\n"), func(s string) string { return strings.TrimSuffix(s, "\n") }},
 		{swap(), above("Jobs for week 3\n"), above("\nJobs, \"week\" 3,,\n\n"), above("sep=,\n")},
 		{swap(), swap(",", ";"), swap(",", "\t")},
@@ -77,6 +78,9 @@ func TestBadFileGivesTheLineAndTheCause(t *testing.T) {
 		"\xff\xfew\x00o":                     "ends in the middle of a character",
 		"PK\x03\x04":                         "save it as CSV",
 		"work,affinity\n1ms,3-1\n":           "line 2: affinity is",
+		"work,weight\n1ms,2.000\n":           "line 2: weight is",
+		"name;work (ms)\nA;1.500\n":          "line 2: work is \"1.500\", and its point may separate thousands",
+		"name,work_s\nA,1\nB,2\nTotal,3\n":   "line 4: this looks like a total",
 		"work,weight\n1ms,0\n":               "line 2: weight is",
 		"work\n" + strings.Repeat("1", 1e5):  "line 2: it is over 64 KiB",
 	} {

@@ -55,6 +55,11 @@ func TestArrivalComesAfterExpiryAndBeforeWaking(t *testing.T) {
 	}
 }
 
+func TestLateReleaseComesBeforeAnArrival(t *testing.T) {
+	r := run(t, sim.Machine(policy.FIFO(), 1, 1), lab.Job{Work: 4 * ms}, lab.Job{Work: 2 * ms, Burst: ms, Period: 2 * ms}, lab.Job{Work: ms, At: 5 * ms})
+	assert.Equal(t, ms, r.Jobs[2].Response)
+}
+
 func TestPeriodicJobIsReleasedFromItsArrival(t *testing.T) {
 	recorder, cfg := trace.NewRecorder(0), sim.Machine(policy.FIFO(), 1, 1)
 	cfg.Tracer = recorder

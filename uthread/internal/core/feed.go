@@ -36,13 +36,11 @@ func (r *Runtime) Feed(source func(now time.Duration) (next time.Duration)) {
 // FeedAt returns when the feed is due, or wait.Never.
 func (r *Runtime) FeedAt() int64 { return wait.Never - r.feed.lead.Load() }
 
-// CallFeed makes the feed a duty if it is due, and reports whether it did.
-func (r *Runtime) CallFeed(now int64) bool {
-	if r.FeedAt() > now || r.feed.lead.Swap(0) == 0 {
-		return false
+// CallFeed makes the feed a duty, if it is due.
+func (r *Runtime) CallFeed(now int64) {
+	if r.FeedAt() <= now && r.feed.lead.Swap(0) != 0 {
+		r.Duties.Add(&r.feed)
 	}
-	r.Duties.Add(&r.feed)
-	return true
 }
 
 // feedAt is FeedAt for the CPU that keeps the time.

@@ -146,7 +146,9 @@ func (e *engine) settle() bool {
 		}
 	}
 	e.release(0, func(arrival) bool { return true })
-	if e.first.Runtime.CallFeed(e.first.At) {
+	if r, now := e.first.Runtime, e.first.At; r.FeedAt() <= now {
+		e.Expire(now-1, e.wake) // a periodic thread that has fallen behind was due earlier
+		r.CallFeed(now)
 		return false
 	}
 	e.contexts.Poll(e.wake)
