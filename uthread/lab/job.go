@@ -54,13 +54,13 @@ func (j *Job) check() error {
 		return errors.New("burst is longer than period")
 	case j.Deadline > 0 && (j.Deadline < j.Burst || j.Deadline > j.Period):
 		return errors.New("deadline must be from burst to period")
-	case max(j.IO, j.Period) > maxPauses/max(j.Work/j.burst(), 1):
+	case max(j.IO, j.Period) > maxPauses/(j.Work/j.firstBurst()):
 		return fmt.Errorf("it would last over %dh; use a longer burst, or a shorter io or period", maxPauses/time.Hour)
 	}
 	return nil
 }
 
-func (j *Job) burst() time.Duration { return cmp.Or(j.Burst, j.Work) }
+func (j *Job) firstBurst() time.Duration { return min(cmp.Or(j.Burst, j.Work), j.Work) }
 
 // appendOptions adds those of j's thread.
 func (j *Job) appendOptions(opts []uthread.Option) []uthread.Option {

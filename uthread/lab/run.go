@@ -9,6 +9,7 @@ import (
 
 	"github.com/weft/weft/uthread"
 	"github.com/weft/weft/uthread/internal/core"
+	"github.com/weft/weft/uthread/internal/engine/simulation"
 	"github.com/weft/weft/uthread/policy"
 )
 
@@ -30,6 +31,7 @@ type experiment struct {
 	extra      []uthread.Option // for each
 	limit      time.Duration    // when to give up; 0 for never
 
+	virtual  bool
 	runtime  *uthread.Runtime
 	outcomes []Outcome
 	order    []int32 // of arrival, as indexes of jobs
@@ -41,7 +43,7 @@ type experiment struct {
 }
 
 func (x *experiment) run(ctx context.Context, cfg uthread.Config) (*Result, error) {
-	cfg.CPUs = cmp.Or(cfg.CPUs, 1)
+	cfg.CPUs, x.virtual = cmp.Or(cfg.CPUs, 1), cfg.Virtual
 	if err := x.prepare(cfg.CPUs); err != nil {
 		return nil, err
 	}
@@ -98,6 +100,8 @@ func (x *experiment) feed(now time.Duration) (next time.Duration) {
 		t := x.runtime.Go(func() { x.work(o, arrival) }, append(o.Job.appendOptions(x.options), x.extra...)...)
 		if t.State() == uthread.Dead {
 			o.Refused = t.Join()
+		} else if x.virtual {
+			simulation.Prework(core.ThreadOf(t), o.Job.firstBurst())
 		}
 	}
 	if now < x.limit {
@@ -112,19 +116,24 @@ func (x *experiment) feed(now time.Duration) (next time.Duration) {
 // work is a job's thread.
 func (x *experiment) work(o *Outcome, arrival time.Duration) {
 	j := o.Job
-	o.Response = uthread.Now() - arrival
-	for left := j.Work; ; {
-		uthread.Work(min(j.burst(), left))
+	if x.virtual { // the feed has seen to the first burst
+		o.Response = simulation.Began(core.Current().Thread) - arrival
+	} else {
+		o.Response = uthread.Now() - arrival
+		uthread.Work(j.firstBurst())
+	}
+	for left := j.Work - j.firstBurst(); ; left -= j.Burst {
 		if x.afterBurst != nil {
 			x.afterBurst(j)
 		}
-		if left -= j.burst(); left <= 0 {
+		if left <= 0 {
 			break
 		} else if j.Period > 0 {
 			uthread.NextPeriod()
 		} else {
 			uthread.Sleep(j.IO)
 		}
+		uthread.Work(min(j.Burst, left))
 	}
 	if t := core.Current(); j.Period > 0 { // NextPeriod would also wait for a release
 		t.EnterScheduler()

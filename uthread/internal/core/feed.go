@@ -22,6 +22,9 @@ type feed struct {
 // RuntimeOf returns the Runtime that a *uthread.Runtime is.
 func RuntimeOf(r any) *Runtime { return (*Runtime)(reflect.ValueOf(r).UnsafePointer()) }
 
+// ThreadOf does the same for a *uthread.Thread.
+func ThreadOf(t any) *Thread { return (*Thread)(reflect.ValueOf(t).UnsafePointer()) }
+
 // Feed has source called at once, and then at each time that it returns, until that is policy.Forever. It is called in the
 // scheduler, on a goroutine, and may Inject threads. The runtime waits for it. Feed is for the program, once, before Close.
 func (r *Runtime) Feed(source func(now time.Duration) (next time.Duration)) {

@@ -27,6 +27,7 @@ type Entry struct {
 	rank       wait.Rank
 	ledger     *ledger // nil until it first lends or borrows a priority
 	WorkLeft   int64   // of its call of Work, in simulated time
+	Began      int64   // when it first used any of that
 	shown              // see publish.go
 	membership         // see partition.go
 }

@@ -76,6 +76,13 @@ func (*engine) Work(t *core.TCB, d time.Duration) {
 	t.LeaveScheduler()
 }
 
+// Prework stands in for a call of Work at the very start of a thread that a feed has just created, and was admitted. The thread then
+// needs no stack until that is done, which matters to a million that are waiting.
+func Prework(t *core.Thread, d time.Duration) { dispatch.EntryOf(t).WorkLeft = int64(d) }
+
+// Began returns when the calling thread first used CPU time, which it has.
+func Began(t *core.Thread) time.Duration { return t.Runtime.Since(dispatch.EntryOf(t).Began) }
+
 func (e *engine) Spin(t *core.TCB)          { e.Work(t, spinCost) }
 func (*engine) Step(*core.TCB, string, any) {}
 
@@ -187,7 +194,9 @@ func (e *engine) jump() bool {
 			running.Thread.Waited += elapsed
 			running.Thread.CPUTime -= elapsed // which Advance adds
 		default:
-			running.WorkLeft -= elapsed
+			if running.WorkLeft -= elapsed; running.CPUTime == 0 {
+				running.Began = now
+			}
 		}
 	}
 	for _, d := range e.Set {
