@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -29,7 +30,8 @@ const jobHelp = "a job, as `name,work=5ms[,key=value...]`; may be repeated. The 
   io        how long it sleeps between bursts
   period    it does a burst in each period, under edf and rm
   deadline  how long after its release a burst must end, if not the period
-  hard      yes if edf and rm may refuse it, and otherwise guarantee its deadlines
+  hard      yes if edf and rm should test it for admission, and hold it to its budget
+  budget    what they allow it in each period, if not its burst
   priority  higher runs first under priority
   nice      from -20 to 20; higher gets less under bsd, and where weight counts
   weight    its share under lottery, stride and eevdf; 1024 at nice 0
@@ -71,11 +73,11 @@ func parse(args []string) (*settings, error) {
 	allotments := flags.String("allotments", "", "how many quanta a job gets at each level of textbook (default 1 at each)")
 	realTime := flags.Bool("real", false, "run in real time, not simulated")
 	flags.IntVar(&s.machine.CPUs, "cpus", 1, "the number of CPUs")
-	flags.DurationVar(&s.machine.Quantum, "quantum", 2*time.Millisecond, "the time slice")
+	flags.DurationVar(&s.machine.Quantum, "quantum", 2*time.Millisecond, "the time slice, with its unit")
 	flags.DurationVar(&s.machine.SwitchCost, "switch-cost", 0, "the simulated time that a switch takes")
 	flags.DurationVar(&s.machine.MigrationCost, "migration-cost", 0, "what a switch takes in addition if the job last ran on another CPU")
 	flags.DurationVar(&s.boost, "boost", 0, "how often mlfq and textbook move every job to the top; 0 for never")
-	flags.IntVar(&s.width, "width", 80, "the width of the timelines, in columns")
+	flags.IntVar(&s.width, "width", 80, "the width of the timelines: from 40 to 10,000 columns")
 	flags.StringVar(&s.svg, "svg", "", "write the timeline to this `file`; with several policies, each one's name is added")
 	flags.StringVar(&s.json, "json", "", "write a trace for Perfetto to this `file`, likewise")
 	flags.StringVar(&s.csv, "csv", "", "write the figures of each job, or each run of a sweep, to this `file`; - is standard output, and then nothing else is printed")
@@ -131,11 +133,28 @@ func (s *settings) check(given map[string]bool, file string) error {
 	if err := new(trace.Trace).WriteText(io.Discard, s.width); err != nil {
 		return fmt.Errorf("-width: %w", err)
 	}
-	input, _ := os.Stat(file) // reading it reports any error
+	return s.checkOutputs(file)
+}
+
+// checkOutputs finds what can be found before the runs.
+func (s *settings) checkOutputs(jobs string) error {
+	input, _ := os.Stat(jobs) // reading it reports any error
+	var seen []string
 	for _, path := range []string{s.csv, s.svg, s.json} {
-		if output, err := os.Stat(path); err == nil && input != nil && input.Mode().IsRegular() && os.SameFile(input, output) {
-			return fmt.Errorf("%s is the file of jobs, and would be overwritten", path)
+		if path == "" || path == "-" {
+			continue
 		}
+		output, err := os.Stat(path)
+		switch plain := err != nil || output.Mode().IsRegular(); {
+		case plain && os.SameFile(input, output):
+			return fmt.Errorf("%s is the file of jobs, and would be overwritten", path)
+		case plain && slices.Contains(seen, filepath.Clean(path)):
+			return fmt.Errorf("%s is named for two outputs", path)
+		}
+		if _, err := os.Stat(filepath.Dir(path)); err != nil {
+			return fmt.Errorf("writing %s: %w", path, err)
+		}
+		seen = append(seen, filepath.Clean(path))
 	}
 	return nil
 }

@@ -115,7 +115,7 @@ func (s *settings) compare(out, csv io.Writer) error {
 }
 
 func (s *settings) sweep(out, csv io.Writer) error {
-	curves, err := lab.Sweep{Machine: s.machine, Workload: s.random, Loads: s.loads, Policies: s.policies, Progress: s.set}.Run(context.Background())
+	curves, err := lab.Sweep{Config: s.machine, Workload: s.random, Loads: s.loads, Policies: s.policies, Progress: s.set}.Run(context.Background())
 	if err != nil {
 		return err
 	}
@@ -137,9 +137,25 @@ func save(path string, write func(io.Writer) error) error {
 	if path == "" {
 		return nil
 	}
-	file, err := os.Create(path)
-	if err != nil {
-		return err
+	out := &lateFile{path: path}
+	err := write(out)
+	if out.file != nil {
+		err = errors.Join(err, out.file.Close())
 	}
-	return errors.Join(write(file), file.Close())
+	return err
+}
+
+// A lateFile is created by the first Write, so that a run which fails leaves an older file as it was.
+type lateFile struct {
+	path string
+	file *os.File
+}
+
+func (f *lateFile) Write(p []byte) (n int, err error) {
+	if f.file == nil {
+		if f.file, err = os.Create(f.path); err != nil {
+			return 0, err
+		}
+	}
+	return f.file.Write(p)
 }

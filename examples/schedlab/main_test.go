@@ -102,6 +102,8 @@ func TestBadFlagsAreRejected(t *testing.T) {
 		"-jobs testdata/missing.csv":           "no such file",
 		"-jobs main.go":                        "main.go: lab: line",
 		"-jobs testdata/jobs.csv -csv testdata/../testdata/jobs.csv": "would be overwritten",
+		"-load 70":                               "write 0.7",
+		"-csv out -svg ./out":                    "two outputs",
 		"-random 0":                              "from 1 to 5000000",
 		"-load NaN":                              "a load of NaN",
 		"-sizes exp":                             "-sizes is",
@@ -153,6 +155,16 @@ func TestLongRunsHaveTheirTables(t *testing.T) {
 	out, err = schedlab("-policy fifo -random 3000 -sizes fixed:1ms -load 0.0001")
 	require.NoError(t, err)
 	assert.Regexp(t, `^3000 jobs are too many to list(?s).*fifo \S+ 1(\.\d+)?ms \S+ 3000\n.*99th`, out)
+}
+
+func TestFailedRunLeavesAnOlderFile(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "old.csv")
+	require.NoError(t, os.WriteFile(path, []byte("kept"), 0o600))
+	_, err := schedlab("-job A,work=1ms,affinity=1 -csv", path)
+	require.Error(t, err)
+	data, err := os.ReadFile(path)
+	require.NoError(t, err)
+	assert.Equal(t, "kept", string(data))
 }
 
 func TestRefusedJobIsShown(t *testing.T) {

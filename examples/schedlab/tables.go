@@ -82,8 +82,8 @@ func newTotals(out io.Writer, jobs []lab.Job) *totals {
 func (t *totals) add(name string, r *lab.Result) {
 	t.means = append(t.means, []any{name, r.Response.Mean, r.Turnaround.Mean, r.Waiting.Mean, r.Switches, r.Misses})
 	t.tails = append(t.tails, []any{name, r.Response.P99, r.Turnaround.P99, r.WakeUps.P99, r.Preemptions, r.Migrations})
-	if r.Refused > 0 {
-		t.refusals += fmt.Sprintf("%s refused %d of the jobs, and its figures leave those out.\n", name, r.Refused)
+	if r.Refusals > 0 {
+		t.refusals += fmt.Sprintf("%s refused %d of the jobs, and its figures leave those out.\n", name, r.Refusals)
 	}
 }
 

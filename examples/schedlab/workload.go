@@ -24,6 +24,9 @@ func (s *settings) parseWorkload(given map[string]bool, specs []string, file, si
 		if s.random.Sizes, err = parseSizes(sizes); err == nil && given["sweep"] {
 			s.loads, err = parseLoads(sweep)
 		}
+		if most := slices.Max(append([]float64{s.random.Load}, s.loads...)); err == nil && most >= 10 {
+			return fmt.Errorf("a load of %v is %v times what the CPUs can do; for 70%% write 0.7", most, most)
+		}
 		if err == nil { // a sweep's jobs differ from these only in when they arrive
 			s.jobs, err = s.random.Generate()
 		}
@@ -58,15 +61,17 @@ func readJobs(path string) (jobs []lab.Job, err error) {
 func parseSizes(text string) (lab.Sizes, error) {
 	parts := items(text, ":")
 	duration := func(i int) time.Duration { d, _ := time.ParseDuration(parts[i]); return d } // 0 if it is not one
-	switch kind := fmt.Sprint(parts[0], len(parts)-1); {
-	case len(parts) < 2 || duration(1) == 0:
-	case kind == "fixed1":
+	is := func(kind string, arguments int) bool {
+		return parts[0] == kind && len(parts) == 1+arguments && duration(1) != 0
+	}
+	switch {
+	case is("fixed", 1):
 		return lab.Fixed(duration(1)), nil
-	case kind == "exp1":
+	case is("exp", 1):
 		return lab.Exponential(duration(1)), nil
-	case kind == "bimodal3" && duration(2) != 0 && !math.IsNaN(number(parts[3])):
+	case is("bimodal", 3) && duration(2) != 0 && !math.IsNaN(number(parts[3])):
 		return lab.Bimodal(duration(1), duration(2), number(parts[3])), nil
-	case kind == "pareto2" && !math.IsNaN(number(parts[2])):
+	case is("pareto", 2) && !math.IsNaN(number(parts[2])):
 		return lab.Pareto(duration(1), number(parts[2])), nil
 	}
 	return lab.Sizes{}, fmt.Errorf("-sizes is %q; it must be %s, such as exp:5ms or bimodal:1ms:100ms:0.01", text, sizeForms)

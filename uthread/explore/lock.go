@@ -16,8 +16,8 @@ func CheckLock(t testing.TB, opts Options, newLock func() sync.Locker) Result {
 }
 
 // LockProgram returns a program that tests a lock of your own, for [Search] or [Replay]. Three threads take the lock, one of them twice.
-// A run fails if two hold it at once, or if one is left waiting for ever. If the lock has a method TryLock() bool, that is tried too, and
-// must take a lock that nobody wants.
+// A run fails if two hold it at once, or if one is left waiting for ever. If the lock has a method TryLock() bool, that is tried too: it
+// must not wait, and must take a lock that nobody wants.
 //
 // newLock is called for each run. The lock must keep its state in [Cell] variables, or guard it with weft's own operations: a search
 // cannot see anything else. So a lock that makes no step fails, and does not pass unseen.
@@ -28,6 +28,14 @@ func LockProgram(newLock func() sync.Locker) func() {
 		lock.Lock()
 		if before >= 0 && stepsMade() == before {
 			panic("the search cannot see inside Lock; use explore.Cell in place of plain variables and package sync/atomic")
+		}
+		trier, tries := lock.(interface{ TryLock() bool })
+		if tries {
+			_ = uthread.Go(func() { // the search is told of a panic, and of a TryLock that waits
+				if trier.TryLock() {
+					panic("two threads hold the lock: TryLock took it from the main thread")
+				}
+			}).Join()
 		}
 		lock.Unlock()
 
@@ -43,7 +51,6 @@ func LockProgram(newLock func() sync.Locker) func() {
 			lock.Lock()
 			visit()
 		}
-		trier, tries := lock.(interface{ TryLock() bool })
 		others := []*uthread.Thread{uthread.Go(take), uthread.Go(func() {
 			if tries && trier.TryLock() {
 				visit()

@@ -44,6 +44,10 @@ func (l *homeworkLock) acquire() bool {
 }
 
 func (l *homeworkLock) TryLock() bool {
+	if l.fault == "patient TryLock" {
+		l.Lock()
+		return true
+	}
 	return l.fault == "bold TryLock" || l.fault != "shy TryLock" && l.acquire()
 }
 
@@ -56,12 +60,13 @@ func (l *homeworkLock) Unlock() {
 
 func TestLockProgramFindsEachFault(t *testing.T) {
 	for fault, message := range map[string]string{
-		"test, then set": "two threads hold the lock",
-		"bold TryLock":   "two threads hold the lock",
-		"shy TryLock":    "TryLock failed",
-		"lost wake-up":   "deadlock",
-		"never unlocks":  "livelock",
-		"atomics":        "cannot see inside Lock",
+		"test, then set":  "two threads hold the lock",
+		"bold TryLock":    "two threads hold the lock",
+		"patient TryLock": "livelock",
+		"shy TryLock":     "TryLock failed",
+		"lost wake-up":    "deadlock",
+		"never unlocks":   "livelock",
+		"atomics":         "cannot see inside Lock",
 	} {
 		program := explore.LockProgram(func() sync.Locker { return &homeworkLock{fault: fault} })
 		failure := explore.Search(explore.Options{MaxSteps: 500}, program)

@@ -25,13 +25,13 @@ const (
 )
 
 // WriteSVG draws the mean and the 99th percentile of turnaround against load, on a logarithmic scale. For one CPU with no cost for a
-// switch it adds the means that queueing theory expects. The picture needs no other file or script.
+// switch, and two or more loads below 1, it adds the means that queueing theory expects. The picture needs no other file or script.
 func (c *Curves) WriteSVG(w io.Writer) error {
 	if len(c.Loads) == 0 {
 		return errors.New("lab: there are no curves to draw")
 	}
-	means := c.series(func(r *Result) time.Duration { return r.Turnaround.Mean })
-	tails := c.series(func(r *Result) time.Duration { return r.Turnaround.P99 })
+	means := c.series(func(r *Metrics) time.Duration { return r.Turnaround.Mean })
+	tails := c.series(func(r *Metrics) time.Duration { return r.Turnaround.P99 })
 	means = append(c.theorySeries(), means...)
 	places, bottom := legendPlaces(means)
 
@@ -53,20 +53,36 @@ type point struct{ x, y float64 }
 // A series is one line. Its points are loads and nanoseconds.
 type series struct {
 	name   string
-	index  int    // among the policies
-	dashes string // if it is theory
+	index  int     // among the policies
+	radius float64 // of its dots, so that one drawn over another leaves that showing
+	dashes string  // if it is theory
 	points []point
 }
 
-func (c *Curves) series(timeOf func(*Result) time.Duration) (all []series) {
+func (c *Curves) series(timeOf func(*Metrics) time.Duration) (all []series) {
 	for i, p := range c.Policies {
-		s := series{name: strings.Trim(quote(p.Name), `"`), index: i}
+		s := series{name: caption(p.Name), index: i, radius: 2.4 + 0.9*float64((len(c.Policies)-1-i)%4)}
 		for j := range min(len(p.Points), len(c.Loads)) {
 			s.points = append(s.points, point{c.Loads[j], float64(max(timeOf(&p.Points[j]), 1))})
 		}
 		all = append(all, s)
 	}
 	return all
+}
+
+// caption makes a name fit for the legend.
+func caption(name string) string {
+	const longest = 60
+	runes := []rune(strings.Map(func(r rune) rune {
+		if unprintable(r) {
+			return utf8.RuneError
+		}
+		return r
+	}, name))
+	if len(runes) > longest {
+		return string(runes[:longest]) + "…"
+	}
+	return string(runes)
 }
 
 // theorySeries goes as far as the highest load that is below 1.
@@ -104,7 +120,8 @@ func (s *series) dot(c svg.Canvas, at point, title string) {
 		fill = "#fff"
 	}
 	if s.dashes == "" {
-		c.Printf(`<circle cx="%.1f" cy="%.1f" r="2.8" fill="%s" stroke="%s"><title>%s</title></circle>`, at.x, at.y, fill, s.colour(), html.EscapeString(title))
+		c.Printf(`<circle cx="%.1f" cy="%.1f" r="%.1f" fill="%s" stroke="%s"><title>%s</title></circle>`,
+			at.x, at.y, s.radius, fill, s.colour(), html.EscapeString(title))
 	}
 }
 
@@ -122,25 +139,29 @@ func legendPlaces(all []series) (places []point, bottom float64) {
 	return places, at.y
 }
 
-// A panel is one of the two plots. Its loads run from 0, and its times between two powers of ten or their doubles or fives.
+// A panel is one of the two plots.
 type panel struct {
 	svg.Canvas
-	left     float64
-	loadStep float64
-	loads    float64   // at the right edge
-	times    []float64 // of the grid, from the bottom
+	left  float64
+	loads []float64 // of the grid, from the left, at even steps
+	times []float64 // of the grid, from the bottom; each is 1, 2 or 5 times a power of ten
 }
 
 func newPanel(c svg.Canvas, left float64, all []series) *panel {
-	var load, high float64
-	low := math.Inf(1)
+	least, most, low, high := math.Inf(1), 0.0, math.Inf(1), 0.0
 	for _, s := range all {
 		for _, p := range s.points {
-			load, low, high = max(load, p.x), min(low, p.y), max(high, p.y)
+			least, most, low, high = min(least, p.x), max(most, p.x), min(low, p.y), max(high, p.y)
 		}
 	}
-	p := &panel{Canvas: c, left: left, loadStep: roundUp(max(load, 1e-3) / 6)}
-	p.loads = max(math.Ceil(load/p.loadStep-1e-9), 1) * p.loadStep
+	if least >= 0.9999*most { // there is one load, or as good as
+		least, most = 0, max(1.2*most, 1e-9)
+	}
+	const slack = 1e-9
+	p, step := &panel{Canvas: c, left: left}, roundUp((most-least)/6)
+	for i := math.Floor(least/step + slack); len(p.loads) < 2 || i < most/step-slack+1; i++ {
+		p.loads = append(p.loads, i*step)
+	}
 	for t := 1.0; len(p.times) < 2 || p.times[len(p.times)-1] < high; t = roundUp(1.5 * t) {
 		if t <= min(low, high) {
 			p.times = p.times[:0]
@@ -163,7 +184,8 @@ func roundUp(x float64) float64 {
 
 func (p *panel) place(at point) point {
 	low, high := p.times[0], p.times[len(p.times)-1]
-	return point{p.left + panelWidth*at.x/p.loads, panelBottom - (panelBottom-panelTop)*math.Log(at.y/low)/math.Log(high/low)}
+	least, most := p.loads[0], p.loads[len(p.loads)-1]
+	return point{p.left + panelWidth*(at.x-least)/(most-least), panelBottom - (panelBottom-panelTop)*math.Log(at.y/low)/math.Log(high/low)}
 }
 
 func (p *panel) draw(title string, all []series) {
@@ -178,8 +200,7 @@ func (p *panel) draw(title string, all []series) {
 			p.Text("dim", p.left-6-svg.CharWidth*float64(utf8.RuneCountInString(label)), y, label)
 		}
 	}
-	for i := range int(math.Round(p.loads/p.loadStep)) + 1 {
-		load := float64(i) * p.loadStep
+	for _, load := range p.loads {
 		x, label := p.place(point{load, 1}).x, strconv.FormatFloat(load, 'g', 4, 64)
 		p.Printf(`<path class="grid" d="M%.1f %dV%d"/>`, x, panelTop, panelBottom)
 		p.Text("dim", x-svg.CharWidth*float64(len(label))/2, panelBottom+14, label)

@@ -4,10 +4,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"time"
 
 	"github.com/weft/weft/uthread"
+	"github.com/weft/weft/uthread/internal/dispatch"
 	"github.com/weft/weft/uthread/policy"
 )
 
@@ -23,143 +23,116 @@ var (
 
 // CheckOptions says what Check should let pass. The zero value lets nothing.
 type CheckOptions struct {
-	// Strict says that the policy is meant to keep a long or low job waiting for as long as better ones come, as Priority and SRPT are.
-	// It must still starve none among equals.
-	Strict bool
+	// MayStarveLow says that the policy is meant to keep a long or low job waiting for as long as better ones come, as Priority and SRPT
+	// are. It must still starve none among equals.
+	MayStarveLow bool
 }
 
 // Check tests a policy in simulated time, on one to three CPUs, and returns nil if it conforms: it loses nothing, starves nothing, and is
 // repeatable. Otherwise the error tells each kind of fault with the workload that showed it. newPolicy is called for each run.
+//
+// To starve a job is to keep it waiting for two seconds on end. A policy that runs each job to its end, as FIFO does, may pass.
 func Check(newPolicy func() policy.Policy, opts CheckOptions) error {
 	if newPolicy == nil || newPolicy() == nil {
 		return errors.New("lab: Check needs a function that returns a policy")
 	}
+	if _, err := dispatch.New(newPolicy(), policy.Machine{CPUs: 1, Quantum: checkQuantum}); err != nil {
+		return err
+	}
 	found := map[error]error{}
-	for _, s := range scenarios(opts) {
-		for cpus := 1; cpus <= 3 && found[ErrLost] == nil; cpus++ {
-			if kind, err := s.try(newPolicy, cpus); kind != nil && found[kind] == nil {
-				found[kind] = fmt.Errorf("%w: with %s, on %s: %w", kind, s.name, countCPUs(cpus), err)
+	for _, s := range scenarios {
+		for cpus := 1; cpus <= 3 && found[ErrLost] == nil && !(s.unequal && opts.MayStarveLow); cpus++ {
+			if f := s.try(newPolicy, cpus); f != nil && found[f.kind] == nil {
+				found[f.kind] = fmt.Errorf("%w: with %s, on %s: %w", f.kind, s.name, countCPUs(cpus), f.cause)
 			}
 		}
 	}
 	return errors.Join(found[ErrLost], found[ErrStarved], found[ErrUnrepeatable])
 }
 
-// A scenario is a workload that shows up some kind of fault.
+// A scenario is a workload that shows up some kind of fault. Any may show that a job is lost.
 type scenario struct {
-	name     string
-	jobs     func(cpus int) []Job
-	setUp    func(*experiment)
-	patience time.Duration // how long a job may have to wait; 0 for any time
+	name  string
+	jobs  func(cpus int) []Job
+	setUp func(*experiment)
+
+	twice   bool // it is run again, to compare
+	timed   bool // no job may be starved
+	unequal bool // but some policies are meant to
 }
 
 const (
 	ms           = time.Millisecond
 	checkQuantum = 2 * ms
-	streamLength = 12 * time.Second
+	patience     = 2 * time.Second
+	mostTurns    = 300_000 // in one run; with slices of 0.1 ms it needs 200,000
 )
 
-func scenarios(opts CheckOptions) []scenario {
-	all := []scenario{
-		{name: "a mix of jobs", jobs: mixed},
-		{name: "jobs that yield and change their settings", jobs: mixed, setUp: func(x *experiment) { x.afterBurst = fidget }},
-		{name: "a stream of equal jobs", jobs: func(cpus int) []Job { return stream(cpus, streamLength/4) }, patience: streamLength / 8},
-		{name: "equal jobs that keep sleeping briefly", jobs: sleepers, patience: streamLength / 8,
-			setUp: func(x *experiment) { x.extra = []uthread.Option{uthread.WithEstimate(0)} }}, // or they would not stay equal
-	}
-	if opts.Strict {
-		return all
-	}
-	return append(all, scenario{name: "a long, low job among a stream of short ones", patience: streamLength * 3 / 4, jobs: func(cpus int) []Job {
-		return append(stream(cpus, streamLength), Job{Name: "low", At: 10 * ms, Work: 8 * checkQuantum, Priority: -1, Nice: 1})
-	}})
-}
+// A fault is one of the three errors, and what showed it.
+type fault struct{ kind, cause error }
 
-// try returns the kind of fault that it finds, or nil, and what showed it.
-func (s *scenario) try(newPolicy func() policy.Policy, cpus int) (kind, err error) {
+func (s *scenario) try(newPolicy func() policy.Policy, cpus int) *fault {
 	jobs := s.jobs(cpus)
-	run := func() (*Result, error) {
-		x := &experiment{jobs: jobs, limit: 10 * streamLength}
-		if s.setUp != nil {
-			s.setUp(x)
-		}
-		return x.run(context.Background(), uthread.Config{Virtual: true, CPUs: cpus, Quantum: checkQuantum, Policy: newPolicy()})
+	first, f := s.run(newPolicy(), cpus, jobs)
+	if f != nil || !s.twice {
+		return f
 	}
-	first, err := run()
-	if err != nil {
-		return ErrLost, err
-	}
-	for i, o := range first.Jobs {
-		if o.Refused != nil {
-			return ErrLost, fmt.Errorf("job %s was refused: %w", first.Name(i), o.Refused)
-		} else if s.patience > 0 && o.Job.IO == 0 && o.Waiting > s.patience || s.patience > 0 && o.Response > s.patience {
-			return ErrStarved, fmt.Errorf("job %s, with %v of work, waited %v", first.Name(i), o.Job.Work, max(o.Waiting, o.Response))
-		}
-	}
-	if s.patience > 0 {
-		if first.WakeUps.Max > s.patience {
-			return ErrStarved, fmt.Errorf("a job waited %v after it woke", first.WakeUps.Max)
-		}
-		return nil, nil
-	}
-	again, err := run()
-	if err != nil {
-		return ErrLost, err
+	again, f := s.run(newPolicy(), cpus, jobs)
+	if f != nil {
+		return f
 	}
 	for i, o := range again.Jobs {
 		if before := first.Jobs[i]; o.Turnaround != before.Turnaround || o.Response != before.Response || o.ThreadStats != before.ThreadStats {
-			return ErrUnrepeatable, fmt.Errorf("job %s took %v in %d turns, and then %v in %d; does the policy depend on map order, "+
-				"the real clock, unseeded random numbers or an earlier run?", first.Name(i), before.Turnaround, before.Switches, o.Turnaround, o.Switches)
+			return &fault{ErrUnrepeatable, fmt.Errorf("job %s took %v in %d turns, and then %v in %d; the policy may depend on map order, "+
+				"the real clock, unseeded random numbers or an earlier run", first.Name(i), before.Turnaround, before.Switches, o.Turnaround, o.Switches)}
 		}
 	}
-	return nil, nil
+	return nil
 }
 
-// mixed has jobs of every kind, many of them at the same instants, in three busy spells with idle ones between.
-func mixed(cpus int) []Job {
-	random := rand.New(rand.NewPCG(1, 1))
-	upTo := func(n int) time.Duration { return time.Duration(1+random.IntN(n)) * ms }
-	jobs := make([]Job, 120*cpus)
-	for i := range jobs {
-		j := &jobs[i]
-		*j = Job{At: time.Duration(i%3)*2*time.Second + 5*upTo(20), Work: upTo(20), Priority: random.IntN(3), Nice: random.IntN(5) - 2}
-		switch random.IntN(4) {
-		case 0:
-			j.Burst, j.IO = upTo(4), upTo(10)
-		case 1:
-			j.Burst, j.Period = upTo(3), 10*upTo(4)
+func (s *scenario) run(p policy.Policy, cpus int, jobs []Job) (*Result, *fault) {
+	x := &experiment{jobs: jobs, limit: 2 * time.Minute}
+	if s.setUp != nil {
+		s.setUp(x)
+	}
+	w := &watcher{experiment: x, since: make([]time.Duration, len(jobs))}
+	r, err := x.run(context.Background(), uthread.Config{Virtual: true, CPUs: cpus, Quantum: checkQuantum, Policy: p, Tracer: w})
+	if err != nil {
+		return nil, &fault{ErrLost, err}
+	}
+	for i, o := range r.Jobs {
+		if o.Refused != nil && !errors.Is(o.Refused, dispatch.ErrNoAffinity) { // a policy need not know its CPUs
+			return nil, &fault{ErrLost, fmt.Errorf("job %s was refused: %w", r.Name(i), o.Refused)}
 		}
 	}
-	return jobs
+	if s.timed && w.longest > patience {
+		return nil, &fault{ErrStarved, fmt.Errorf("job %s, with %v of work, waited %v on end", r.Name(w.who), jobs[w.who].Work, w.longest)}
+	}
+	return r, nil
 }
 
-// fidget does what a job cannot ask for.
-func fidget(j *Job) {
-	turn := int((uthread.Now() + j.Work) / ms)
-	for i, t := range uthread.Self().Runtime().Threads() {
-		if (turn+i)%29 == 0 {
-			t.SetPriority(turn % 3)
-			t.SetNice(turn%5 - 2)
-			t.SetQuantum(time.Duration(turn%3) * ms)
-		}
-	}
-	uthread.Yield()
+// A watcher is a tracer that finds the longest wait, and ends a run that would take all day.
+type watcher struct {
+	*experiment
+	since   []time.Duration // by job
+	turns   int
+	longest time.Duration
+	who     int
 }
 
-// stream keeps every CPU busy, with a few jobs always waiting.
-func stream(cpus int, length time.Duration) (jobs []Job) {
-	for at := -4 * checkQuantum; at < length; at += checkQuantum {
-		for range cpus {
-			jobs = append(jobs, Job{At: max(at, 0), Work: checkQuantum})
-		}
+func (w *watcher) Record(e uthread.Event) {
+	job := int(e.Thread - 1)
+	if e.Kind != uthread.Ran {
+		w.since[job] = e.Time
+		return
 	}
-	return jobs
+	if waited := e.Time - w.since[job]; waited > w.longest {
+		w.longest, w.who = waited, job
+	}
+	if w.turns++; w.turns == mostTurns {
+		w.stop(fmt.Errorf("there were %d switches in the first %v; a slice is a time.Duration, so 10 is ten nanoseconds", w.turns, e.Time))
+	}
 }
 
-// sleepers are so many that some of them could keep every CPU busy without the rest.
-func sleepers(cpus int) (jobs []Job) {
-	for range 4 * cpus {
-		jobs = append(jobs, Job{Work: streamLength / 8, Burst: ms, IO: ms / 2})
-	}
-	return jobs
-}
+// Note has the policy's Publish called.
+func (*watcher) Note(uthread.Note) {}

@@ -18,7 +18,7 @@ import (
 // The fields of a job as text, which are the same in ParseJob and ReadJobs.
 
 // keys are the names of the fields.
-var keys = []string{"name", "work", "at", "burst", "io", "period", "deadline", "hard", "priority", "nice", "weight", "affinity"}
+var keys = []string{"name", "work", "at", "burst", "io", "period", "deadline", "budget", "hard", "priority", "nice", "weight", "affinity"}
 
 var startsWithKey = regexp.MustCompile(`^\w+\s*=`)
 
@@ -85,6 +85,8 @@ func (j *Job) time(key string) *time.Duration {
 		return &j.Period
 	case "deadline":
 		return &j.Deadline
+	case "budget":
+		return &j.Budget
 	}
 	return nil
 }
@@ -164,6 +166,9 @@ func parseYes(value string) (bool, error) {
 }
 
 func parseAffinity(value string) (policy.Affinity, error) {
+	if strings.EqualFold(value, "any") {
+		return policy.Affinity{}, nil
+	}
 	bad := fmt.Errorf("it must be CPUs from 0 to %d or ranges of them, such as 0 2-3", policy.MaxCPUs-1)
 	var cpus []int
 	for part := range strings.FieldsFuncSeq(value, func(r rune) bool { return r == '+' || unicode.IsSpace(r) }) {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"time"
 )
 
@@ -49,7 +50,7 @@ func (w Random) check() error {
 	case w.Sizes.err != nil:
 		return fmt.Errorf("lab: %v: %w", w.Sizes, w.Sizes.err)
 	case w.Sizes.draw == nil:
-		return errors.New("lab: the workload has no Sizes; use Fixed, Exponential, Bimodal or Pareto")
+		return errors.New("lab: the workload has no Sizes; use Fixed, Exponential, Bimodal, Pareto or Sampled")
 	}
 	return nil
 }
@@ -117,6 +118,17 @@ func Pareto(mean time.Duration, shape float64) Sizes {
 		mean: float64(mean), meanSquare: least * least * moment(2),
 		draw: func(r *rand.Rand) float64 { return least * math.Pow(1-float64(kept*r.Float64()), -1/shape) },
 	}.provided(mean > 0, positive).provided(shape >= 0.1 && shape <= 100, "the shape must be from 0.1 to 100")
+}
+
+// Sampled draws each size from a list, such as measurements or the values of any other distribution.
+func Sampled(sizes ...time.Duration) Sizes {
+	sizes = slices.Clone(sizes)
+	s := Sizes{name: fmt.Sprint("sizes drawn from a list of ", len(sizes)), draw: func(r *rand.Rand) float64 { return float64(sizes[r.IntN(len(sizes))]) }}
+	for _, size := range sizes {
+		x := float64(size)
+		s.mean, s.meanSquare = s.mean+x/float64(len(sizes)), s.meanSquare+x*x/float64(len(sizes))
+	}
+	return s.provided(len(sizes) > 0, "it is empty").provided(len(sizes) == 0 || slices.Min(sizes) > 0, positive)
 }
 
 // meanTurnarounds returns what queueing theory expects on one CPU, at a load below 1, in nanoseconds: under FIFO, by the formula of

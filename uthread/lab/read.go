@@ -40,7 +40,10 @@ func ReadJobs(r io.Reader) ([]Job, error) {
 	if err != nil {
 		return nil, fmt.Errorf("lab: %w", err)
 	}
-	t, err := findHeader(text)
+	t, err := findHeader(text, 2)
+	if errors.Is(err, errNoHeader) { // only now may a lone "work" be the header, and not a title
+		t, err = findHeader(text, 1)
+	}
 	if err != nil {
 		return nil, fmt.Errorf("lab: %w", err)
 	}
@@ -129,21 +132,29 @@ func newReader(text []byte, separator rune) *csv.Reader {
 	return r
 }
 
-var holdsATime = regexp.MustCompile(`(?i)[,;\t]\s*"?[\d.]+\s*(ns|us|µs|ms|s|m|h)"?\s*([,;\t]|$)`)
+// holdsANumber matches a row of several cells, one of which is a number or a time. That may be a job, and so must not be taken for a title.
+var holdsANumber = func() *regexp.Regexp {
+	const number = `\s*"?[\d.]+\s*(ns|us|µs|ms|s|m|h)?"?\s*`
+	return regexp.MustCompile(`(?i)[,;\t]` + number + `([,;\t]|$)|^` + number + `[,;\t].*\w`)
+}()
 
-// findHeader looks for the first line that, with some separator, has a column called work.
-func findHeader(text []byte) (*table, error) {
-	t, titles := new(table), 0
+var errNoHeader = errors.New("there is no header above it: a row must name the columns, with commas, semicolons or tabs between, " +
+	"and one must be called work, or work with a unit such as (ms) or (s)")
+
+// findHeader looks for the first line that, with some separator, has a column called work among at least so many.
+func findHeader(text []byte, columns int) (*table, error) {
+	t, titles, latest := new(table), 0, ""
 	for line := range bytes.Lines(text) {
 		if strings.Trim(trim(string(line)), ",;\t \"") != "" {
 			for _, separator := range ",;\t" {
 				cells, _ := newReader(line, separator).Read() // a title need not be CSV
-				if slices.ContainsFunc(cells, func(cell string) bool { return columnOf(cell).key == "work" }) {
+				cells = slices.DeleteFunc(cells, func(cell string) bool { return trim(cell) == "" })
+				if len(cells) >= columns && slices.ContainsFunc(cells, func(cell string) bool { return columnOf(cell).key == "work" }) {
 					return t, t.readHeader(newReader(text, separator))
 				}
 			}
-			if titles++; holdsATime.Match(line) || titles > maxTitleRows { // a job must not be taken for a title
-				return nil, fmt.Errorf("line %d: %s comes before any header; %s", t.skipped+1, quote(trim(string(line))), headerHint)
+			if titles, latest, t.line = titles+1, trim(string(line)), t.skipped+1; holdsANumber.Match(line) || titles > maxTitleRows {
+				break
 			}
 		}
 		text, t.skipped = text[len(line):], t.skipped+1
@@ -151,10 +162,8 @@ func findHeader(text []byte) (*table, error) {
 	if titles == 0 {
 		return nil, errors.New("the input is empty")
 	}
-	return nil, errors.New("line 1: there is no header; " + headerHint)
+	return nil, fmt.Errorf("line %d: %s: %w", t.line, quote(latest), errNoHeader)
 }
-
-const headerHint = "a row must name the columns, work among them, with commas, semicolons or tabs between"
 
 func (t *table) readHeader(r *csv.Reader) error {
 	t.reader = r
@@ -193,6 +202,9 @@ func (t *table) next() (Job, error) {
 }
 
 func (t *table) job(cells []string) (j Job, err error) {
+	if len(cells) == 1 && t.columns[0].key != "work" {
+		return Job{}, fmt.Errorf("%s is one cell, and not a job; the header's are separated by %q", quote(cells[0]), t.reader.Comma)
+	}
 	for i, cell := range cells {
 		switch cell = trim(cell); {
 		case cell == "":

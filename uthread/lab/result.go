@@ -9,17 +9,21 @@ import (
 	"github.com/weft/weft/uthread"
 )
 
-// A Result is how a workload fared. All but Jobs and Refused leave out the jobs that were refused.
+// A Result is how a workload fared.
 type Result struct {
 	Jobs []Outcome // in the order given
+	Metrics
+}
 
+// Metrics sums up a run. All but Refusals leave out the jobs that were refused.
+type Metrics struct {
 	Response, Turnaround, Waiting Summary
 	WakeUps                       uthread.Percentiles // from the end of a job's IO, or its release, until it ran
 
 	Makespan    time.Duration // from 0 until the last job ended
-	Utilization float64       // the part of the CPUs' time, until then, in which they ran jobs
+	Utilization float64       // the part of the CPUs' time, until then, that went on the jobs' work and not on switches or idling
 
-	Switches, Preemptions, Migrations, Misses, Refused int // totals
+	Switches, Preemptions, Migrations, Misses, Refusals int // totals
 }
 
 // An Outcome is how one job fared.
@@ -50,12 +54,12 @@ func label(j *Job, index int) string {
 }
 
 func summarize(outcomes []Outcome, cpus int, wakeUps uthread.Percentiles) *Result {
-	r := &Result{Jobs: outcomes, WakeUps: wakeUps}
+	r := &Result{Jobs: outcomes, Metrics: Metrics{WakeUps: wakeUps}}
 	var ran float64 // a sum of Durations could overflow
 	for i := range outcomes {
 		o := &outcomes[i]
 		if o.Refused != nil {
-			r.Refused++
+			r.Refusals++
 			continue
 		}
 		ran += float64(o.CPUTime)

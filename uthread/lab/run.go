@@ -17,7 +17,8 @@ import (
 // time; but CPUs of 0 means one. The result refers to jobs, and does not copy them.
 //
 // Each job's thread is created as it arrives, and there is no other thread. Jobs that arrive together do so in the order given, after
-// the slices that end at that instant and before the sleepers that wake. A tracer is told of job i as thread i+1.
+// the slices that end at that instant and before the sleepers that wake. A tracer is told of job i as thread i+1, and of times
+// as the jobs have them.
 func Run(ctx context.Context, cfg uthread.Config, jobs []Job) (*Result, error) {
 	return (&experiment{jobs: jobs}).run(ctx, cfg)
 }
@@ -37,22 +38,23 @@ type experiment struct {
 	order    []int32 // of arrival, as indexes of jobs
 
 	// The feed's.
+	started bool
 	arrived int
-	origin  time.Duration // on the runtime's clock
-	options []uthread.Option
+	origin  time.Duration     // on the runtime's clock
+	options [9]uthread.Option // reused
 }
 
 func (x *experiment) run(ctx context.Context, cfg uthread.Config) (*Result, error) {
 	cfg.CPUs, x.virtual = cmp.Or(cfg.CPUs, 1), cfg.Virtual
-	if err := x.prepare(cfg.CPUs); err != nil {
+	if err := x.prepare(&cfg); err != nil {
 		return nil, err
 	}
 	if notes, ok := cfg.Tracer.(uthread.NoteTracer); ok {
-		cfg.Tracer = noteRenumberer{renumberer{notes, x.order}, notes}
+		cfg.Tracer = noteRenumberer{renumberer{notes, x}, notes}
 	} else if cfg.Tracer != nil {
-		cfg.Tracer = renumberer{cfg.Tracer, x.order}
+		cfg.Tracer = renumberer{cfg.Tracer, x}
 	}
-	if cfg.Warn == nil && cfg.Virtual { // all that it could be told of is an error, which Run returns
+	if cfg.Warn == nil && cfg.Virtual { // it could only be told of an error, which Run returns
 		cfg.Warn = func(error) {}
 	}
 	var err error
@@ -66,18 +68,14 @@ func (x *experiment) run(ctx context.Context, cfg uthread.Config) (*Result, erro
 	return summarize(x.outcomes, cfg.CPUs, x.runtime.WakeUps()), nil
 }
 
-func (x *experiment) prepare(cpus int) error {
+func (x *experiment) prepare(cfg *uthread.Config) error {
 	if len(x.jobs) == 0 || len(x.jobs) > MaxJobs {
 		return fmt.Errorf("lab: there are %d jobs; there must be from 1 to %d", len(x.jobs), MaxJobs)
 	}
 	x.outcomes, x.order = make([]Outcome, len(x.jobs)), make([]int32, len(x.jobs))
 	for i := range x.jobs {
 		j := &x.jobs[i]
-		err := j.check()
-		if named := j.Affinity.CPUs(); err == nil && named != nil && slices.Max(named) >= cpus {
-			err = fmt.Errorf("its affinity names CPU %d, but they are numbered from 0 to %d", slices.Max(named), cpus-1)
-		}
-		if err != nil {
+		if err := j.checkOn(cfg); err != nil {
 			return fmt.Errorf("lab: job %s: %w", label(j, i), err)
 		}
 		x.outcomes[i].Job, x.order[i] = j, int32(i)
@@ -88,8 +86,8 @@ func (x *experiment) prepare(cpus int) error {
 
 // feed starts the jobs that have arrived, and returns when the next will. The scheduler calls it.
 func (x *experiment) feed(now time.Duration) (next time.Duration) {
-	if x.options == nil {
-		x.origin, x.options = now, make([]uthread.Option, 0, 8)
+	if !x.started {
+		x.started, x.origin = true, now
 	}
 	for ; x.arrived < len(x.order); x.arrived++ {
 		o := &x.outcomes[x.order[x.arrived]]
@@ -97,21 +95,30 @@ func (x *experiment) feed(now time.Duration) (next time.Duration) {
 		if arrival > now {
 			return arrival
 		}
-		t := x.runtime.Go(func() { x.work(o, arrival) }, append(o.Job.appendOptions(x.options), x.extra...)...)
+		t := x.runtime.Go(func() { x.work(o, arrival) }, append(o.Job.appendOptions(x.options[:0]), x.extra...)...)
 		if t.State() == uthread.Dead {
 			o.Refused = t.Join()
 		} else if x.virtual {
 			simulation.Prework(core.ThreadOf(t), o.Job.firstBurst())
 		}
 	}
+	return x.awaitLimit(now)
+}
+
+// awaitLimit is the end of feed.
+func (x *experiment) awaitLimit(now time.Duration) (next time.Duration) {
 	if now < x.limit {
 		return x.limit
-	}
-	if i := slices.IndexFunc(x.outcomes, Outcome.pending); x.limit > 0 && i >= 0 {
-		core.RuntimeOf(x.runtime).Stop(fmt.Errorf("job %s had not ended after %v", label(&x.jobs[i], i), x.limit))
+	} else if x.limit > 0 {
+		if i := slices.IndexFunc(x.outcomes, Outcome.pending); i >= 0 {
+			x.stop(fmt.Errorf("job %s had not ended after %v", label(&x.jobs[i], i), x.limit))
+		}
 	}
 	return policy.Forever
 }
+
+// stop is for the scheduler's own calls: the feed, and a tracer.
+func (x *experiment) stop(cause error) { core.RuntimeOf(x.runtime).Stop(cause) }
 
 // work is a job's thread.
 func (x *experiment) work(o *Outcome, arrival time.Duration) {
@@ -143,10 +150,11 @@ func (x *experiment) work(o *Outcome, arrival time.Duration) {
 	o.Turnaround, o.ThreadStats = uthread.Now()-arrival, uthread.Self().Stats()
 }
 
-// A renumberer gives a tracer each thread under the number of its job. The runtime numbers them as they arrive.
+// A renumberer gives a tracer each thread under the number of its job, where the runtime numbers them as they arrive, and each time
+// as from the start of the workload.
 type renumberer struct {
 	tracer uthread.Tracer
-	order  []int32
+	*experiment
 }
 
 func (r renumberer) job(thread uint64) uint64 {
@@ -157,7 +165,7 @@ func (r renumberer) job(thread uint64) uint64 {
 }
 
 func (r renumberer) Record(e uthread.Event) {
-	e.Thread, e.By = r.job(e.Thread), r.job(e.By)
+	e.Time, e.Thread, e.By = max(e.Time-r.origin, 0), r.job(e.Thread), r.job(e.By)
 	r.tracer.Record(e)
 }
 
@@ -167,6 +175,6 @@ type noteRenumberer struct {
 }
 
 func (r noteRenumberer) Note(n uthread.Note) {
-	n.Thread = r.job(n.Thread)
+	n.Time, n.Thread = max(n.Time-r.origin, 0), r.job(n.Thread)
 	r.notes.Note(n)
 }

@@ -31,12 +31,12 @@ func TestResultSumsUpTheJobs(t *testing.T) {
 	r := run(t, sim.Machine(policy.RoundRobin(), 1, 2), jobs...) // AABBCCAABCCACCCC
 	assert.Equal(t, lab.Outcome{Job: &jobs[1], Response: 2 * ms, Turnaround: 9 * ms,
 		ThreadStats: uthread.ThreadStats{CPUTime: 3 * ms, Waiting: 5 * ms, Switches: 2}}, r.Jobs[1])
-	r.Jobs, r.Response, r.Waiting = nil, lab.Summary{}, lab.Summary{}
-	assert.Equal(t, lab.Result{
+	r.Response, r.Waiting = lab.Summary{}, lab.Summary{}
+	assert.Equal(t, lab.Metrics{
 		Turnaround: lab.Summary{Mean: 41 * ms / 4, Percentiles: uthread.Percentiles{Count: 4, P50: 9 * ms, P90: 16 * ms, P99: 16 * ms, P999: 16 * ms, Max: 16 * ms}},
 		WakeUps:    uthread.Percentiles{Count: 1, P50: 3 * ms, P90: 3 * ms, P99: 3 * ms, P999: 3 * ms, Max: 3 * ms},
 		Makespan:   32 * ms, Utilization: 20.0 / 32, Switches: 9, Preemptions: 4,
-	}, *r)
+	}, r.Metrics)
 }
 
 func TestMeanOfTimesWhoseSumOverflows(t *testing.T) {
@@ -76,7 +76,7 @@ func TestRefusedJobIsLeftOut(t *testing.T) {
 	hard := lab.Job{Name: "=1+1", Work: 3 * ms, Burst: 3 * ms, Period: 5 * ms, Hard: true}
 	r := run(t, sim.Machine(policy.RateMonotonic(), 1, 1), hard, hard, lab.Job{Work: 1500, At: 10 * ms})
 	assert.ErrorIs(t, r.Jobs[1].Refused, policy.ErrRefused)
-	assert.Equal(t, [2]int{1, 2}, [2]int{r.Refused, r.Turnaround.Count})
+	assert.Equal(t, [2]int{1, 2}, [2]int{r.Refusals, r.Turnaround.Count})
 
 	var out strings.Builder
 	sheet := lab.NewSheet(&out)
@@ -87,6 +87,14 @@ func TestRefusedJobIsLeftOut(t *testing.T) {
 '@rm,'=1\+1,0,3,,,,,,,,".*hard thread refused.*"
 '@rm,3,10,0.0015,0,0.0015,0,1,0,0,0,
 again,`, out.String())
+}
+
+func TestHardJobIsHeldToItsBudget(t *testing.T) {
+	j := lab.Job{Work: 3 * ms, Burst: 3 * ms, Period: 10 * ms, Hard: true}
+	_, err := lab.Run(t.Context(), uthread.Config{}, []lab.Job{j})
+	assert.ErrorContains(t, err, "in real time a hard job needs a budget")
+	j.Budget = 2 * ms
+	assert.Equal(t, 11*ms, run(t, sim.Machine(policy.EDF(), 1, 1), j).Makespan)
 }
 
 func TestEveryPolicyRunsJobsInRealTime(t *testing.T) {
@@ -133,7 +141,7 @@ func TestBadJobsAreRefused(t *testing.T) {
 		"job 2: work must be given":       {{Work: 1}, {}},
 		"job A: each time must be from 0": {{Name: "A", Work: 1, At: -1}},
 		"weight must be":                  {{Work: 1, Weight: -1}},
-		"deadline and hard need period":   {{Work: 1, Hard: true}},
+		"budget and hard need period":     {{Work: 1, Hard: true}},
 		"deadline must be from burst":     {{Work: 1, Burst: 2, Period: 3, Deadline: 1}},
 		"its affinity names CPU 1":        {{Work: 1, Affinity: policy.OnCPUs(1)}},
 	} {

@@ -23,7 +23,8 @@ func (s *Sheet) Add(policyName string, r *Result) error {
 	row := []string{"policy", "name", "at_ms", "work_ms", "response_ms", "turnaround_ms", "waiting_ms",
 		"switches", "preemptions", "migrations", "misses", "refused"}
 	if !s.headed {
-		s.headed, _ = true, s.w.Write(row) // Error reports any failure
+		s.headed = true
+		_ = s.w.Write(row) // Error reports any failure
 	}
 	for i := range r.Jobs {
 		o := &r.Jobs[i]

@@ -15,7 +15,7 @@ import (
 
 // A Sweep runs a random workload at several loads, under several policies. At each load they all get the same jobs.
 type Sweep struct {
-	Machine  uthread.Config // as for Run, but for its Policy
+	Config   uthread.Config // as for Run, but for its Policy
 	Workload Random         // but for its Load and CPUs
 	Loads    []float64
 	Policies []Contender
@@ -38,15 +38,15 @@ type Curves struct {
 	theory *Sizes // nil unless queueing theory describes the machine
 }
 
-// A Curve has a policy's result at each load, without the Jobs.
+// A Curve has a policy's metrics at each load.
 type Curve struct {
 	Name   string
-	Points []Result
+	Points []Metrics
 }
 
 // Run makes the runs one after another, until they are done or ctx is.
 func (s Sweep) Run(ctx context.Context) (*Curves, error) {
-	cfg, w := s.Machine, s.Workload
+	cfg, w := s.Config, s.Workload
 	c := &Curves{Loads: slices.Compact(slices.Sorted(slices.Values(s.Loads)))}
 	if len(c.Loads) == 0 || len(s.Policies) == 0 {
 		return nil, errors.New("lab: a sweep needs at least one load and one policy")
@@ -63,7 +63,8 @@ func (s Sweep) Run(ctx context.Context) (*Curves, error) {
 			return nil, err
 		}
 	}
-	if c.title = fmt.Sprintf("%d jobs on %s; %v", w.Jobs, countCPUs(w.CPUs), w.Sizes); w.CPUs == 1 && cfg.SwitchCost == 0 {
+	c.title = fmt.Sprintf("%d jobs on %s; %v", w.Jobs, countCPUs(w.CPUs), w.Sizes)
+	if w.CPUs == 1 && cfg.SwitchCost == 0 {
 		c.theory = &w.Sizes
 	}
 
@@ -82,8 +83,7 @@ func (s Sweep) Run(ctx context.Context) (*Curves, error) {
 			if err != nil {
 				return nil, fmt.Errorf("%s at a load of %v: %w", p.Name, load, err)
 			}
-			r.Jobs = nil
-			c.Policies[j].Points = append(c.Policies[j].Points, *r)
+			c.Policies[j].Points = append(c.Policies[j].Points, r.Metrics)
 		}
 	}
 	return c, nil

@@ -28,13 +28,14 @@ func TestSimulatorAgreesWithQueueingTheory(t *testing.T) {
 		sizes     lab.Sizes
 		mean, p99 float64
 	}{
-		"M/M/1 FIFO":        {policy.FIFO(), 1, lab.Exponential(ms), 1 / (1 - load), math.Log(100) / (1 - load)},
-		"M/M/1 round robin": {policy.RoundRobin(), 1, lab.Exponential(ms), 1 / (1 - load), 0},
-		"M/D/1 FIFO":        {policy.FIFO(), 1, lab.Fixed(ms), pollaczekKhinchine(1), 0},
-		"M/G/1 FIFO":        {policy.FIFO(), 1, bimodal, pollaczekKhinchine(0.9*0.5*0.5 + 0.1*5.5*5.5), 0},
-		"M/G/1 Pareto FIFO": {policy.FIFO(), 1, lab.Pareto(ms, 4), pollaczekKhinchine(9.0 / 8), 0},
-		"M/G/1 round robin": {policy.RoundRobin(), 1, bimodal, 1 / (1 - load), 0},
-		"M/M/2 FIFO":        {policy.FIFO(), 2, lab.Exponential(ms), 1 / (1 - load*load), 0},
+		"M/M/1 FIFO":         {policy.FIFO(), 1, lab.Exponential(ms), 1 / (1 - load), math.Log(100) / (1 - load)},
+		"M/M/1 round robin":  {policy.RoundRobin(), 1, lab.Exponential(ms), 1 / (1 - load), 0},
+		"M/D/1 FIFO":         {policy.FIFO(), 1, lab.Fixed(ms), pollaczekKhinchine(1), 0},
+		"M/G/1 FIFO":         {policy.FIFO(), 1, bimodal, pollaczekKhinchine(0.9*0.5*0.5 + 0.1*5.5*5.5), 0},
+		"M/G/1 Pareto FIFO":  {policy.FIFO(), 1, lab.Pareto(ms, 4), pollaczekKhinchine(9.0 / 8), 0},
+		"M/G/1 sampled FIFO": {policy.FIFO(), 1, lab.Sampled(ms/2, ms/2, 2*ms), pollaczekKhinchine(1.5), 0},
+		"M/G/1 round robin":  {policy.RoundRobin(), 1, bimodal, 1 / (1 - load), 0},
+		"M/M/2 FIFO":         {policy.FIFO(), 2, lab.Exponential(ms), 1 / (1 - load*load), 0},
 	} {
 		const full = 100_000
 		n := rig.Scale(full)
@@ -85,6 +86,7 @@ func TestBadWorkloadsAreRefused(t *testing.T) {
 	for message, w := range map[string]lab.Random{
 		"from 1 to 5000000":  {Jobs: lab.MaxJobs + 1, Load: 1, Sizes: lab.Fixed(ms)},
 		"a load of 0":        {Jobs: 1, Sizes: lab.Fixed(ms)},
+		"it is empty":        {Jobs: 1, Load: 1, Sizes: lab.Sampled()},
 		"no Sizes":           {Jobs: 1, Load: 1},
 		"must be positive":   {Jobs: 1, Load: 1, Sizes: lab.Exponential(-ms)},
 		"the shape must":     {Jobs: 1, Load: 1, Sizes: lab.Pareto(ms, math.NaN())},
@@ -98,7 +100,7 @@ func TestBadWorkloadsAreRefused(t *testing.T) {
 func TestSweepRunsEachPolicyAtEachLoad(t *testing.T) {
 	var reports []int
 	sweep := lab.Sweep{
-		Machine: uthread.Config{Virtual: true}, Workload: lab.Random{Jobs: 300, Sizes: lab.Exponential(ms)}, Loads: []float64{0.9, 0.2, 1.5},
+		Config: uthread.Config{Virtual: true}, Workload: lab.Random{Jobs: 300, Sizes: lab.Exponential(ms)}, Loads: []float64{0.9, 0.2, 1.5},
 		Policies: []lab.Contender{{Name: "=<b>\x1b", New: policy.FIFO}, {Name: "srpt", New: policy.SRPT}},
 		Progress: func(done, total int) { reports = append(reports, total-done) },
 	}

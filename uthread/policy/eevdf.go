@@ -7,20 +7,21 @@ import (
 
 // EEVDF returns the policy that runs the earliest eligible virtual deadline first, with a queue for each CPU.
 //
-// A thread's virtual runtime grows by its CPU time over its weight. It is eligible unless that is ahead of the weighted average
-// of its queue, so threads share a CPU by weight. Its virtual deadline is where its virtual runtime will be when it has used
-// its quantum, so a shorter quantum of its own gets a thread the CPU sooner, and no more of it. One that arrives eligible and
-// with an earlier deadline displaces the running thread. One that yields is charged for the rest of its quantum.
+// A thread's virtual runtime grows by its CPU time over its weight. A queue's virtual time grows by all its CPU time over all its
+// weight, and so is where each would be if the CPU were shared perfectly. A thread is eligible unless it is ahead of that. Its
+// virtual deadline is where it will be when it has used its quantum, so a shorter quantum of its own gets it the CPU sooner, and no
+// more of it. One that arrives eligible and with an earlier deadline displaces the running thread. One that yields is charged for
+// the rest of its quantum.
 //
-// A thread that blocks or moves keeps its lag: the CPU time that it is owed or owes, up to two quanta. A new thread takes
-// over what the last to end still owed, or else a stream of short ones would starve the rest.
+// A thread that blocks or moves keeps its lag: the CPU time that it is owed or owes, up to two quanta. Virtual time never goes back
+// for that, as an average of the queue would, so threads that come and go cannot starve one that stays.
 //
-// A woken thread goes back to its last CPU, unless that is busy with more than its waker and another is idle. A new one goes to the CPU with the least
-// weight. An idle CPU takes a waiting thread from another, and a busy one does if that evens out their weights. A difference
-// that cannot be evened out, as with three threads on two CPUs, is passed on every few quanta.
+// A woken thread goes back to its last CPU, unless that is busy with more than its waker and another is idle. A new one goes to the
+// CPU with the least weight. An idle CPU takes a waiting thread from another, and a busy one does if that evens out their weights. A
+// difference that cannot be evened out, as with three threads on two CPUs, is passed round them every few quanta.
 //
-// It publishes each thread's vruntime, deadline and lag, and each queue's average vruntime and load. Times are in
-// milliseconds, virtual ones at a weight of 1024.
+// It publishes each thread's vruntime, deadline and lag, and each queue's vruntime and load. Times are in milliseconds, virtual
+// ones at a weight of 1024.
 func EEVDF() Policy { return newEEVDF(0) }
 
 // An eevdf is the queue of one CPU. eevdf_cpus.go has how tasks move between them.
@@ -30,8 +31,7 @@ type eevdf struct {
 	waiting tree[eevdfState]  // by vruntime, so that the eligible ones lead
 	running *node[eevdfState] // nil if none is
 	weight  int64             // of the waiting and running tasks
-	average virtualClock      // their weighted mean vruntime
-	debt    int64             // the lag of the last task to end, if that was negative
+	virtual virtualClock
 	peers
 }
 
@@ -59,32 +59,30 @@ func (*eevdf) Start(m Machine) (Policy, error) { return newEEVDF(m.Quantum), nil
 func (p *eevdf) Ready(t *Task, why Reason, now time.Duration) {
 	p.charge()
 	n := nodeOf[eevdfState](t)
-	s := &n.state
 	if n == p.running {
 		p.running = nil
 	}
-	if why == Created {
-		s.lag, p.debt = p.debt, 0
+	if why == Migrated {
+		p.newest, p.tradedAt = t.ID, now
 	} else if why == Yielded {
-		p.serve(s, service(max(n.rest(t, request(t, p.quantum)), 0)))
+		p.serve(&n.state, service(max(n.rest(t, request(t, p.quantum)), 0)))
 	}
-	if s.weight != weightOf(t) { // it is arriving, or its weight has changed
+	switch weight := n.state.weight; {
+	case weight == 0:
+		p.join(n)
+	case weight != weightOf(t):
 		p.leave(n)
 		p.join(n)
-		s.displaces, p.newest, p.joinedAt = p.eligible(s), t.ID, now
-	} else if why != Displaced || n.rest(t, quantum(t, p.quantum)) <= 0 {
+	case why != Displaced || n.rest(t, quantum(t, p.quantum)) <= 0:
 		p.renew(n)
 	}
 	p.waiting.insert(n, byVruntime)
 }
 
-func (p *eevdf) Left(t *Task, why Reason, _ time.Duration) {
+func (p *eevdf) Left(t *Task, _ Reason, _ time.Duration) {
 	p.charge()
-	n := nodeOf[eevdfState](t)
 	p.running = nil
-	if p.leave(n); why == Ended {
-		p.debt = min(n.state.lag, 0)
-	}
+	p.leave(nodeOf[eevdfState](t))
 }
 
 func (p *eevdf) Changed(t *Task, now time.Duration) {
@@ -95,16 +93,18 @@ func (p *eevdf) Changed(t *Task, now time.Duration) {
 }
 
 func (p *eevdf) Next(now time.Duration) *Task {
-	t := p.Peek(now)
-	if t != nil {
-		p.running = nodeOf[eevdfState](t)
-		p.running.state.displaces = false
-		p.waiting.remove(p.running)
+	first := p.waiting.first
+	if first == nil {
+		return nil
+	} else if !p.eligible(&first.state) { // all are ahead, since those that were behind have gone
+		p.virtual = virtualClock{now: first.state.vruntime.now}
 	}
-	return t
+	n := nodeOf[eevdfState](p.Peek(now))
+	p.waiting.remove(n)
+	p.running, n.state.displaces = n, false
+	return n.task
 }
 
-// Peek finds a task whenever the CPU is free, since they cannot all be ahead of their average.
 func (p *eevdf) Peek(time.Duration) *Task {
 	p.charge()
 	return cmp.Or(p.waiting.bestWhile(p.eligible), p.waiting.first).taskOrNil()
@@ -112,7 +112,7 @@ func (p *eevdf) Peek(time.Duration) *Task {
 
 func (p *eevdf) Outranks(a, b *Task) bool {
 	s := &nodeOf[eevdfState](a).state
-	return s.displaces && p.eligible(s) && s.deadline.before(nodeOf[eevdfState](b).state.deadline)
+	return s.displaces && s.deadline.before(nodeOf[eevdfState](b).state.deadline)
 }
 
 func (p *eevdf) Slice(t *Task, _ time.Duration) time.Duration {
@@ -122,24 +122,24 @@ func (p *eevdf) Slice(t *Task, _ time.Duration) time.Duration {
 func (p *eevdf) Publish(t *Task, put func(string, float64), _ time.Duration) {
 	p.charge()
 	if t == nil {
-		put("vruntime", milliseconds(time.Duration(p.average.now)))
+		put("vruntime", milliseconds(time.Duration(p.virtual.now)))
 		put("load", float64(p.weight))
 		return
 	}
 	s := &nodeOf[eevdfState](t).state
 	put("vruntime", milliseconds(time.Duration(s.vruntime.now)))
 	put("deadline", milliseconds(time.Duration(s.deadline)))
-	put("lag", milliseconds(time.Duration(p.owed(s)/unitWeight)))
+	put("lag", milliseconds(time.Duration(p.lag(s)/unitWeight)))
 }
 
-func (p *eevdf) eligible(s *eevdfState) bool { return !p.average.now.before(s.vruntime.now) }
+func (p *eevdf) eligible(s *eevdfState) bool { return !p.virtual.now.before(s.vruntime.now) }
 
-// owed returns the lag of a task, in or out of the queue.
-func (p *eevdf) owed(s *eevdfState) int64 {
+// lag returns the service that a task is owed, in or out of the queue.
+func (p *eevdf) lag(s *eevdfState) int64 {
 	if s.weight == 0 {
 		return s.lag
 	}
-	return int64(p.average.now-s.vruntime.now)*s.weight - s.vruntime.remainder
+	return int64(p.virtual.now-s.vruntime.now)*s.weight - s.vruntime.remainder
 }
 
 // charge brings the running task up to date.
@@ -150,9 +150,9 @@ func (p *eevdf) charge() {
 	}
 }
 
-func (p *eevdf) serve(s *eevdfState, amount int64) {
-	s.vruntime.advance(amount, s.weight)
-	p.average.advance(amount, p.weight)
+func (p *eevdf) serve(s *eevdfState, service int64) {
+	s.vruntime.advance(service, s.weight)
+	p.virtual.advance(service, p.weight)
 }
 
 // renew gives a task a fresh quantum, and the deadline that goes with it.
@@ -162,29 +162,19 @@ func (p *eevdf) renew(n *node[eevdfState]) {
 	s.deadline = s.vruntime.now + virtualTime(service(request(n.task, p.quantum))/s.weight)
 }
 
-// join gives a task the vruntime at which it has its lag. The lags in a queue add up to nothing, so the others lose as much.
+// join gives a task the vruntime at which it has its lag.
 func (p *eevdf) join(n *node[eevdfState]) {
 	s := &n.state
-	if p.weight == 0 {
-		s.lag, p.average.remainder = 0, 0
-	} else {
-		p.average.advance(-s.lag, p.weight)
-	}
-	s.weight, s.vruntime = weightOf(n.task), virtualClock{now: p.average.now}
+	s.weight, s.vruntime = weightOf(n.task), virtualClock{now: p.virtual.now}
 	s.vruntime.advance(-s.lag, s.weight)
-	p.weight += s.weight
+	s.displaces = p.eligible(s)
+	p.weight, p.movable = p.weight+s.weight, p.movable+p.mobility(n)
 	p.renew(n)
 }
 
-// leave is the reverse, if the task is in the queue.
 func (p *eevdf) leave(n *node[eevdfState]) {
-	s := &n.state
-	if s.weight == 0 {
-		return
-	}
-	lag, limit := p.owed(s), 2*service(request(n.task, p.quantum))
-	if p.weight -= s.weight; p.weight > 0 {
-		p.average.advance(lag, p.weight)
-	}
-	s.weight, s.lag, s.displaces = 0, min(max(lag, -limit), limit), false
+	s, limit := &n.state, 2*service(request(n.task, p.quantum))
+	p.weight, p.movable = p.weight-s.weight, p.movable-p.mobility(n)
+	p.virtual.remainder = 0 // which must be less than the weight
+	s.lag, s.weight = min(max(p.lag(s), -limit), limit), 0
 }

@@ -57,7 +57,7 @@ func (p *lottery) Start(Machine) (Policy, error) {
 
 func (p *lottery) Ready(t *Task, _ Reason, _ time.Duration) {
 	n := nodeOf[holding](t)
-	n.ticket, n.state.tickets = t.ID, weightOf(t)
+	n.rank, n.state.tickets = int64(t.ID), weightOf(t)
 	p.waiting.insert(n, nil)
 }
 
@@ -85,6 +85,28 @@ func (p *lottery) Next(time.Duration) *Task {
 			n = n.child[right]
 		}
 	}
+}
+
+// NextAllowed is Next among the tasks that may run on a CPU. It looks at them all.
+func (p *lottery) NextAllowed(cpu int, _ time.Duration) *Task {
+	allowed := func(n *node[holding]) int64 {
+		if n.task.Affinity.Allows(cpu) {
+			return n.state.tickets
+		}
+		return 0
+	}
+	var total int64
+	for n := p.waiting.first; n != nil; n = n.next() {
+		total += allowed(n)
+	}
+	winner := int64(p.source.Uint64() % uint64(max(total, 1)))
+	for n := p.waiting.first; n != nil; n = n.next() {
+		if winner -= allowed(n); winner < 0 {
+			p.waiting.remove(n)
+			return n.task
+		}
+	}
+	return nil
 }
 
 func (*lottery) Publish(t *Task, put func(string, float64), _ time.Duration) {

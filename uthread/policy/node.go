@@ -11,7 +11,7 @@ type node[S any] struct {
 
 	// Owned by the tree or ladder that the node is in.
 	queued, onRung bool
-	weight         uint32
+	lot            uint32 // drawn at random; the tree is a heap of these
 	child          [2]*node[S]
 	parent         *node[S]
 	best           *node[S] // in this subtree, if the tree has a preference

@@ -25,7 +25,7 @@ type rateMonotonic struct {
 	cpus      int
 	quantum   time.Duration
 	tickets   tickets
-	waiting   tree[rmState] // by class, period and ticket
+	waiting   tree[rmState] // by class, period and ticket, which for a periodic task is its ID
 	throttled tree[rmState] // hard tasks with no budget, by the end of their period
 
 	admitted  []reservation // from the highest priority down
@@ -39,6 +39,7 @@ type rmState struct {
 
 	// Hard tasks only.
 	periodEnd time.Duration
+	began     time.Duration // its CPUTime when this period began
 	competing bool
 }
 
@@ -72,9 +73,12 @@ func (p *rateMonotonic) Ready(t *Task, why Reason, now time.Duration) {
 	} else if why == Created {
 		n.ticket, n.state.periodEnd = t.ID, after(t.Release, t.Periodic.Period)
 	}
-	if n.state.class == hard && !p.compete(n, budgetLeft(n, now) > 0) {
-		p.throttled.insert(n, func(a, b *rmState) int { return cmp.Compare(a.periodEnd, b.periodEnd) })
-		return
+	if n.state.class == hard {
+		replenish(n, now)
+		if p.compete(n, budgetLeft(n) > 0); !n.state.competing {
+			p.throttled.insert(n, func(a, b *rmState) int { return cmp.Compare(a.periodEnd, b.periodEnd) })
+			return
+		}
 	}
 	p.waiting.insert(n, shortestPeriod)
 }
@@ -99,8 +103,8 @@ func (p *rateMonotonic) Peek(time.Duration) *Task { return p.waiting.first.taskO
 func (p *rateMonotonic) Slice(t *Task, now time.Duration) time.Duration {
 	switch n := p.node(t); n.state.class {
 	case hard:
-		left := budgetLeft(n, now)
-		return max(1, min(left, until(n.state.periodEnd, now)))
+		replenish(n, now)
+		return max(1, min(budgetLeft(n), until(n.state.periodEnd, now)))
 	case soft:
 		return Forever
 	default:
@@ -140,25 +144,31 @@ func (*rateMonotonic) node(t *Task) *node[rmState] {
 	return n
 }
 
-// budgetLeft returns what a hard task may still run in the period that now is in. That budget is its turn.
-func budgetLeft(n *node[rmState], now time.Duration) time.Duration {
+// replenish moves a hard task on to the period that now is in.
+func replenish(n *node[rmState], now time.Duration) {
 	if s := &n.state; now >= s.periodEnd {
-		s.periodEnd, n.began = after(now-(now-s.periodEnd)%s.period, s.period), n.task.CPUTime
+		s.periodEnd, s.began = after(now-(now-s.periodEnd)%s.period, s.period), n.task.CPUTime
 	}
-	return n.rest(n.task, n.task.Periodic.Budget)
 }
 
-// compete notes whether a hard task wants a CPU and may have one, and returns that. A task that has ended may have delayed
-// jobs that are still to finish, so it counts in the test until none is competing.
-func (p *rateMonotonic) compete(n *node[rmState], competing bool) bool {
+func budgetLeft(n *node[rmState]) time.Duration {
+	return n.task.Periodic.Budget - (n.task.CPUTime - n.state.began)
+}
+
+// compete notes whether a hard task wants a CPU and may have one.
+func (p *rateMonotonic) compete(n *node[rmState], competing bool) {
 	if n.state.competing {
 		p.competing--
 	}
 	if n.state.competing = competing; competing {
 		p.competing++
 	}
+	p.reclaim()
+}
+
+// reclaim forgets the tasks that have ended. They may have delayed jobs that are still to finish, so it waits until none is competing.
+func (p *rateMonotonic) reclaim() {
 	if p.competing == 0 && p.retiring {
 		p.admitted, p.retiring = slices.DeleteFunc(p.admitted, func(r reservation) bool { return r.ended }), false
 	}
-	return competing
 }

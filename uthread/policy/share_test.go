@@ -50,7 +50,7 @@ func TestLotteryAgreesWithItsModel(t *testing.T) {
 	})
 }
 
-// A sharer is a task in the other two models. Its service is its virtual time times its weight.
+// A sharer is a task in the other two models. Its pass is its virtual time, and its service is what that is too coarse to count.
 type sharer struct {
 	*policy.Task
 	waiting, displaces         bool
@@ -62,6 +62,7 @@ type sharer struct {
 type sharers struct {
 	quantum time.Duration
 	all     []*sharer
+	whole   sharer // the queue as one
 }
 
 func (m *sharers) of(t *policy.Task) *sharer {
@@ -81,14 +82,32 @@ func (m *sharers) request(s *sharer) time.Duration {
 	return m.slice(s)
 }
 
-func (m *sharers) sums() (weight, service int64) {
-	for _, s := range m.all {
-		if s.weight > 0 {
-			weight, service = weight+s.weight, service+s.service
-		}
-	}
-	return weight, service
+func (s *sharer) add(service, weight int64) {
+	service += s.service
+	s.service = (service%weight + weight) % weight
+	s.pass += (service - s.service) / weight
 }
+
+func (m *sharers) charge(s *sharer, used time.Duration) {
+	if s.seen = s.CPUTime; used == 0 {
+		return
+	}
+	var total int64
+	for _, other := range m.all {
+		total += other.weight
+	}
+	s.add(1024*int64(used), s.weight)
+	m.whole.add(1024*int64(used), total)
+}
+
+func (m *sharers) catchUp(s *sharer) {
+	if s.pass > m.whole.pass {
+		m.whole = sharer{pass: s.pass}
+	}
+}
+
+func anyone(*sharer) bool     { return true }
+func byPass(a, b *sharer) int { return cmp.Compare(a.pass, b.pass) }
 
 func (m *sharers) best(ok func(*sharer) bool, order func(a, b *sharer) int) *sharer {
 	candidates := slices.DeleteFunc(slices.Clone(m.all), func(s *sharer) bool { return !s.waiting || !ok(s) })
@@ -98,46 +117,53 @@ func (m *sharers) best(ok func(*sharer) bool, order func(a, b *sharer) int) *sha
 	return slices.MinFunc(candidates, order)
 }
 
-func floorDiv(a, b int64) int64 { return (a - (a%b+b)%b) / b }
-
-// In the model of Stride, service is what a pass has been too coarse to count.
 type strideModel struct {
 	sharers
-	global sharer
-}
-
-func (m *strideModel) charge(s *sharer, least time.Duration) {
-	total, _ := m.sums()
-	used := 1024 * int64(max(s.CPUTime-s.seen, least))
-	for who, weight := range map[*sharer]int64{s: s.weight, &m.global: total} {
-		who.pass, who.service = who.pass+(who.service+used)/weight, (who.service+used)%weight
-	}
-	s.seen, s.weight = s.CPUTime, 0
+	floor int64
 }
 
 func (m *strideModel) Ready(t *policy.Task, why policy.Reason, _ time.Duration) {
 	s := m.of(t)
 	switch {
 	case why == policy.Yielded:
-		m.charge(s, m.request(s))
+		m.charge(s, max(t.CPUTime-s.seen, m.request(s)))
 	case why == policy.Expired:
-		m.charge(s, 0)
-	case s.pass < m.global.pass:
-		s.pass, s.service = m.global.pass, 0
+		m.charge(s, t.CPUTime-s.seen)
+	case s.pass <= m.whole.pass:
+		s.pass, s.service = m.whole.pass, 0
+	}
+	if s.pass < m.floor {
+		s.pass, s.service = m.floor, 0
 	}
 	s.waiting, s.weight = true, int64(t.Weight)
 }
 
-func (m *strideModel) Left(t *policy.Task, _ policy.Reason, _ time.Duration) { m.charge(m.of(t), 0) }
+func (m *strideModel) Left(t *policy.Task, _ policy.Reason, _ time.Duration) {
+	s := m.of(t)
+	m.charge(s, t.CPUTime-s.seen)
+	s.weight = 0
+}
+
+func (m *strideModel) Changed(t *policy.Task, _ time.Duration) {
+	if s := m.of(t); s.waiting && s.weight != int64(t.Weight) {
+		if s.pass > m.whole.pass {
+			s.pass, s.service = m.whole.pass+(s.pass-m.whole.pass)*s.weight/int64(t.Weight), 0
+		}
+		s.weight = int64(t.Weight)
+	}
+}
 
 func (m *strideModel) Next(time.Duration) *policy.Task {
-	s := m.best(func(*sharer) bool { return true }, func(a, b *sharer) int { return cmp.Or(cmp.Compare(a.pass, b.pass), cmp.Compare(a.ID, b.ID)) })
+	s := m.best(anyone, func(a, b *sharer) int { return cmp.Or(byPass(a, b), cmp.Compare(a.ID, b.ID)) })
 	if s == nil {
 		return nil
 	}
-	if s.waiting = false; s.pass > m.global.pass {
-		m.global = sharer{pass: s.pass}
+	s.waiting = false
+	m.catchUp(s)
+	if m.best(anyone, byPass) == nil {
+		m.floor = max(m.floor, s.pass)
 	}
+	m.floor = max(m.floor, s.pass-2*1024*int64(m.request(s))/s.weight)
 	return s.Task
 }
 
@@ -163,60 +189,42 @@ func TestStrideKnownAnswer(t *testing.T) {
 
 type eevdfModel struct {
 	sharers
-	idleAt, places, debt int64 // idleAt is the average when the queue was last in use
+	places int64
 }
 
-func (m *eevdfModel) average() int64 {
+func (m *eevdfModel) chargeAll() {
 	for _, s := range m.all {
-		s.service, s.seen = s.service+1024*int64(s.CPUTime-s.seen), s.CPUTime
+		m.charge(s, s.CPUTime-s.seen)
 	}
-	if weight, service := m.sums(); weight > 0 {
-		m.idleAt = floorDiv(service, weight)
-	}
-	return m.idleAt
 }
 
-func (m *eevdfModel) eligible(s *sharer) bool {
-	average := m.average()
-	return floorDiv(s.service, s.weight) <= average
-}
+func (m *eevdfModel) eligible(s *sharer) bool { return s.pass <= m.whole.pass }
 
 func (m *eevdfModel) Ready(t *policy.Task, why policy.Reason, now time.Duration) {
 	s := m.of(t)
-	if m.average(); why == policy.Yielded {
-		s.service += 1024 * int64(max(m.request(s)-(t.CPUTime-s.began), 0))
-	}
-	if why == policy.Created {
-		s.lag, m.debt = m.debt, 0
+	if m.chargeAll(); why == policy.Yielded {
+		m.charge(s, max(m.request(s)-(t.CPUTime-s.began), 0))
 	}
 	joins := s.weight != int64(t.Weight)
 	if joins {
 		if s.weight > 0 {
 			m.Left(t, why, now)
 		}
-		average := m.average()
-		if weight, service := m.sums(); weight > 0 {
-			average = floorDiv(service-s.lag, weight)
-		} else {
-			s.lag = 0
-		}
-		s.weight = int64(t.Weight)
-		s.service = s.weight*average - s.lag
+		s.weight, s.pass, s.service = int64(t.Weight), m.whole.pass, 0
+		s.add(-s.lag, s.weight)
 		s.displaces = m.eligible(s)
 	}
 	if s.waiting = true; joins || why != policy.Displaced || t.CPUTime-s.began >= m.slice(s) {
 		m.places++
-		s.place, s.began, s.deadline = m.places, t.CPUTime, floorDiv(s.service, s.weight)+1024*int64(m.request(s))/s.weight
+		s.place, s.began, s.deadline = m.places, t.CPUTime, s.pass+1024*int64(m.request(s))/s.weight
 	}
 }
 
-func (m *eevdfModel) Left(t *policy.Task, why policy.Reason, _ time.Duration) {
-	s, average := m.of(t), m.average()
+func (m *eevdfModel) Left(t *policy.Task, _ policy.Reason, _ time.Duration) {
+	m.chargeAll()
+	s := m.of(t)
 	limit := 2 * 1024 * int64(m.request(s))
-	s.lag, s.weight = min(max(s.weight*average-s.service, -limit), limit), 0
-	if why == policy.Ended {
-		m.debt = min(s.lag, 0)
-	}
+	s.lag, s.weight, m.whole.service = min(max(s.weight*(m.whole.pass-s.pass)-s.service, -limit), limit), 0, 0
 }
 
 func (m *eevdfModel) Changed(t *policy.Task, now time.Duration) {
@@ -226,6 +234,7 @@ func (m *eevdfModel) Changed(t *policy.Task, now time.Duration) {
 }
 
 func (m *eevdfModel) Peek(time.Duration) *policy.Task {
+	m.chargeAll()
 	s := m.best(m.eligible, func(a, b *sharer) int {
 		return cmp.Or(cmp.Compare(a.deadline, b.deadline), cmp.Compare(a.place, b.place))
 	})
@@ -236,6 +245,9 @@ func (m *eevdfModel) Peek(time.Duration) *policy.Task {
 }
 
 func (m *eevdfModel) Next(now time.Duration) *policy.Task {
+	if first := m.best(anyone, byPass); first != nil {
+		m.catchUp(first)
+	}
 	t := m.Peek(now)
 	if t != nil {
 		m.of(t).waiting, m.of(t).displaces = false, false
@@ -292,6 +304,10 @@ func TestSharesSurviveTheWrapOfVirtualTime(t *testing.T) {
 		line := machine{unit: time.Hour, quantum: time.Hour, limit: 20_000}.run(t, builtIn[name], weighted(1, 3)).timeline()[0]
 		assert.NotContains(t, line, "AA", name)
 		assert.Equal(t, 5000, strings.Count(line, "A"), name)
+
+		jobs := weighted(1, 1024)
+		jobs[1].steps = []step{work(1), sleep(3000), work(1)}
+		assert.Less(t, machine{unit: time.Hour, quantum: time.Hour, limit: 6000}.run(t, builtIn[name], jobs).threads[1].end, 3005, name)
 	}
 }
 
@@ -300,6 +316,28 @@ func TestSleepingSavesUpNoClaim(t *testing.T) {
 		jobs := weighted(1024, 1024)
 		jobs[1].steps = []step{work(1), sleep(100), work(forever)}
 		assert.NotContains(t, machine{quantum: ms, limit: 200}.run(t, builtIn[name], jobs).timeline()[0], "BBB", name)
+	}
+}
+
+// A weight beyond one CPU's worth is wasted, and is not saved up for when more tasks come.
+func TestStrideOnSeveralCPUs(t *testing.T) {
+	used := func(m *machine, letter string, from int) (n int) {
+		for _, line := range m.timeline() {
+			n += strings.Count(line[from:], letter)
+		}
+		return n
+	}
+	two := machine{cpus: 2, quantum: ms, limit: 4000}
+	m := two.run(t, policy.Stride(), weighted(45, 30, 20, 4, 1))
+	for letter, want := range map[string]int{"A": 3600, "B": 2400, "C": 1600, "D": 320, "E": 80} {
+		assert.InEpsilon(t, want, used(m, letter, 0), 0.03, letter)
+	}
+	for _, before := range []int{2, 3} {
+		jobs := weighted(4, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1)
+		for i := before; i < len(jobs); i++ {
+			jobs[i].at = 3000
+		}
+		assert.InEpsilon(t, 500, used(two.run(t, policy.Stride(), jobs), "A", 3000), 0.03)
 	}
 }
 

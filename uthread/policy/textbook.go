@@ -30,7 +30,7 @@ func TextbookMLFQ(quanta []time.Duration, allotments []int, boost time.Duration)
 }
 
 // A boost joins the lines and touches no task: a record from before the latest boost counts as fresh. It needs no timer either,
-// since no slice goes past one.
+// since every slice is cut to end at one.
 type textbook struct {
 	quanta     []time.Duration
 	allotments []int
@@ -39,6 +39,7 @@ type textbook struct {
 	levels    []line
 	boosts    int // so far
 	nextBoost time.Duration
+	ending    bool // the last Peek was at the instant of a boost, before the slices had ended
 }
 
 type textbookState struct {
@@ -101,8 +102,10 @@ func (p *textbook) take(now time.Duration, ok func(*Task) bool) *Task {
 	return nil
 }
 
+// Peek leaves a boost that is due at this very instant until the slices have ended. Nothing need be displaced meanwhile.
 func (p *textbook) Peek(now time.Duration) *Task {
-	p.advance(now)
+	p.advance(now - 1)
+	p.ending = now == p.nextBoost
 	for _, l := range p.levels {
 		if l.first != nil {
 			return l.first.task
@@ -115,7 +118,9 @@ func (p *textbook) Slice(t *Task, now time.Duration) time.Duration {
 	return max(1, min(p.rest(p.node(t)), until(p.nextBoost, now)))
 }
 
-func (p *textbook) Outranks(a, b *Task) bool { return p.node(a).state.level < p.node(b).state.level }
+func (p *textbook) Outranks(a, b *Task) bool {
+	return !p.ending && p.node(a).state.level < p.node(b).state.level
+}
 
 func (p *textbook) Publish(t *Task, put func(string, float64), now time.Duration) {
 	if t == nil {
@@ -163,7 +168,7 @@ func (p *textbook) advance(now time.Duration) {
 		p.levels[0].append(p.levels[i])
 		p.levels[i] = line{}
 	}
-	p.boosts, p.nextBoost = p.boosts+1, after(now-now%p.boost, p.boost)
+	p.boosts, p.nextBoost, p.ending = p.boosts+1, after(now-now%p.boost, p.boost), false
 }
 
 // A line is the tasks that wait at one level.

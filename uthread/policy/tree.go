@@ -2,7 +2,7 @@ package policy
 
 import "cmp"
 
-// A tree keeps nodes in order. It is a treap: a search tree that is also a heap of pseudo-random weights, which makes its
+// A tree keeps nodes in order. It is a treap: a search tree that is also a heap of pseudo-random lots, which makes its
 // expected depth O(log n) whatever the order of the keys. No operation is amortised, since each runs with interrupts masked.
 // The zero value is empty.
 type tree[S any] struct {
@@ -33,7 +33,7 @@ func preferring[S any](prefer func(a, b *node[S]) bool) tree[S] {
 // ticket. None of these may change until n is removed.
 func (tr *tree[S]) insert(n *node[S], compare func(a, b *S) int) {
 	tr.seed = tr.seed*6364136223846793005 + 1442695040888963407 // Knuth's linear congruential generator
-	n.queued, n.weight = true, uint32(tr.seed>>32)
+	n.queued, n.lot = true, uint32(tr.seed>>32)
 
 	var parent *node[S]
 	link, rightTurns := &tr.root, 0
@@ -57,7 +57,7 @@ func (tr *tree[S]) insert(n *node[S], compare func(a, b *S) int) {
 		tr.summarize(n)
 		tr.summarizeFrom(parent)
 	}
-	for n.parent != nil && n.weight > n.parent.weight {
+	for n.parent != nil && n.lot > n.parent.lot {
 		tr.raise(n)
 	}
 }
@@ -71,11 +71,11 @@ func (tr *tree[S]) remove(n *node[S]) {
 		}
 	}
 	for n.child[left] != nil && n.child[right] != nil {
-		heavier := n.child[left]
-		if n.child[right].weight > heavier.weight {
-			heavier = n.child[right]
+		higher := n.child[left]
+		if n.child[right].lot > higher.lot {
+			higher = n.child[right]
 		}
-		tr.raise(heavier)
+		tr.raise(higher)
 	}
 	only := n.child[left]
 	if only == nil {

@@ -62,6 +62,16 @@ func (r *Runtime) postLookout() {
 	}
 }
 
+// ShareWorkWithAll is for a lookout that may not take the work it has found. Another CPU perhaps may, and would not be woken while
+// this one is looking.
+func (r *Runtime) ShareWorkWithAll() {
+	for i := 0; i < len(r.CPUs) && r.AnyAsleep(); i++ {
+		if c := r.CPUs[i]; c.rouse() {
+			wakeOne(&c.sleep)
+		}
+	}
+}
+
 // rouse moves c from asleep to looking, if it is asleep.
 func (c *CPU) rouse() bool {
 	if !c.sleep.CompareAndSwap(asleep, looking) {

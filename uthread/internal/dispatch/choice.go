@@ -2,6 +2,7 @@ package dispatch
 
 import (
 	"slices"
+	"time"
 
 	"github.com/weft/weft/uthread/policy"
 )
@@ -11,6 +12,11 @@ import (
 //
 // A built-in policy knows nothing of affinity. It is asked for tasks until it gives one that will do, and those that would not go back
 // as Displaced, which keeps their places. That is not done to anyone else's, which might send them to the back for ever.
+
+// A sifter is a built-in policy for which that would have side effects. It passes over those tasks itself.
+type sifter interface {
+	NextAllowed(cpu int, now time.Duration) *policy.Task
+}
 
 type choice struct {
 	pinned  int            // waiting threads that some CPU may not run
@@ -65,6 +71,9 @@ func (d *Dispatcher) takeFor(s *Slot) (e *Entry) {
 
 // firstFor takes a built-in policy's best task for s, or returns nil. giveBack must follow.
 func (d *Dispatcher) firstFor(s *Slot) *policy.Task {
+	if p, ok := d.Policy.(sifter); ok && s.barred > 0 && s.barred < d.Waiting {
+		return p.NextAllowed(s.CPU, d.Time())
+	}
 	for s.barred < d.Waiting {
 		task := d.Policy.Next(d.Time())
 		if task == nil || task.Affinity.Allows(s.CPU) {

@@ -1,7 +1,9 @@
 package dispatch_test
 
 import (
+	"context"
 	"fmt"
+	"runtime"
 	"slices"
 	"sync/atomic"
 	"testing"
@@ -14,6 +16,7 @@ import (
 	"github.com/weft/weft/internal/rig"
 	"github.com/weft/weft/internal/rig/sim"
 	"github.com/weft/weft/sync2"
+	"github.com/weft/weft/timer"
 	"github.com/weft/weft/uthread"
 	"github.com/weft/weft/uthread/internal/core"
 	"github.com/weft/weft/uthread/policy"
@@ -130,11 +133,7 @@ func TestAffinityHoldsUnderEveryPolicy(t *testing.T) {
 				}
 				rig.Run(t, cfg, func() { // with no tracer there are direct switches
 					roam(t, 30, func(id int) {
-						var cpu int
-						self := core.Current()
-						self.EnterScheduler()
-						cpu = self.CPU().Index
-						self.LeaveScheduler()
+						cpu := ownCPU()
 						assert.True(t, policy.OnCPUs(affinities[id]...).Allows(cpu), "thread %d is on CPU %d", id, cpu)
 					})
 				})
@@ -164,11 +163,82 @@ func TestPinnedThreadsShareTheirCPUByWeight(t *testing.T) {
 	for _, name := range []string{"Lottery", "Stride", "EEVDF"} {
 		rig.Run(t, sim.Machine(sim.Policies()[name], 2, 1), func() {
 			workers("A", 1e6, uthread.WithAffinity(1), uthread.WithWeight(1), uthread.Daemon())
+			workers("C", 1e6, uthread.WithAffinity(0), uthread.WithWeight(9), uthread.Daemon())
 			heavy := workers("B", 1e6, uthread.WithAffinity(1), uthread.WithWeight(3), uthread.Daemon())[0]
 			sim.Sleep(4000)
 			assert.InEpsilon(t, float64(sim.Ticks(3000)), float64(heavy.Stats().CPUTime), 0.03, name)
 		})
 	}
+}
+
+// The other CPU's pass runs twice as fast.
+func TestPinnedSleeperIsNotHeldToAnotherCPUsPace(t *testing.T) {
+	for _, name := range []string{"Lottery", "Stride", "EEVDF"} {
+		rig.Run(t, sim.Machine(sim.Policies()[name], 2, 1), func() {
+			workers("AB", 1e6, uthread.WithAffinity(0), uthread.Daemon())
+			workers("C", 1e6, uthread.WithAffinity(1), uthread.Daemon())
+			uthread.Go(func() { sim.Sleep(1000); assert.Less(t, sim.Now(), 1030, name) }, uthread.WithAffinity(0))
+		})
+	}
+}
+
+// The first idle CPU to come looking may not take the thread.
+func TestTheRightIdleCPUIsWoken(t *testing.T) {
+	for _, p := range []policy.Policy{policy.RoundRobin(), &mover{local: new(local), place: onFirst}} {
+		rig.Run(t, uthread.Config{CPUs: 3, Policy: p, Quantum: uthread.NoPreemption}, func() {
+			uthread.Go(func() {
+				var ran atomic.Bool
+				uthread.Work(5 * time.Millisecond) // so that the others are asleep
+				uthread.Go(func() { ran.Store(true) }, uthread.WithAffinity(0, 2))
+				rig.SpinUntil(t, ran.Load)
+			}, uthread.WithAffinity(0))
+		})
+	}
+}
+
+// The thread is sent to CPU 0 while both are busy. That one is masked, and the other soon is idle.
+func TestPinnedThreadIsNotLeftWithAMaskedCPU(t *testing.T) {
+	r := rig.Start(t, uthread.Config{CPUs: 3, Warn: func(error) {}}) // with two, the affinity would allow them all
+	var busy atomic.Int32
+	var sent, ran atomic.Bool
+	for cpu, until := range []*atomic.Bool{&ran, &sent} {
+		r.Go(func() {
+			defer timer.Mask().Restore()
+			busy.Add(1)
+			for deadline := time.Now().Add(20 * time.Second); !until.Load() && time.Now().Before(deadline); {
+				runtime.Gosched()
+			}
+			assert.True(t, until.Load())
+		}, uthread.WithAffinity(cpu))
+	}
+	rig.Await(t, "both are busy", func() bool { return busy.Load() == 2 })
+	r.Go(func() { ran.Store(true) }, uthread.WithAffinity(0, 1))
+	sent.Store(true)
+	require.NoError(t, r.Stop(context.Background()))
+}
+
+// Every CPU is busy, and the lightest is one that the waiting threads may not use.
+func TestBalancingLooksForACPUThatWillDo(t *testing.T) {
+	rig.Run(t, uthread.Config{CPUs: 3}, func() {
+		var busy atomic.Int32
+		var moved atomic.Bool
+		for _, cpu := range []int{1, 2} {
+			uthread.Go(func() { busy.Add(1); rig.SpinForEver() }, uthread.WithAffinity(cpu), uthread.Daemon())
+		}
+		uthread.Go(func() {
+			rig.SpinUntil(t, func() bool { return busy.Load() == 2 })
+			rig.Team(t, 6, func(int) {
+				rig.SpinUntil(t, func() bool { moved.CompareAndSwap(false, ownCPU() == 2); return moved.Load() })
+			}, uthread.WithAffinity(0, 2))
+		}, uthread.WithAffinity(0))
+	})
+}
+
+func ownCPU() int {
+	self := core.Current()
+	self.EnterScheduler()
+	defer self.LeaveScheduler()
+	return self.CPU().Index
 }
 
 // At the end of every instant, no thread waits while a CPU that it may use is idle or runs a lower one.

@@ -104,7 +104,7 @@ func (d *Dispatcher) Advance(now int64) {
 func (d *Dispatcher) Enrol(e *Entry) (err error) {
 	d.entries.add(e) // first, so that Unstarted finds it if Admit panics
 	if e.restricted = d.peers == nil && e.Affinity != (policy.Affinity{}); e.restricted && d.picker == nil && !d.BuiltIn {
-		err = errNoAffinity
+		err = ErrNoAffinity
 	} else if d.Admitter != nil {
 		err = d.Admitter.Admit(&e.Task, d.Time())
 	}

@@ -9,7 +9,8 @@ import (
 
 // What is said of a policy that gives a bad answer.
 
-var errNoAffinity = errors.New("it has an affinity, but the Policy does not know which CPU is asking; " +
+// ErrNoAffinity is why a thread with an affinity is refused under a policy that could not obey it.
+var ErrNoAffinity = errors.New("it has an affinity, but the Policy does not know which CPU is asking; " +
 	"make that a policy.Picker or a policy.Partitioner")
 
 // notRunnable is for a task that a method has given up. e is its entry, or nil.

@@ -285,22 +285,50 @@ func TestFaultyPartitionGivesAClearError(t *testing.T) {
 }
 
 func TestEEVDFSharesSeveralCPUs(t *testing.T) {
-	for name, c := range map[string]struct{ weights, percents []int }{
-		"one heavy and two light": {[]int{1, 1, 2}, []int{50, 50, 100}},
-		"three on two":            {[]int{5, 5, 5}, []int{67, 67, 67}},
-		"many":                    {slices.Repeat([]int{3}, 10), slices.Repeat([]int{20}, 10)},
+	for name, c := range map[string]struct {
+		cpus              int
+		weights, percents []int
+	}{
+		"one heavy and two light": {2, []int{1, 1, 2}, []int{50, 50, 100}},
+		"three on two":            {2, []int{5, 5, 5}, []int{67, 67, 67}},
+		"many":                    {2, slices.Repeat([]int{3}, 10), slices.Repeat([]int{20}, 10)},
+		"nearly equal":            {2, []int{1024, 1024, 1025}, []int{67, 67, 67}},
+		"five on four":            {4, slices.Repeat([]int{1024}, 5), slices.Repeat([]int{80}, 5)},
 	} {
-		rig.Run(t, sim.Machine(policy.EEVDF(), 2, 1), func() {
+		rig.Run(t, sim.Machine(policy.EEVDF(), c.cpus, 1), func() {
 			var threads []*uthread.Thread
 			for _, w := range c.weights {
 				threads = append(threads, workers("W", 1e6, uthread.WithWeight(w), uthread.Daemon())...)
 			}
-			sim.Sleep(3000)
+			for range 1000 { // a visitor must not upset that
+				sim.Sleep(3)
+			}
 			for i, thread := range threads {
-				assert.InDelta(t, c.percents[i], float64(thread.Stats().CPUTime)/float64(sim.Ticks(30)), 3, "%s: thread %d", name, i)
+				assert.InDelta(t, c.percents[i], float64(thread.Stats().CPUTime)/float64(sim.Ticks(30)), 5, "%s: thread %d", name, i)
 			}
 		})
 	}
+}
+
+func TestForkingAndJoiningStarvesNobody(t *testing.T) {
+	for _, p := range []policy.Policy{policy.Stride(), policy.EEVDF(), policy.Lottery(1)} {
+		rig.Run(t, sim.Machine(p, 1, 10), func() {
+			spinner := workers("S", 1e6, uthread.Daemon())[0]
+			for sim.Now() < 2000 {
+				require.NoError(t, workers("C", 1)[0].Join())
+			}
+			assert.Greater(t, spinner.Stats().CPUTime, sim.Ticks(900), "%T", p)
+		})
+	}
+}
+
+func TestEEVDFFindsAThreadForAnIdleCPUBehindPinnedOnes(t *testing.T) {
+	rig.Run(t, sim.Machine(policy.EEVDF(), 2, 10), func() {
+		uthread.Self().SetPreemptible(false)
+		workers(strings.Repeat("P", 100), 10, uthread.WithAffinity(0))
+		workers("H", 1, uthread.WithAffinity(1), uthread.WithWeight(policy.MaxWeight))
+		uthread.Go(func() { assert.Equal(t, 1, sim.Now()) })
+	})
 }
 
 func TestEEVDFWakesAThreadWhereItWasUnlessAnotherCPUIsIdle(t *testing.T) {

@@ -113,8 +113,13 @@ func (p *partition) Steal(_ *core.Carrier, c *core.CPU) (stole, traffic bool) {
 		return false, false
 	}
 	c.Pause(offerDelay)
-	most, after := p.Spare()
-	return (most > 1 || most == 1 && after == before) && p.pull(p.parts[c.Index]), true
+	if most, after := p.Spare(); most > 1 || most == 1 && after == before {
+		e := p.parts[c.Index]
+		if stole = p.pull(e); !stole {
+			e.Runtime.ShareWorkWithAll()
+		}
+	}
+	return stole, true
 }
 
 func (p *partition) Changed(t *core.Thread, _ *core.Carrier) {

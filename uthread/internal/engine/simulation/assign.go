@@ -90,7 +90,7 @@ func (e *engine) displace(d *dispatch.Dispatcher) (displaced bool) {
 		limit *= limit // a thread that loses its CPU may outrank one that has just got another
 	}
 	for range limit {
-		s := d.Victim(immune)
+		s := d.Victim(spared)
 		if s == nil {
 			break
 		}
@@ -103,6 +103,12 @@ func (e *engine) displace(d *dispatch.Dispatcher) (displaced bool) {
 		e.fill(d)
 	}
 	return displaced
+}
+
+// spared reports whether a running thread must not be displaced. A hard thread whose work and budget have just run out together is
+// let end its job first, or it would be held back for a period with nothing left to do.
+func spared(e *dispatch.Entry) bool {
+	return immune(e) || e.Periodic != nil && e.Periodic.Hard && hasCode(e.Slot) && expiring(e.Slot)
 }
 
 // balance lets idle CPUs take threads from the queues of busy ones.

@@ -106,7 +106,11 @@ func (e *engine) Reschedule(k *core.Carrier, prev *core.Thread, why core.Cause) 
 		}
 		if why == core.ByTick {
 			e.releaseAbove(current)
-			e.assign()
+			if e.first.Picks() && !e.Partitioned() { // its CPUs ask together and in order, in step 5
+				e.displace(e.first)
+			} else {
+				e.assign()
+			}
 			if current.Slot != nil && hasCode(current.Slot) {
 				return e.resume(k, current)
 			}

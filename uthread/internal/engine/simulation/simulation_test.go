@@ -315,3 +315,30 @@ func TestHigherThreadRunsAtOnceEvenAsASliceEnds(t *testing.T) {
 		}
 	}
 }
+
+func TestHardJobThatIsDoneIsNotDisplacedIntoAMiss(t *testing.T) {
+	for _, p := range []policy.Policy{policy.EDF(), policy.RateMonotonic()} {
+		rig.Run(t, sim.Machine(p, 1, 1), func() {
+			uthread.Go(func() {
+				sim.Work(2)
+				periodicJobs("H", policy.Periodic{Period: sim.Ticks(10), Budget: sim.Tick, Hard: true}, 1, sim.Tick)
+				assert.True(t, uthread.NextPeriod())
+			}, uthread.WithPeriod(policy.Periodic{Period: sim.Ticks(100), Deadline: sim.Ticks(50), Budget: sim.Ticks(2), Hard: true}))
+		})
+	}
+}
+
+func TestTextbookOrderHoldsForThreadsThatCodeCreates(t *testing.T) {
+	textbook := func(boost int, quanta ...time.Duration) policy.Policy {
+		return policy.TextbookMLFQ(quanta, []int{1, 1}[:len(quanta)], sim.Ticks(boost))
+	}
+	assert.Equal(t, []string{"ACB", "BAC"}, sim.Chart(t, sim.Machine(textbook(0, sim.Tick), 2, 1), func() {
+		for _, name := range []string{"A", "B", "C"} {
+			sim.Go(name, func() { sim.Work(2) })
+		}
+	}), "the CPUs choose in order, the creator's too")
+	assert.Equal(t, []string{"ABAABACBA"}, sim.Chart(t, sim.Machine(textbook(4, sim.Tick, sim.Ticks(2)), 1, 1), func() {
+		sim.Go("A", func() { sim.Work(3); sim.Go("C", func() { sim.Work(1) }); sim.Work(2) })
+		sim.Go("B", func() { sim.Work(3) })
+	}), "at 4 the slice ends, then comes the boost, and then C")
+}

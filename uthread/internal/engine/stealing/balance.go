@@ -29,7 +29,7 @@ func (q *queue) balance(sliceEnded bool) {
 	var lightest *queue
 	shortest := q.len()
 	for _, other := range q.engine.queues {
-		if n := other.peekLen(); n < shortest && other != q && other.cpu.Busy() && !other.stuck.Load() {
+		if n := other.peekLen(); n < shortest && other != q && other.cpu.Busy() && !other.stuck.Load() && q.hasAnyFor(other) {
 			lightest, shortest = other, max(n, 0)
 		}
 	}
@@ -42,15 +42,24 @@ func (q *queue) balance(sliceEnded bool) {
 	}
 }
 
-// shed gives take the last n threads that may run on another CPU, in order, and returns how many there were. Those that it passes
-// over keep their places.
-func (q *queue) shed(n int, to *queue, take func(*core.Thread)) (found int) {
-	depth := 0
-	for ; found < n && depth < min(q.len(), n+maxMoved); depth++ {
-		if to.allows(q.at(q.len() - 1 - depth)) {
-			found++
+// lastFor looks from the back for n threads that may run on another CPU. It returns how many it found, and how far it had to look.
+func (q *queue) lastFor(n int, to *queue) (found, depth int) {
+	for i := 1; found < n && i <= min(q.len(), n+maxMoved); i++ {
+		if to.allows(q.at(q.len() - i)) {
+			found, depth = found+1, i
 		}
 	}
+	return found, depth
+}
+
+func (q *queue) hasAnyFor(to *queue) bool {
+	found, _ := q.lastFor(1, to)
+	return found > 0
+}
+
+// shed gives those threads to take, in order, and returns how many there were. The ones that it passes over keep their places.
+func (q *queue) shed(n int, to *queue, take func(*core.Thread)) int {
+	found, depth := q.lastFor(n, to)
 	q.popBack(depth, func(t *core.Thread) {
 		if to.allows(t) {
 			take(t)

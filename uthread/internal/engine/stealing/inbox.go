@@ -33,20 +33,42 @@ func (in *inbox) unstarted(visit func(*core.Thread)) {
 	}
 }
 
-// takeFrom queues the threads in an inbox, oldest first.
-func (q *queue) takeFrom(in *inbox) {
-	if in.Load() == nil {
-		return
-	}
-	var oldest *core.Thread
+// takeAll empties the inbox. It returns the oldest thread, whose link leads to the next.
+func (in *inbox) takeAll() (oldest *core.Thread) {
 	for t := in.Swap(nil); t != nil; {
 		*link(t), oldest, t = oldest, t, *link(t)
 	}
-	q.readClock()
+	return oldest
+}
+
+// each unlinks the threads of such a list, and gives them to take.
+func each(oldest *core.Thread, take func(*core.Thread)) {
 	for oldest != nil {
 		t := oldest
 		oldest, *link(t) = *link(t), nil
-		q.pushBack(t)
+		take(t)
+	}
+}
+
+// takeFrom queues the threads in an inbox.
+func (q *queue) takeFrom(in *inbox) {
+	if in.Load() != nil {
+		oldest := in.takeAll()
+		q.readClock() // after the last of them became runnable
+		each(oldest, q.pushBack)
+	}
+}
+
+// rescue is for an idle CPU. If another is slow to take a thread from its own inbox, that is sent afresh, and so to an idle one.
+func (q *queue) rescue(slow *queue) {
+	t := slow.inbox.Load()
+	if q.cpu.Pause(maxStealDelay); t == nil || t != slow.inbox.Load() {
+		return
+	}
+	if q.allows(t) {
+		each(slow.inbox.takeAll(), q.engine.send)
+	} else {
+		q.engine.rt.ShareWorkWithAll()
 	}
 }
 
@@ -65,8 +87,14 @@ func (q *queue) allows(t *core.Thread) bool {
 	return !t.ViaHome || t.Extra().Affinity.Allows(q.cpu.Index)
 }
 
-// deliver sends a pinned thread that has been created or woken to the least busy CPU that it may use.
+// deliver is for a pinned thread that has been created or woken.
 func (e *engine) deliver(t *core.Thread) {
+	arrive(t, gort.Nanotime())
+	e.send(t)
+}
+
+// send posts it to the least busy CPU that it may use.
+func (e *engine) send(t *core.Thread) {
 	var best *queue
 	least := 0
 	for _, q := range e.queues {
@@ -78,9 +106,11 @@ func (e *engine) deliver(t *core.Thread) {
 			best, least = q, load
 		}
 	}
-	arrive(t, gort.Nanotime())
 	if best.inbox.post(t) {
 		best.cpu.Ring()
 		best.summon()
+	}
+	if least > 0 {
+		e.rt.ShareWork()
 	}
 }

@@ -15,11 +15,13 @@ const (
 	minStealDelay = 3 * time.Microsecond
 	maxStealDelay = 100 * time.Microsecond
 	worthStealing = 50 * time.Microsecond // of work
+	refusalDelay  = time.Millisecond      // before it tries again a queue whose threads were all pinned elsewhere
 )
 
 // A thief is what a CPU knows of its own stealing.
 type thief struct {
 	seenDrained []uint32 // of each CPU, when this one last looked
+	refusedAt   []int64  // by each CPU
 	stealDelay  time.Duration
 	stoleAt     int64 // 0 once it has been judged
 }
@@ -46,10 +48,17 @@ func (e *engine) Steal(k *core.Carrier, c *core.CPU) (stole, traffic bool) {
 		if seen := &q.seenDrained[victim.cpu.Index]; *seen != drained {
 			*seen, traffic = drained, true
 		}
+		if victim.inbox.Load() != nil {
+			traffic = true
+			q.rescue(victim)
+		}
 		if victim.peekLen() <= 0 {
 			continue
 		}
-		traffic = true
+		if traffic = true; time.Duration(gort.Nanotime()-q.refusedAt[victim.cpu.Index]) < refusalDelay {
+			e.rt.ShareWorkWithAll()
+			continue
+		}
 		c.Pause(q.stealDelay)
 		if atomic.LoadUint32(&victim.drained) == drained && victim.peekLen() > 0 && q.stealFrom(k, victim) {
 			q.stoleAt = gort.Nanotime()
@@ -71,14 +80,17 @@ func (q *queue) stealFrom(k *core.Carrier, victim *queue) bool {
 		return false
 	}
 	n := victim.shed((victim.len()+1)/2, q, q.pushBack)
-	owner.Unclaim()
+	refused := n == 0 && !victim.empty()
+	if owner.Unclaim(); refused {
+		q.refusedAt[victim.cpu.Index] = gort.Nanotime()
+	}
 	c.Steals += uint64(n)
 	return n > 0
 }
 
 func (e *engine) Queued() bool {
 	for _, q := range e.queues {
-		if q.peekLen() > 0 {
+		if q.peekLen() > 0 || q.inbox.Load() != nil {
 			return true
 		}
 	}

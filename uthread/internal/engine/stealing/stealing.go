@@ -42,7 +42,8 @@ func New() core.Engine { return new(engine) }
 func (e *engine) Start(r *core.Runtime) error {
 	e.rt = r
 	for _, c := range r.CPUs {
-		e.queues = append(e.queues, &queue{engine: e, cpu: c, thief: thief{seenDrained: make([]uint32, len(r.CPUs)), stealDelay: minStealDelay}})
+		t := thief{seenDrained: make([]uint32, len(r.CPUs)), refusedAt: make([]int64, len(r.CPUs)), stealDelay: minStealDelay}
+		e.queues = append(e.queues, &queue{engine: e, cpu: c, thief: t})
 	}
 	return nil
 }
