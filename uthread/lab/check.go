@@ -41,7 +41,10 @@ func Check(newPolicy func() policy.Policy, opts CheckOptions) error {
 	}
 	found := map[error]error{}
 	for _, s := range scenarios {
-		for cpus := 1; cpus <= 3 && found[ErrLost] == nil && !(s.unequal && opts.MayStarveLow); cpus++ {
+		if s.unequal && opts.MayStarveLow {
+			continue
+		}
+		for cpus := 1; cpus <= 3 && found[ErrLost] == nil; cpus++ {
 			if f := s.try(newPolicy, cpus); f != nil && found[f.kind] == nil {
 				found[f.kind] = fmt.Errorf("%w: with %s, on %s: %w", f.kind, s.name, countCPUs(cpus), f.cause)
 			}

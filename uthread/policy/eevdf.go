@@ -62,9 +62,10 @@ func (p *eevdf) Ready(t *Task, why Reason, now time.Duration) {
 	if n == p.running {
 		p.running = nil
 	}
-	if why == Migrated {
+	switch why {
+	case Migrated:
 		p.newest, p.tradedAt = t.ID, now
-	} else if why == Yielded {
+	case Yielded:
 		p.serve(&n.state, service(max(n.rest(t, request(t, p.quantum)), 0)))
 	}
 	switch weight := n.state.weight; {

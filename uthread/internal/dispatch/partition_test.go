@@ -88,9 +88,10 @@ func (p *mover) Place(t *policy.Task, by int, _ time.Duration) int {
 
 func (p *mover) Donors(time.Duration) (cpus []int) {
 	defer p.enter()()
-	if p.fault == "bad donor" {
+	switch p.fault {
+	case "bad donor":
 		return []int{9}
-	} else if p.fault == "Donors" {
+	case "Donors":
 		panic("broken Donors")
 	}
 	for cpu := range p.loads.CPUs() {

@@ -17,6 +17,7 @@ import (
 const (
 	balancePeriod = 2e6  // ns
 	maxMoved      = 1024 // threads at a time, so that moving them never crowds out running them
+	maxPassed     = 256  // pinned threads that are looked at in vain, each of which then costs its CPU a cache miss
 )
 
 // balance sheds threads to the busy CPU with the shortest queue. A difference of one cannot be evened out,
@@ -44,7 +45,7 @@ func (q *queue) balance(sliceEnded bool) {
 
 // lastFor looks from the back for n threads that may run on another CPU. It returns how many it found, and how far it had to look.
 func (q *queue) lastFor(n int, to *queue) (found, depth int) {
-	for i := 1; found < n && i <= min(q.len(), n+maxMoved); i++ {
+	for i := 1; found < n && i <= q.len() && i-found <= maxPassed; i++ {
 		if to.allows(q.at(q.len() - i)) {
 			found, depth = found+1, i
 		}
