@@ -124,6 +124,14 @@ func TestArrivalInRealTimeInterruptsABusyCPU(t *testing.T) {
 	}
 }
 
+// The runtime has long been asleep by then.
+func TestArrivalInRealTimeWakesAnIdleRuntime(t *testing.T) {
+	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+	defer cancel()
+	_, err := lab.Run(ctx, uthread.Config{Isolated: true}, []lab.Job{{Work: 1, At: 150 * ms}})
+	assert.NoError(t, err)
+}
+
 type tracer func(uthread.Event)
 
 func (fn tracer) Record(e uthread.Event) { fn(e) }

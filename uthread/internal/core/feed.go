@@ -30,7 +30,6 @@ func ThreadOf(t any) *Thread { return (*Thread)(reflect.ValueOf(t).UnsafePointer
 func (r *Runtime) Feed(source func(now time.Duration) (next time.Duration)) {
 	defer tick.Enter().Leave()
 	r.live.Add(1)
-	r.AddExternal(1)
 	r.feed.source = source
 	r.feed.open.Store(true)
 	r.feed.await(r.Engine.Now())
@@ -61,7 +60,6 @@ func (f *feed) Discharge(tick.Section) {
 		return
 	}
 	f.open.Store(false)
-	r.AddExternal(-1)
 	r.Release(1)
 }
 

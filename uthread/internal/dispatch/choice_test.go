@@ -182,18 +182,40 @@ func TestPinnedSleeperIsNotHeldToAnotherCPUsPace(t *testing.T) {
 	}
 }
 
-// The first idle CPU to come looking may not take the thread.
+// The first idle CPU to come looking may not take either thread.
 func TestTheRightIdleCPUIsWoken(t *testing.T) {
 	for _, p := range []policy.Policy{policy.RoundRobin(), &mover{local: new(local), place: onFirst}} {
-		rig.Run(t, uthread.Config{CPUs: 3, Policy: p, Quantum: uthread.NoPreemption}, func() {
+		rig.Run(t, uthread.Config{CPUs: 3, Policy: p, Quantum: 100 * time.Microsecond}, func() {
 			uthread.Go(func() {
-				var ran atomic.Bool
+				var moved atomic.Bool
 				uthread.Work(5 * time.Millisecond) // so that the others are asleep
-				uthread.Go(func() { ran.Store(true) }, uthread.WithAffinity(0, 2))
-				rig.SpinUntil(t, ran.Load)
+				rig.Team(t, 2, func(int) { spinUntilOneIsOn(t, 2, &moved) }, uthread.WithAffinity(0, 2))
 			}, uthread.WithAffinity(0))
 		})
 	}
+}
+
+func spinUntilOneIsOn(t *testing.T, cpu int, moved *atomic.Bool) {
+	rig.SpinUntil(t, func() bool { moved.CompareAndSwap(false, ownCPU() == cpu); return moved.Load() })
+}
+
+// CPU 1 never idles, so it takes over from CPU 0 when that is stuck.
+func TestTakingOverLeavesPinnedThreads(t *testing.T) {
+	rig.Run(t, uthread.Config{CPUs: 2}, func() {
+		var busy, ran atomic.Bool
+		uthread.Go(func() {
+			for busy.Store(true); ; {
+				uthread.Yield()
+			}
+		}, uthread.WithAffinity(1), uthread.Daemon())
+		uthread.Go(func() {
+			rig.SpinUntil(t, busy.Load)
+			uthread.Self().SetPreemptible(false)
+			uthread.Go(func() { assert.Zero(t, ownCPU()) }, uthread.WithAffinity(0))
+			uthread.Go(func() { ran.Store(true) })
+			rig.SpinUntil(t, ran.Load)
+		}, uthread.WithAffinity(0))
+	})
 }
 
 // The thread is sent to CPU 0 while both are busy. That one is masked, and the other soon is idle.
@@ -227,9 +249,7 @@ func TestBalancingLooksForACPUThatWillDo(t *testing.T) {
 		}
 		uthread.Go(func() {
 			rig.SpinUntil(t, func() bool { return busy.Load() == 2 })
-			rig.Team(t, 6, func(int) {
-				rig.SpinUntil(t, func() bool { moved.CompareAndSwap(false, ownCPU() == 2); return moved.Load() })
-			}, uthread.WithAffinity(0, 2))
+			rig.Team(t, 6, func(int) { spinUntilOneIsOn(t, 2, &moved) }, uthread.WithAffinity(0, 2))
 		}, uthread.WithAffinity(0))
 	})
 }
@@ -280,6 +300,15 @@ func TestPriorityHoldsWithinAffinities(t *testing.T) {
 			}
 		}
 	})
+}
+
+// P displaces L, H displaces M, and M then displaces P: more moves than there are CPUs.
+func TestDisplacementsRunTheirCourse(t *testing.T) {
+	assert.Equal(t, []string{".LLMPL", "..MH"}, sim.Chart(t, sim.Machine(policy.Priority(), 2, 9), func() {
+		for i, cpus := range [][]int{{0}, {0}, nil, {1}} {
+			sim.Go("LPMH"[i:i+1], func() { sim.Sleep([]int{1, 3, 2, 3}[i]); sim.Work([]int{3, 1, 2, 1}[i]) }, uthread.WithPriority(i), uthread.WithAffinity(cpus...))
+		}
+	}))
 }
 
 // The high thread's CPU is busy, and the other is idle.

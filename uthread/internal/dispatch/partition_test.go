@@ -19,7 +19,7 @@ import (
 	"github.com/weft/weft/uthread/policy"
 )
 
-// A local is round robin with a queue for each CPU, and no more. It panics if it gets two calls at once.
+// A local is round robin with a queue for each CPU, and no more. It panics if it gets two calls at once, or one that is not for it.
 type local struct {
 	cpu     int
 	loads   policy.Loads
@@ -41,8 +41,16 @@ func (p *local) enter() (leave func()) {
 
 func (p *local) Ready(t *policy.Task, why policy.Reason, _ time.Duration) {
 	defer p.enter()()
+	t.Data = p.cpu
 	if p.waiting = append(p.waiting, t); p.onReady != nil {
 		p.onReady(p.cpu, t, why)
+	}
+}
+
+func (p *local) Changed(t *policy.Task, _ time.Duration) {
+	defer p.enter()()
+	if t.Data != p.cpu {
+		panic("told of another queue's task")
 	}
 }
 
@@ -137,6 +145,14 @@ func TestThreadsStayWhereTheyArePlacedUnlessBalanced(t *testing.T) {
 	assert.Equal(t, []string{"AACCAA", "BBBBCC"}, sim.Chart(t, sim.Machine(p, 2, 2), func() { r = uthread.Self().Runtime(); workers("ABC", 4) }))
 	assert.Equal(t, []string{"B-1 1", "C0 1"}, told)
 	assert.Equal(t, [2]uint64{2, 1}, [2]uint64{r.Stats().Steals, r.Stats().Migrations})
+}
+
+func TestThreadIsDonatedAsItYields(t *testing.T) {
+	p := &mover{local: new(local), restive: true, place: func(t *policy.Task, _, _ int) int { return t.Priority }}
+	assert.Equal(t, []string{"AA", "BBAB"}, sim.Chart(t, sim.Machine(p, 2, 2), func() {
+		workers("B", 3, uthread.WithPriority(1), uthread.WithAffinity(1))
+		sim.Go("A", func() { sim.Work(2); uthread.Yield(); sim.Work(1) })
+	}))
 }
 
 func TestPlaceIsToldOfTheWakerAndTheLastCPU(t *testing.T) {
