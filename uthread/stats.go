@@ -68,7 +68,10 @@ func (r *Runtime) WakeUps() Percentiles {
 }
 
 // Values returns what the policy publishes of t, by name; see policy.Publisher. It is empty once t has ended.
-func (t *Thread) Values() map[string]float64 { return values(t.core.Runtime, &t.core, 0) }
+func (t *Thread) Values() map[string]float64 {
+	defer tick.Enter().Leave()
+	return values(t.core.Runtime, &t.core, 0)
+}
 
 // Values returns what the policy publishes of itself, by name. If it has a queue for each CPU, cpu says which. It panics
 // if r has no such CPU.
@@ -76,11 +79,11 @@ func (r *Runtime) Values(cpu int) map[string]float64 {
 	if cpu < 0 || cpu >= r.core.Config.CPUs {
 		panic(fmt.Errorf("uthread: Values of CPU %d, but the runtime has %d, numbered from 0", cpu, r.core.Config.CPUs))
 	}
+	defer tick.Enter().Leave()
 	return values(&r.core, nil, cpu)
 }
 
 func values(r *core.Runtime, t *core.Thread, cpu int) map[string]float64 {
-	defer tick.Enter().Leave()
 	byName := map[string]float64{}
 	if p, ok := r.Engine.(core.Publisher); ok {
 		for _, v := range p.Values(t, cpu) {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -113,14 +114,22 @@ func TestEveryPolicyRunsJobsInRealTime(t *testing.T) {
 func TestArrivalInRealTimeInterruptsABusyCPU(t *testing.T) {
 	for _, p := range []policy.Policy{policy.RoundRobin(), policy.Priority(), policy.EEVDF()} {
 		ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
-		cfg := uthread.Config{Policy: p, Tracer: tracer(func(e uthread.Event) {
-			if e.Kind == uthread.Ended {
-				go cancel()
-			}
-		})}
+		var ended atomic.Bool
+		cfg := uthread.Config{Policy: p, Tracer: tracer(func(e uthread.Event) { ended.CompareAndSwap(false, e.Kind == uthread.Ended) })}
+		go func() {
+			rig.Await(t, "the second job has ended", ended.Load)
+			cancel()
+		}()
 		_, err := lab.Run(ctx, cfg, []lab.Job{{Work: time.Hour}, {Work: 1, At: 20 * ms, Priority: 1}, {Work: 1, At: time.Hour}})
 		assert.ErrorIs(t, err, context.Canceled)
 		cancel()
+	}
+}
+
+// The runtime starts, and finds nothing to do, at about the moment that it is given its jobs.
+func TestStartIsNoDeadlock(t *testing.T) {
+	for range 200 + rig.Scale(2000) {
+		run(t, sim.Machine(policy.FIFO(), 1, 1), lab.Job{Work: 1})
 	}
 }
 

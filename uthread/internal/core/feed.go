@@ -30,6 +30,7 @@ func ThreadOf(t any) *Thread { return (*Thread)(reflect.ValueOf(t).UnsafePointer
 func (r *Runtime) Feed(source func(now time.Duration) (next time.Duration)) {
 	defer tick.Enter().Leave()
 	r.live.Add(1)
+	r.AddExternal(1) // or a simulation that looked just before this call, and again after Close, would see a deadlock
 	r.feed.source = source
 	r.feed.open.Store(true)
 	r.feed.await(r.Engine.Now())
@@ -60,6 +61,7 @@ func (f *feed) Discharge(tick.Section) {
 		return
 	}
 	f.open.Store(false)
+	r.AddExternal(-1)
 	r.Release(1)
 }
 
