@@ -16,13 +16,31 @@ import (
 // A Chan passes values in order, like a Go channel, but blocks a thread and not its carrier.
 // Waiting senders, and waiting receivers, are served in the order they came.
 type Chan[T any] struct {
-	// The queue never holds senders and receivers at once, since they would have served each other. A
-	// waiter's value is in its cell, and its Flag says whether the transfer happened or the Chan was closed.
-	queue      wait.Queue
+	// The queue never holds senders and receivers at once, since they would have served each other, unless they are
+	// cases of one Select. A waiter's value is in its cell, and its Flag says whether the transfer happened or the Chan was closed.
+	chanQueue
 	buffer     []T // a ring
 	head, size int
 	closed     bool
 	wrapped    bool // the ring has come round, so a send may reuse a slot that a receive freed
+}
+
+type chanQueue struct {
+	queue wait.Queue
+	kinds uint32 // a bit for each kind of waiter that has come since it was last empty
+}
+
+// expect comes before a Push.
+func (q *chanQueue) expect(kind wait.Kind) {
+	if q.queue.Empty() {
+		q.kinds = 0
+	}
+	q.kinds |= 1 << kind
+}
+
+// mayHave needs no lock, if an answer that is out of date will do.
+func (q *chanQueue) mayHave(kind wait.Kind) bool {
+	return !q.queue.SeemsEmpty() && q.kinds&(1<<kind) != 0
 }
 
 var (
@@ -148,10 +166,7 @@ func (c *Chan[T]) send(v T, limit *wait.Limit) bool {
 	if closed {
 		c.queue.Unlock()
 	} else if receiver := c.claim(wait.Receive); receiver != nil {
-		if race.Enabled && len(c.buffer) > 0 { // it counts as a trip through the empty ring, as in a Go channel
-			c.put(v)
-			c.take()
-		}
+		c.passThrough(v)
 		c.queue.Unlock()
 		*wait.Cell[T](receiver) = v
 		receiver.Wake(s)
@@ -162,6 +177,7 @@ func (c *Chan[T]) send(v T, limit *wait.Limit) bool {
 		w := wait.Self(s, wait.Send)
 		cell := wait.Cell[T](w)
 		*cell, w.Flag = v, false
+		c.expect(wait.Send)
 		c.queue.Push(w)
 		sent = c.queue.Wait(w, limit)
 		closed, afterRecv = sent && !w.Flag, sent
@@ -203,6 +219,7 @@ func (c *Chan[T]) recv(limit *wait.Limit, late error) (v T, err error) {
 		w := wait.Self(s, wait.Receive)
 		cell := wait.Cell[T](w)
 		w.Flag = false
+		c.expect(wait.Receive)
 		c.queue.Push(w)
 		if !c.queue.Wait(w, limit) {
 			w.Done()
@@ -219,19 +236,29 @@ func (c *Chan[T]) recv(limit *wait.Limit, late error) (v T, err error) {
 	return v, err
 }
 
-// claim settles the first waiter, if it is of the given kind, as having made its transfer.
+// claim settles the first waiter of the given kind, if there is one, as having made its transfer.
 func (c *Chan[T]) claim(kind wait.Kind) *wait.Waiter {
 	w := c.queue.Front()
-	if w == nil || w.Kind != kind {
+	if w == nil || c.kinds&(1<<(kind&31)) == 0 {
 		return nil
 	}
-	if !c.queue.Claim(w) {
-		w = c.queue.Pop()
+	if w.Kind != kind || !c.queue.Claim(w) {
+		for w = c.queue.FirstOf(kind); w != nil && !c.queue.Claim(w); {
+			w = c.queue.FirstOf(kind)
+		}
 	}
 	if w != nil {
 		w.Flag = true
 	}
 	return w
+}
+
+// passThrough has the race detector count a value that is handed over as a trip through the empty ring, as in a Go channel.
+func (c *Chan[T]) passThrough(v T) {
+	if race.Enabled && len(c.buffer) > 0 {
+		c.put(v)
+		c.take()
+	}
 }
 
 func (c *Chan[T]) put(v T) {

@@ -40,11 +40,18 @@ func chanExchange(capacity int, first, second func(c *sync2.Chan[int])) exchange
 
 func TestPrimitivesOrderWhatTheyPromise(t *testing.T) {
 	send, recv := func(c *sync2.Chan[int]) { c.Send(1) }, func(c *sync2.Chan[int]) { c.Recv() }
+	selectSend := func(c *sync2.Chan[int]) { sync2.Select(c.SendCase(1), sync2.Case{}) }
+	selectRecv := func(c *sync2.Chan[int]) { sync2.Select(c.RecvCase(new(int), nil), sync2.Case{}) }
 	for name, e := range map[string]exchange{
-		"send, then receive":            chanExchange(1, send, recv),
-		"unbuffered send, then receive": chanExchange(0, send, recv),
-		"unbuffered receive, then send": chanExchange(0, recv, send),
-		"close, then receive":           chanExchange(1, (*sync2.Chan[int]).Close, recv),
+		"send, then receive":                         chanExchange(1, send, recv),
+		"unbuffered send, then receive":              chanExchange(0, send, recv),
+		"unbuffered receive, then send":              chanExchange(0, recv, send),
+		"Select's send, then receive":                chanExchange(1, selectSend, recv),
+		"send, then Select's receive":                chanExchange(1, send, selectRecv),
+		"Select's unbuffered send, then its receive": chanExchange(0, selectSend, selectRecv),
+		"Select's unbuffered receive, then its send": chanExchange(0, selectRecv, selectSend),
+		"close, then Select's receive":               chanExchange(1, (*sync2.Chan[int]).Close, selectRecv),
+		"close, then receive":                        chanExchange(1, (*sync2.Chan[int]).Close, recv),
 		"receive, then the send that needs its room": chanExchange(1, recv, func(c *sync2.Chan[int]) {
 			c.Send(1)
 			c.Send(2)

@@ -24,6 +24,9 @@ func (l *Lock) Lock() {
 	}
 }
 
+// TryLock acquires l if it is free, and reports whether it did.
+func (l *Lock) TryLock() bool { return atomic.CompareAndSwapUint32(&l.held, 0, 1) }
+
 // Two cores that do little but take one lock get less done by turns than either would alone, since all that it guards has to
 // move with it each time. So a waiter stands back for as long as the lock is being taken more often than every hotTurn, up to
 // maxDeference. The times are in nanoseconds.

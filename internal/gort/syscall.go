@@ -33,6 +33,17 @@ func FutexSleep(word *uint32, op uintptr, val uint32, timeout *unix.Timespec) un
 	return errno
 }
 
+// PollSleep is FutexSleep for ppoll(2). timeout may be nil.
+//
+//go:nosplit
+//go:norace
+//go:nocheckptr
+func PollSleep(fds *[2]unix.PollFd, timeout *unix.Timespec) {
+	entersyscallblock()
+	_, _, _ = unix.RawSyscall6(unix.SYS_PPOLL, uintptr(unsafe.Pointer(fds)), uintptr(len(fds)), uintptr(unsafe.Pointer(timeout)), 0, 0, 0)
+	exitsyscall()
+}
+
 // HasChildren reports whether the caller's OS thread may be the parent of a process. Linux tells such a child of its
 // parent's death, if it has asked, when that OS thread ends.
 func HasChildren() bool {

@@ -9,10 +9,8 @@ type cell struct {
 // Cell returns w's own T, for a value that passes between a waiter and its waker. It allocates only the
 // first time that w needs a T. Whoever takes the value out must clear it.
 func Cell[T any](w *Waiter) *T {
-	for c := w.cells; c != nil; c = c.next {
-		if value, ok := c.value.(*T); ok {
-			return value
-		}
+	if value := findCell[T](w); value != nil {
+		return value
 	}
 	typed := &struct {
 		cell
@@ -21,4 +19,13 @@ func Cell[T any](w *Waiter) *T {
 	typed.cell = cell{&typed.value, w.cells}
 	w.cells = &typed.cell
 	return &typed.value
+}
+
+func findCell[T any](w *Waiter) *T {
+	for c := w.cells; c != nil; c = c.next {
+		if value, ok := c.value.(*T); ok {
+			return value
+		}
+	}
+	return nil
 }

@@ -26,6 +26,8 @@
 // counts as blocked before that lock is released. Every wait is settled once: a time limit, a context
 // and Pop compete for one compare-and-swap, and only the winner wakes the waiter.
 //
+// A select waits in several queues at once; see select.go.
+//
 // The race detector sees none of this. A primitive declares the order that it promises with
 // race.Release and race.Acquire. It must not panic, or run the program's code, with a queue locked.
 package wait

@@ -22,6 +22,7 @@ const (
 	Receive
 	Executor
 	Descriptor
+	Selecting
 	Go // blocked in the Go runtime or the kernel, and handed off
 )
 
@@ -43,6 +44,7 @@ var kindNames = [...]string{
 	Receive:    "Chan.Recv",
 	Executor:   "Executor",
 	Descriptor: "a file descriptor",
+	Selecting:  "Select",
 	Go:         "Go or the kernel",
 }
 

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"math"
 	"time"
-	"unsafe"
 
 	"github.com/weft/weft/internal/gort"
 	"github.com/weft/weft/internal/tick"
@@ -93,14 +92,4 @@ func Closed(done <-chan struct{}) bool {
 	default:
 		return false
 	}
-}
-
-// Unescaped hides l from escape analysis, which assumes the worst of a call through a variable.
-// The callee must not keep it. The stack cannot move between the two conversions, as there is no call.
-//
-//go:nosplit
-//go:nocheckptr
-func (l *Limit) Unescaped() *Limit {
-	address := uintptr(unsafe.Pointer(l))
-	return *(**Limit)(unsafe.Pointer(&address))
 }

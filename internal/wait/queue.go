@@ -76,7 +76,7 @@ func (q *Queue) Front() *Waiter { return q.front }
 // and then w is no longer the caller's concern.
 func (q *Queue) Claim(w *Waiter) bool {
 	q.remove(w)
-	return !w.Bounded || w.outcome.CompareAndSwap(pending, granted)
+	return !w.Bounded || w.settle()
 }
 
 // Pop claims the first waiter that still waits, or returns nil.
@@ -129,16 +129,8 @@ func (q *Queue) waitSlow(w *Waiter, limit *Limit) bool {
 		w.outcome.Store(pending)
 		w.Bounded = true
 	}
-	if w.role == inThread {
-		scheduler.Park(w.thread(), q, limit.Unescaped())
-	} else {
-		w.sleeper().sleep(q, limit)
-	}
-	if limit == nil {
+	if w.block(q, limit); limit == nil {
 		return true
-	}
-	if limit.watch != nil {
-		limit.watch.detach()
 	}
 	claimed := w.outcome.Load() == granted
 	if !claimed {
@@ -146,6 +138,18 @@ func (q *Queue) waitSlow(w *Waiter, limit *Limit) bool {
 	}
 	w.Bounded = false
 	return claimed
+}
+
+// block unlocks q, and returns when w has been woken or its limit has passed.
+func (w *Waiter) block(q *Queue, limit *Limit) {
+	if w.role == inThread {
+		scheduler.Park(w.thread(), q, limit.Unescaped())
+	} else {
+		w.sleeper().sleep(q, limit)
+	}
+	if limit != nil && limit.watch != nil {
+		limit.watch.detach()
+	}
 }
 
 // Withdraw locks q and takes w out, if it is still there.

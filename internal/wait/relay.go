@@ -84,6 +84,9 @@ func (t *Thread) Withdraw() {
 	if q := t.queue; q != nil {
 		q.Withdraw(&t.Waiter)
 	}
+	if sel := findCell[selection](&t.Waiter); sel != nil {
+		sel.withdraw()
+	}
 	for r := t.relay; r != nil; r = r.outer {
 		if q := r.place.queue; q != nil {
 			r.Cancel(q)

@@ -21,6 +21,8 @@ type Scheduler interface {
 	Now(t *Thread) int64
 	// Spin is a failed attempt at a spin lock.
 	Spin(t *Thread)
+	// Choose returns a number from 0 to n-1, or -1 to end the run. It is called in a Section, perhaps with queues locked, and does not switch.
+	Choose(t *Thread, n int) int
 	// Step is a point at which a search may switch threads.
 	Step(t *Thread, operation string, object any)
 }

@@ -36,7 +36,7 @@ func isLibrary(file string) bool {
 		return false
 	}
 	if path, ok := strings.CutPrefix(file, moduleRoot); ok {
-		if folder, _, nested := strings.Cut(path, "/"); !nested || slices.Contains([]string{"internal", "sync2", "timer", "uthread"}, folder) {
+		if folder, _, nested := strings.Cut(path, "/"); !nested || slices.Contains([]string{"internal", "net2", "sync2", "timer", "uthread"}, folder) {
 			return true
 		}
 	}

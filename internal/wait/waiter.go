@@ -42,6 +42,7 @@ const (
 	inThread role = iota
 	inSleeper
 	inRelay
+	inSelect
 )
 
 // The outcomes of a bounded wait.
@@ -108,6 +109,8 @@ func (w *Waiter) Wake(s tick.Section) {
 		scheduler.Ready(s.Control, w.thread())
 	case w.role == inSleeper:
 		w.sleeper().wake()
+	case w.role == inSelect:
+		w.asPlace().wake(s)
 	default:
 		w.asRelay().wake(s)
 	}
@@ -122,6 +125,14 @@ func (w *Waiter) BeginSleep() {
 // Expire settles a bounded wait as having reached its limit. If it reports true the caller must wake w. Nothing competes
 // with the timer to end a sleep.
 func (w *Waiter) Expire() bool { return w.Kind == Sleep || w.outcome.CompareAndSwap(pending, expired) }
+
+// settle is Expire's rival: it settles a bounded wait as granted.
+func (w *Waiter) settle() bool {
+	if w.role == inSelect {
+		return w.asPlace().settle()
+	}
+	return w.outcome.CompareAndSwap(pending, granted)
+}
 
 // Queue returns the queue that w is in, or nil. Without that queue's lock it may be out of date.
 func (w *Waiter) Queue() *Queue { return w.queue }

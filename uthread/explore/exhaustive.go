@@ -31,13 +31,18 @@ func (t *tree) pick(r *runner, p *search.Point) int {
 		t.skipWait(r.steps - p.Repeats)
 	}
 	limit := len(p.Choices)
-	if r.preemptions >= t.bound {
+	if p.Kind == search.Choosing {
+		limit = p.Values
+	} else if r.preemptions >= t.bound {
 		limit = p.Free
 	}
 	if limit == 1 {
 		return 0
 	}
 	here := place{r.steps, p.Thread, p.Operation, len(p.Choices), p.Free}
+	if p.Kind == search.Choosing {
+		here.choices = p.Values
+	}
 	if t.depth == len(t.forks) {
 		t.forks = append(t.forks, fork{place: here, limit: limit, repeat: p.Kind == search.Before && p.Repeats > 1})
 	}

@@ -36,6 +36,9 @@ func (w *randomWalk) begin(d dice, steps int) {
 }
 
 func (w *randomWalk) pick(_ *runner, p *search.Point) int {
+	if p.Kind == search.Choosing {
+		return w.below(p.Values)
+	}
 	if len(p.Choices) > p.Free && w.below(w.every) == 0 {
 		return w.below(len(p.Choices))
 	}
@@ -103,6 +106,9 @@ func (s *pct) pick(r *runner, p *search.Point) int {
 				s.nextDrop = min(s.nextDrop, step)
 			}
 		}
+	}
+	if p.Kind == search.Choosing {
+		return s.below(p.Values)
 	}
 	best, highest := 0, math.MinInt
 	for i, c := range choices {

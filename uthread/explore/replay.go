@@ -61,7 +61,7 @@ func (r *runner) report(err error) *Failure {
 		r.monitor.shrinking.Store(true)
 		failed = r.shrink(failed)
 	}
-	recorded := &schedule{maxSteps: r.maxSteps, steps: failed.steps, turns: failed.turns}
+	recorded := &schedule{maxSteps: r.maxSteps, steps: failed.steps, turns: failed.turns, hasValues: failed.chose}
 	for attempt := range attempts {
 		w := newWitness(nil, new(story))
 		if err = r.run(&script{failed.turns}, w); symptom(err) != symptom(failed.err) {
@@ -71,6 +71,7 @@ func (r *runner) report(err error) *Failure {
 			continue
 		}
 		recorded.steps, recorded.fingerprint, recorded.turns = r.steps, w.fingerprint(), r.sample(err).turns
+		recorded.hasValues = r.chose
 		f := w.story.failure(r, recorded, err)
 		steady := attempt == 0
 		for n := 0; repeatable && steady && n < confirmations && n*r.steps < r.maxSteps; n++ {
@@ -97,9 +98,13 @@ func (s *script) pick(r *runner, p *search.Point) int {
 	}
 	t := s.turns[0]
 	s.turns = s.turns[1:]
-	i := offered(p, t.to)
+	i := r.indexOf(t, p)
 	if i <= 0 || t.step != r.steps {
-		return r.giveUp(diverged("at step %d it could not turn to thread %d", t.step, t.to))
+		action := "turn to thread"
+		if t.isValue {
+			action = "pick the value"
+		}
+		return r.giveUp(diverged("at step %d it could not %s %d", t.step, action, t.to))
 	}
 	return i
 }

@@ -11,7 +11,8 @@ import (
 
 // A strategy decides the steps of one run.
 type strategy interface {
-	// pick returns an index into p.Choices, which is not empty, or abort. It is hidden from the race detector.
+	// pick returns an index into p.Choices, which is not empty, or abort. For a value it returns how far that is past
+	// r.usualValue. It is hidden from the race detector.
 	pick(r *runner, p *search.Point) int
 }
 
@@ -21,6 +22,7 @@ const abort = -1
 type turn struct {
 	step     int
 	from, to uint64 // threads
+	isValue  bool   // to is a value, and not a thread
 	nth      int    // the step's number among those of from, which holds good when other turns are removed
 	check    byte   // of the fingerprint so far, if one is kept
 }
@@ -54,11 +56,13 @@ type runner struct {
 	sliceEnd    int
 	favoured    uint64 // the last thread that got a turn for fairness' sake
 	overruled   bool   // the strategy was denied a choice
+	chose       bool   // a value was picked
 	aborted     error
 }
 
 type threadSteps struct {
 	made     int
+	values   int // how many of those picked one
 	chosenAt int
 }
 
@@ -83,7 +87,7 @@ func (r *runner) close() {
 // run makes one run, and returns its failure. w may be nil.
 func (r *runner) run(s strategy, w *witness) error {
 	r.strategy, r.witness, r.threads, r.turns = s, w, r.threads[:0], r.turns[:0]
-	r.steps, r.preemptions, r.favoured, r.overruled, r.aborted = 0, 0, 0, false, nil
+	r.steps, r.preemptions, r.favoured, r.overruled, r.chose, r.aborted = 0, 0, 0, false, false, nil
 	r.beginSlice()
 	r.monitor.beat()
 	err := r.session.Run(r.program)
@@ -142,13 +146,19 @@ func (r *runner) Choose(p *search.Point) int {
 	if len(p.Choices) == 0 || r.steps > 2*r.maxSteps {
 		return abort
 	}
+	if p.Kind == search.Choosing {
+		return r.chooseValue(p)
+	}
 	i, forced := r.fairTurn(p)
 	if forced {
 		r.overruled = r.overruled || len(p.Choices) > 1
 	} else if i = r.strategy.pick(r, p); i == abort {
 		return abort
 	} else if i > 0 {
-		r.noteTurn(p, i)
+		r.noteTurn(turn{to: p.Choices[i].Thread}, p)
+		if i >= p.Free {
+			r.preemptions++
+		}
 	}
 	r.threads[p.Choices[i].Thread-1].chosenAt = r.steps
 	if r.witness != nil && r.witness.story != nil {
@@ -157,15 +167,13 @@ func (r *runner) Choose(p *search.Point) int {
 	return i
 }
 
-func (r *runner) noteTurn(p *search.Point, i int) {
-	t := turn{step: r.steps, from: p.Thread, to: p.Choices[i].Thread, nth: r.threads[p.Thread-1].made}
+// noteTurn completes t, and adds it to the schedule.
+func (r *runner) noteTurn(t turn, p *search.Point) {
+	t.step, t.from, t.nth = r.steps, p.Thread, r.threads[p.Thread-1].made
 	if r.witness != nil {
 		t.check = r.witness.check()
 	}
 	r.turns = append(r.turns, t)
-	if i >= p.Free {
-		r.preemptions++
-	}
 }
 
 // fairTurn returns the choice that fairness demands, if it demands one.
@@ -202,10 +210,15 @@ func scramble(x uint64) uint64 {
 	return x ^ x>>31
 }
 
-// offered returns the index of a thread among p's choices, or -1.
-func offered(p *search.Point, thread uint64) int {
+// indexOf returns what a strategy must pick at p to make a turn, or -1 if it cannot be made there.
+func (r *runner) indexOf(t turn, p *search.Point) int {
+	if t.isValue != (p.Kind == search.Choosing) || t.isValue && t.to >= uint64(p.Values) {
+		return -1
+	} else if t.isValue {
+		return int((t.to + uint64(p.Values) - uint64(r.usualValue(p))) % uint64(p.Values))
+	}
 	for i, c := range p.Choices {
-		if c.Thread == thread {
+		if c.Thread == t.to {
 			return i
 		}
 	}

@@ -15,12 +15,13 @@ type schedule struct {
 	maxSteps    int
 	steps       int
 	fingerprint uint32 // of the steps
-	turns       []turn // step, to and check
+	turns       []turn // step, to, isValue and check
+	hasValues   bool   // the run picks values, and so it needs version 2
 }
 
 const (
-	magic   = "weft"
-	version = 1
+	magic         = "weft"
+	latestVersion = 2
 )
 
 var alphabet = base32.NewEncoding("abcdefghijklmnopqrstuvwxyz234567").WithPadding(base32.NoPadding)
@@ -32,11 +33,26 @@ func (s *schedule) String() string {
 	last := 0
 	for _, t := range s.turns {
 		b = binary.AppendUvarint(b, uint64(t.step-last))
-		b = append(binary.AppendUvarint(b, t.to), t.check)
+		to := t.to
+		if s.hasValues {
+			if to <<= 1; t.isValue {
+				to++
+			}
+		}
+		b = append(binary.AppendUvarint(b, to), t.check)
 		last = t.step
 	}
-	b = binary.BigEndian.AppendUint32(b, crc32.ChecksumIEEE(b))
-	return magic + strconv.Itoa(version) + "-" + alphabet.EncodeToString(b)
+	version := uint64(1)
+	if s.hasValues {
+		version = 2
+	}
+	b = binary.BigEndian.AppendUint32(b, checksum(version, b))
+	return magic + strconv.FormatUint(version, 10) + "-" + alphabet.EncodeToString(b)
+}
+
+// checksum starts from a value that tells the versions apart.
+func checksum(version uint64, b []byte) uint32 {
+	return crc32.Update(uint32(version-1), crc32.IEEETable, b)
 }
 
 func parseSchedule(text string) (*schedule, error) {
@@ -45,24 +61,31 @@ func parseSchedule(text string) (*schedule, error) {
 	}
 	head, body, _ := strings.Cut(text, "-")
 	digits, ours := strings.CutPrefix(head, magic)
-	if v, err := strconv.ParseUint(digits, 10, 16); !ours || err != nil {
-		return damaged("it should start with %s%d-", magic, version)
-	} else if v != version {
-		return damaged("it is of version %d, and this release reads version %d", v, version)
+	version, err := strconv.ParseUint(digits, 10, 16)
+	if !ours || err != nil {
+		return damaged("it should start with %s1- or %[1]s2-", magic)
+	} else if version < 1 || version > latestVersion {
+		return damaged("it is of version %d, and this release reads 1 to %d", version, latestVersion)
 	}
 	b, err := alphabet.DecodeString(body)
 	end := len(b) - crc32.Size
-	if err != nil || end < 0 || binary.BigEndian.Uint32(b[end:]) != crc32.ChecksumIEEE(b[:end]) {
+	if err != nil || end < 0 || binary.BigEndian.Uint32(b[end:]) != checksum(version, b[:end]) {
 		return damaged("its checksum is wrong, so it has been changed or cut short")
 	}
 
 	f := fields{rest: b[:end]}
-	s := &schedule{maxSteps: f.number(1, mostSteps)}
+	s := &schedule{maxSteps: f.number(1, mostSteps), hasValues: version == 2}
 	s.steps = f.number(0, 2*s.maxSteps+1)
 	s.fingerprint = binary.BigEndian.Uint32(f.bytes(4))
 	for step := 0; len(f.rest) > 0 && !f.bad; {
 		step += f.number(1, min(s.steps, s.maxSteps)-step)
-		s.turns = append(s.turns, turn{step: step, to: uint64(f.number(1, math.MaxInt32)), check: f.bytes(1)[0]})
+		t := turn{step: step, to: f.varint()}
+		if s.hasValues {
+			t.to, t.isValue = t.to>>1, t.to&1 != 0
+		}
+		f.bad = f.bad || !t.isValue && (t.to < 1 || t.to > math.MaxInt32)
+		t.check = f.bytes(1)[0]
+		s.turns = append(s.turns, t)
 	}
 	if f.bad || s.String() != text { // the last letter has spare bits, which no checksum covers
 		return damaged("no search could have written it")
@@ -76,13 +99,18 @@ type fields struct {
 	bad  bool
 }
 
-func (f *fields) number(least, most int) int {
+func (f *fields) varint() uint64 {
 	n, size := binary.Uvarint(f.rest)
-	if size <= 0 || n > math.MaxInt32 || int(n) < least || int(n) > most {
+	f.rest, f.bad = f.rest[max(size, 0):], f.bad || size <= 0
+	return n
+}
+
+func (f *fields) number(least, most int) int {
+	n := f.varint()
+	if n > math.MaxInt32 || int(n) < least || int(n) > most {
 		f.bad = true
 		return least
 	}
-	f.rest = f.rest[size:]
 	return int(n)
 }
 

@@ -13,10 +13,11 @@ type sample struct {
 	turns       []turn
 	preemptions int
 	steps       int
+	chose       bool
 }
 
 func (r *runner) sample(err error) sample {
-	return sample{err, slices.Clone(r.turns), r.preemptions, r.steps}
+	return sample{err, slices.Clone(r.turns), r.preemptions, r.steps, r.chose}
 }
 
 // A shrinker looks for a simpler run with the same symptom. Its budget is in runs and steps, and not in time, so
@@ -99,7 +100,7 @@ func (s *shrinker) lookElsewhere() (found bool) {
 }
 
 // A sketch makes some of the turns of an earlier run, each when its thread gets to the same place, if it can.
-type sketch map[threadStep]uint64
+type sketch map[threadStep]turn
 
 type threadStep struct {
 	thread uint64
@@ -109,11 +110,11 @@ type threadStep struct {
 func newSketch(turns []turn) sketch {
 	s := make(sketch, len(turns))
 	for _, t := range turns {
-		s[threadStep{t.from, t.nth}] = t.to
+		s[threadStep{t.from, t.nth}] = t
 	}
 	return s
 }
 
 func (s sketch) pick(r *runner, p *search.Point) int {
-	return max(offered(p, s[threadStep{p.Thread, r.threads[p.Thread-1].made}]), 0)
+	return max(r.indexOf(s[threadStep{p.Thread, r.threads[p.Thread-1].made}], p), 0)
 }

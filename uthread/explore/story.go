@@ -77,6 +77,8 @@ func (s *story) reach(r *runner, p *search.Point) {
 			self.next = l
 			return
 		}
+	case search.Choosing:
+		l.prefix = "picks"
 	case search.Yielded:
 		l.prefix = "yields"
 	case search.Spun:

@@ -78,6 +78,9 @@ func (w *witness) reach(r *runner, p *search.Point) error {
 	for _, c := range p.Choices {
 		w.add(c.Thread)
 	}
+	if p.Kind == search.Choosing {
+		w.add(uint64(p.Values))
+	}
 	w.sealed = w.hash
 	if w.expected == nil {
 		return nil

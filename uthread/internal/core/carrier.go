@@ -158,6 +158,9 @@ func (k *Carrier) choose(prev *Thread, why Cause) *Thread {
 			k.lock()
 			continue
 		}
+		if k.pollIfDue(c) {
+			continue
+		}
 		// Whatever has asked for a Reschedule is about to have one.
 		if k.line.Attention.Load()&(tick.Pending|homeOnce) != 0 {
 			k.line.Served(homeOnce)
@@ -170,7 +173,7 @@ func (k *Carrier) choose(prev *Thread, why Cause) *Thread {
 			k.ticksSeen, k.due = k.line.Ticks, wait.Never
 		}
 		next := r.Engine.Reschedule(k, prev, why)
-		if due := c.feedAt(); next != nil && !k.ArmedBy(due) {
+		if due := min(c.feedAt(), c.nextPoll()); next != nil && !k.ArmedBy(due) {
 			k.ArmBy(due, gort.Nanotime())
 		}
 		if fired && k.due == wait.Never { // no tick is wanted, but the handler may have set the timer to try again

@@ -17,6 +17,7 @@ type CPU struct {
 	pooled     int
 	credit     int64 // see spendCredit
 	id, lastID uint64
+	pollAt     int64 // see source.go
 
 	// The engine counts these, under the same lock. Others read them without it. The monitor takes a change in Switches for
 	// a sign of life.

@@ -166,6 +166,8 @@ type Virtual interface {
 	Work(t *TCB, d time.Duration)
 	// Spin follows a failed attempt at a spin lock.
 	Spin(t *TCB)
+	// Choose is as for wait.Scheduler, and the same in every run. Unlike the rest it is called in the scheduler.
+	Choose(t *TCB, n int) int
 	// Step comes before each operation that other threads can observe, while any search is open; see wait.Step.
 	Step(t *TCB, operation string, object any)
 }

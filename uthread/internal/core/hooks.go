@@ -35,6 +35,8 @@ func (*hooks) Now(w *wait.Thread) (now int64) {
 
 func (*hooks) Spin(w *wait.Thread) { AsTCB(w).Runtime.Virtual.Spin(AsTCB(w)) }
 
+func (*hooks) Choose(w *wait.Thread, n int) int { return AsTCB(w).Runtime.Virtual.Choose(AsTCB(w), n) }
+
 func (*hooks) Step(w *wait.Thread, operation string, object any) {
 	AsTCB(w).Runtime.Virtual.Step(AsTCB(w), operation, object)
 }

@@ -56,7 +56,7 @@ func (r *Runtime) postLookout() {
 	}
 	for _, c := range r.CPUs {
 		if c.rouse() {
-			wakeOne(&c.sleep)
+			c.wake()
 			return
 		}
 	}
@@ -67,7 +67,7 @@ func (r *Runtime) postLookout() {
 func (r *Runtime) ShareWorkWithAll() {
 	for i := 0; i < len(r.CPUs) && r.AnyAsleep(); i++ {
 		if c := r.CPUs[i]; c.rouse() {
-			wakeOne(&c.sleep)
+			c.wake()
 		}
 	}
 }
@@ -86,7 +86,7 @@ func (c *CPU) rouse() bool {
 func (c *CPU) Ring() {
 	c.rung.Store(true)
 	if c.rouse() || c.sleep.CompareAndSwap(napping, looking) {
-		wakeOne(&c.sleep)
+		c.wake()
 	}
 }
 
@@ -135,19 +135,8 @@ func (k *Carrier) idle(c *CPU) {
 // lookOutside finds wake-ups that would otherwise have to come by way of a goroutine, which needs a P and an OS thread.
 func (c *CPU) lookOutside() {
 	c.watches.Glance()
-	if source := c.rt.source.Load(); source != nil {
-		(*source).Poll()
-	}
+	c.rt.poll()
 }
-
-// A Source is something outside the runtime that wakes its threads.
-type Source interface {
-	// Poll is called by idle CPUs, several at once, and does not block.
-	Poll()
-}
-
-// SetSource is called at most once.
-func (r *Runtime) SetSource(s Source) { r.source.Store(&s) }
 
 // IdleCPU returns the CPU that would be quickest to answer a Ring, or nil if all are busy.
 func (r *Runtime) IdleCPU() (idle *CPU) {
@@ -193,7 +182,7 @@ func (k *Carrier) sleepDeeply(c *CPU) {
 	if r.stealer != nil && int(r.sleeping.Load()) < len(r.CPUs) { // see ShareWork
 		r.heavyFence()
 	}
-	if !k.wanted(c) && !r.queued() {
+	if !k.wanted(c) && !r.queued() && !c.sleepInSource() {
 		sleepOn(&c.sleep, asleep, c.idleUntil())
 	}
 	c.rouse()

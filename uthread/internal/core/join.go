@@ -42,6 +42,15 @@ func (t *Thread) Join(limit *wait.Limit) (over bool, err error) {
 	return over, err
 }
 
+// Joiners returns the queue that t's end empties, for a select.
+func (t *Thread) Joiners() *wait.Queue { return &t.waiters }
+
+// Joinable reports whether the caller's Join would return at once. It is scheduler code, and needs no lock.
+func (t *Thread) Joinable() bool {
+	self := Current()
+	return t.State() == Dead || t.Runtime == nil || t.flags&flagDetached != 0 || self != nil && self.Thread == t
+}
+
 // result collects the outcome of a thread that is Dead.
 func (t *Thread) result() error {
 	t.AcquireEnd()

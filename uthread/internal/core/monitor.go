@@ -252,7 +252,9 @@ func (m *monitor) upkeep(now int64) {
 		if err := tick.KeepHandler(); err != nil {
 			r.Stop(err)
 		}
-		r.CallFeed(gort.Nanotime())        // CPU 0 may be masked, or have lost its timer in an eviction
+		// The CPUs that should see to these two may be masked, or have lost their timers in an eviction.
+		r.CallFeed(gort.Nanotime())
+		r.poll()
 		r.Duties.discharge(tick.Section{}) // a Virtual engine must have its own done before its clock moves
 	}
 	for _, c := range r.CPUs {

@@ -65,7 +65,7 @@ type Runtime struct {
 	strays   atomic.Int64
 	handOffs atomic.Uint64
 	fenced   atomic.Bool // every carrier fences for itself; see lock.go
-	source   atomic.Pointer[Source]
+	polling  polling     // see source.go
 	Duties   Duties
 	feed     feed
 	monitor  monitor
@@ -184,9 +184,11 @@ func (r *Runtime) Release(n int64) {
 // Live returns that count. It includes 1 until Close, and any credit of the CPUs.
 func (r *Runtime) Live() int64 { return r.live.Load() }
 
-// AddExternal counts the waits that something outside r will end, such as a context or the kernel. While there are any,
+// AddExternal counts the waits that something outside r will end, such as a context or a call that blocks. While there are any,
 // a runtime whose threads are all blocked is not deadlocked.
 func (r *Runtime) AddExternal(n int64) { r.external.Add(n) }
 
 // CutOff reports whether nothing that r knows of will start or wake a thread from outside.
-func (r *Runtime) CutOff() bool { return r.closed.Load() && r.external.Load() == 0 }
+func (r *Runtime) CutOff() bool {
+	return r.closed.Load() && r.external.Load() == 0 && r.polling.waits.Load() == 0
+}

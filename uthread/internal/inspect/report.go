@@ -72,6 +72,9 @@ func describeWait(t *core.TCB) string {
 		return "waits in Join for " + joined.Label()
 	}
 	text := "waits in " + t.Kind.String()
+	if t.Kind == wait.Selecting {
+		return text + describeCases(t.Selected())
+	}
 	word := t.Holder
 	if word == nil {
 		return text
@@ -89,6 +92,23 @@ func describeWait(t *core.TCB) string {
 		return text + " for a lock held by a goroutine"
 	}
 	return text + " for a lock held by thread " + strconv.FormatUint(wait.IDOf(token), 10) + ", which has ended"
+}
+
+// describeCases says how many of each kind there are, as in " for Chan.Recv (2) or Join".
+func describeCases(kinds []wait.Kind) string {
+	var names []string
+	for slices.Sort(kinds); len(kinds) > 0; {
+		name := kinds[0].String()
+		n, _ := slices.BinarySearch(kinds, kinds[0]+1)
+		if kinds = kinds[n:]; n > 1 {
+			name += " (" + strconv.Itoa(n) + ")"
+		}
+		names = append(names, name)
+	}
+	if names == nil {
+		return " with no case that can ever be ready"
+	}
+	return " for " + strings.Join(names, " or ")
 }
 
 // waitSite returns the place in the program at which a stuck thread blocked.

@@ -9,27 +9,26 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/weft/weft/internal/gort"
-	"github.com/weft/weft/internal/race"
 	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"
 	"github.com/weft/weft/uthread/internal/core"
 )
 
-// A poller is an epoll instance and a goroutine that turns its events into wake-ups. The instance is itself
-// readable while it has events, so the goroutine sleeps in Go's netpoller, on no OS thread and no P.
+// A poller is an epoll instance, whose events it turns into wake-ups. serve.go has who looks for those.
 //
-// Every wait arms its descriptor afresh, level-triggered and for one shot. Arming makes the kernel look at the
+// A socket of package net2 is registered once; see sockets.go. Every other wait arms its descriptor afresh, level-triggered and for one shot. Arming makes the kernel look at the
 // file again, so nothing that happened earlier is missed. The kernel knows a registration by number and open
 // file together, so arming also shows that a number has been closed or reused. The old file may still report
 // under that number, if a duplicate keeps it open, so events carry the serial number of their watch.
 type poller struct {
 	rt     *core.Runtime // nil for the one that goroutines share
 	epoll  int
-	opened chan *os.File // hands the instance to close
-	users  int           // guarded by pollers.lock; counted only if rt is nil
+	server     // see serve.go
+	users  int // guarded by pollers.lock; counted only if rt is nil
 
 	lock    gort.Lock // taken before that of a queue
 	watches map[int]*watch
+	sockets map[int]socket
 	serial  int32
 	err     error // why it has stopped
 }
@@ -51,6 +50,11 @@ var pollers = struct {
 
 // acquire returns r's poller, which it starts if need be. The caller is in a Section.
 func acquire(r *core.Runtime) (*poller, error) {
+	if r != nil {
+		if p, ok := r.Source().(*poller); ok {
+			return p, nil
+		}
+	}
 	pollers.lock.Lock()
 	defer pollers.lock.Unlock()
 	p := pollers.of[r]
@@ -59,16 +63,18 @@ func acquire(r *core.Runtime) (*poller, error) {
 		if err != nil {
 			return nil, os.NewSyscallError("epoll_create1", err)
 		}
-		p = &poller{rt: r, epoll: epoll, opened: make(chan *os.File, 1), watches: map[int]*watch{}}
-		if r != nil && !r.AddDependent(p) {
+		p = &poller{rt: r, epoll: epoll, watches: map[int]*watch{}, sockets: map[int]socket{}}
+		if err := p.startServing(); err != nil {
 			_ = unix.Close(epoll)
-			return nil, core.ErrStopped
+			return nil, err
 		}
-		if r != nil && r.Virtual == nil {
+		if r != nil && !r.AddDependent(p) {
+			p.close()
+			return nil, core.ErrStopped
+		} else if r != nil {
 			r.SetSource(p)
 		}
 		pollers.of[r] = p
-		race.Go(func() { core.Hidden(p.run) })
 	}
 	if r == nil {
 		p.users++
@@ -102,10 +108,10 @@ func (p *poller) RuntimeStopped() {
 
 func (p *poller) close() {
 	p.fail(core.ErrStopped)
-	_ = (<-p.opened).Close() // this ends run; an epoll instance has nothing to flush
+	p.stopServing()
 }
 
-// fail ends every wait, present and future. After it only run uses p.epoll.
+// fail ends every wait, present and future. After it only those who serve use p.epoll.
 func (p *poller) fail(err error) {
 	p.lock.Lock()
 	defer p.lock.Unlock()
@@ -115,61 +121,18 @@ func (p *poller) fail(err error) {
 	for _, w := range p.watches {
 		p.retire(w, err)
 	}
-}
-
-func (p *poller) run() {
-	err := unix.SetNonblock(p.epoll, true) // which asks NewFile for the netpoller
-	file := os.NewFile(uintptr(p.epoll), "epoll")
-	p.opened <- file
-	if err == nil {
-		err = p.serve(file)
+	for _, s := range p.sockets {
+		s.Notify(unix.EPOLLERR)
 	}
-	p.fail(core.Wrap("the poller has failed: ", err, ""))
-}
-
-// serve delivers events until file is closed.
-func (p *poller) serve(file *os.File) error {
-	raw, err := file.SyscallConn()
-	if err != nil {
-		return err
-	}
-	var failure error
-	events := make([]unix.EpollEvent, 128)
-	err = raw.Read(func(uintptr) (done bool) {
-		for { // the netpoller is edge-triggered, so leave nothing behind
-			n, err := unix.EpollWait(p.epoll, events, 0)
-			if errors.Is(err, unix.EINTR) {
-				continue
-			}
-			if n <= 0 {
-				failure = os.NewSyscallError("epoll_wait", err)
-				return failure != nil
-			}
-			for _, event := range events[:n] {
-				p.lock.Lock()
-				p.deliver(event)
-				p.lock.Unlock()
-			}
-		}
-	})
-	return errors.Join(err, failure)
-}
-
-// Poll lets an idle CPU take a few events itself. It leaves any error for serve to find.
-func (p *poller) Poll() {
-	p.lock.Lock()
-	defer p.lock.Unlock()
-	if p.err == nil && len(p.watches) > 0 {
-		var events [16]unix.EpollEvent
-		n, _ := unix.EpollWait(p.epoll, events[:], 0)
-		for _, event := range events[:max(n, 0)] {
-			p.deliver(event)
-		}
-	}
+	clear(p.sockets)
 }
 
 // deliver needs p.lock.
 func (p *poller) deliver(event unix.EpollEvent) {
+	if s, ok := p.sockets[int(event.Fd)]; ok && s.serial == event.Pad {
+		s.Notify(event.Events)
+		return
+	}
 	w := p.watches[int(event.Fd)]
 	if w == nil || w.serial != event.Pad {
 		return
@@ -224,7 +187,7 @@ func (p *poller) register(f Wait) (*watch, error) {
 	if p.err != nil {
 		return nil, p.err
 	}
-	if f.FD == p.epoll { // the caller's descriptor was closed, and we were given its number
+	if _, taken := p.sockets[f.FD]; taken || p.owns(f.FD) { // the caller's descriptor was closed, and we were given its number
 		return nil, unix.EBADF
 	}
 	if w := p.watches[f.FD]; w != nil {

@@ -329,7 +329,7 @@ func TestPollerIsSilentAndThenFreed(t *testing.T) {
 		require.Equal(t, files, pollOpenFiles(t), "no poller until a thread waits")
 		uthread.Go(func() { _ = uthread.WaitReadable(a) }, uthread.Daemon())
 		require.NoError(t, uthread.WaitWritable(a)) // it stays writable, which must not keep the poller busy
-		require.Equal(t, files+1, pollOpenFiles(t))
+		require.Equal(t, files+2, pollOpenFiles(t), "an epoll instance and an eventfd")
 		rig.Await(t, "the process falls quiet", func() bool {
 			var before, after unix.Rusage
 			require.NoError(t, unix.Getrusage(unix.RUSAGE_SELF, &before))

@@ -10,6 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/weft/weft/internal/edge"
 	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"
 	"github.com/weft/weft/uthread/internal/core"
@@ -62,16 +63,21 @@ var errPollInSearch = errors.New("it is not ready, and a schedule search cannot 
 func (f Wait) Until(limit *wait.Limit) (over bool, err error) {
 	wait.Step([...]string{"WaitReadable", "WaitWritable"}[f.Direction], nil)
 	ready, err := f.block(limit)
-	if err == nil {
-		return ready, nil
-	}
+	return ready || err != nil, f.explain(err)
+}
+
+// explain is for the program. It accepts nil.
+func (f Wait) explain(err error) error {
 	var advice string
-	if errors.Is(err, unix.EPERM) {
+	switch {
+	case err == nil:
+		return nil
+	case errors.Is(err, unix.EPERM):
 		advice = " (epoll cannot watch a regular file or a directory; use Blocking)"
-	} else if errors.Is(err, os.ErrClosed) {
+	case errors.Is(err, os.ErrClosed):
 		closing.Acquire()
 	}
-	return true, core.Wrap("uthread: waiting for file descriptor "+strconv.Itoa(f.FD)+": ", err, advice)
+	return core.Wrap("uthread: waiting for file descriptor "+strconv.Itoa(f.FD)+": ", err, advice)
 }
 
 func (f Wait) block(limit *wait.Limit) (ready bool, err error) {
@@ -80,34 +86,42 @@ func (f Wait) block(limit *wait.Limit) (ready bool, err error) {
 	}
 	s := tick.Enter()
 	defer s.Leave()
-	var r *core.Runtime
-	if t := core.TCBOf(s.Control); t != nil {
-		if r = t.Runtime; r.Borrowed() {
-			if ready, err = f.look(); !ready && err == nil {
-				err = errPollInSearch
-			}
-			return ready, err
+	p, err := begin(s)
+	if errors.Is(err, errPollInSearch) {
+		if ready, failure := f.look(); ready || failure != nil {
+			return ready, failure
 		}
-		// The count drops only when the thread runs again, so there is no moment at which it seems stuck.
-		r.AddExternal(1)
-		defer r.AddExternal(-1)
 	}
-	p, err := acquire(r)
 	if err != nil {
 		return false, err
 	}
-	defer p.release()
+	defer p.End()
 	return p.await(s, f, limit)
+}
+
+// begin returns the caller's poller, and counts a wait in it until End. The caller has run again by then, so there is no moment
+// at which its runtime seems stuck.
+func begin(s tick.Section) (*poller, error) {
+	t := core.TCBOf(s.Control)
+	if t == nil {
+		return acquire(nil)
+	} else if t.Runtime.Borrowed() {
+		return nil, errPollInSearch
+	}
+	p, err := acquire(t.Runtime)
+	if err == nil {
+		t.BeginPoll()
+	}
+	return p, err
+}
+
+func (p *poller) End() {
+	if p.release(); p.rt != nil {
+		p.rt.EndPoll()
+	}
 }
 
 // look asks the kernel whether the descriptor is ready now.
 func (f Wait) look() (ready bool, err error) {
-	fds := []unix.PollFd{{Fd: int32(f.FD), Events: int16(f.Direction.events())}}
-	for err = unix.EINTR; errors.Is(err, unix.EINTR); {
-		_, err = unix.Poll(fds, 0)
-	}
-	if fds[0].Revents&unix.POLLNVAL != 0 {
-		return false, unix.EBADF
-	}
-	return fds[0].Revents != 0, os.NewSyscallError("poll", err)
+	return edge.Look(f.FD, f.Direction.events())
 }

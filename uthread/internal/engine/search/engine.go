@@ -76,6 +76,22 @@ func (s *Session) Spin(t *core.TCB) {
 	t.LeaveScheduler()
 }
 
+// Choose is a Point at which the driver picks a value. If it aborts the run the result is negative, and the thread, which may hold
+// locks, goes on as far as its next Step.
+func (s *Session) Choose(t *core.TCB, n int) int {
+	if s.err != nil {
+		return -1
+	}
+	p := &s.point
+	*p = Point{Thread: t.Thread.ID, Threads: len(s.threads), Kind: Choosing, Operation: "Choose", Values: n,
+		Choices: append(p.Choices[:0], Choice{Thread: t.Thread.ID}), Free: 1}
+	value := s.driver.Choose(p)
+	if value < 0 {
+		s.err = ErrAborted
+	}
+	return value
+}
+
 // Work lets time pass, and wakes the sleepers that it overtakes.
 func (s *Session) Work(t *core.TCB, d time.Duration) {
 	t.EnterScheduler()

@@ -19,6 +19,9 @@ type Point struct {
 	// time pass while one could run, or run a thread that has yielded before the others have had their turns.
 	// So a waiting loop has few schedules with few preemptions.
 	Free int
+
+	// Values is how many there are to pick from, if Kind is Choosing. Thread is then the only one of the Choices.
+	Values int
 }
 
 // MaxRepeats is the length at which a loop that only looks is taken for a wait.
@@ -29,11 +32,12 @@ type Kind uint8
 
 // The kinds of Point. Their values go into the fingerprints of schedules.
 const (
-	Before  Kind = iota // Thread is about to do Operation
-	Yielded             // it has called Yield
-	Spun                // it has failed at a spin lock, or seems to wait in a loop
-	Blocked             // it waits in Operation
-	Ended               // it has ended
+	Before   Kind = iota // Thread is about to do Operation
+	Yielded              // it has called Yield
+	Spun                 // it has failed at a spin lock, or seems to wait in a loop
+	Blocked              // it waits in Operation
+	Ended                // it has ended
+	Choosing             // it wants a value, and runs on with that
 )
 
 // A Choice is a thread that could run next.

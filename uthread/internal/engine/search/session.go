@@ -18,7 +18,7 @@ import (
 
 // A Driver decides what a Session does.
 type Driver interface {
-	// Choose returns an index into the Point's Choices, or a negative number to abort the run. It is scheduler code, hidden
+	// Choose returns an index into the Point's Choices, or one of its Values, or a negative number to abort the run. It is scheduler code, hidden
 	// from the race detector, and must not panic, keep the Point or call into uthread or sync2.
 	Choose(*Point) int
 	// Panicked returns the error for a panic of the calling thread.

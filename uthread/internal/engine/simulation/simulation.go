@@ -15,6 +15,7 @@ package simulation
 
 import (
 	"cmp"
+	"math/rand/v2"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -33,7 +34,8 @@ type engine struct {
 	preempts     bool                 // some queue of the policy may displace a thread
 	timers.Heap                       // NextTimer and Expire
 	clock        atomic.Int64
-	stall        // see stall.go
+	random       *rand.Rand // only the one carrier uses it
+	stall                   // see stall.go
 
 	// Guarded by the dispatchers' lock.
 	contexts   timers.Contexts
@@ -54,7 +56,7 @@ const spinCost = time.Microsecond
 
 // New returns an engine for one runtime.
 func New(set dispatch.Set) core.Engine {
-	e := &engine{Set: set, first: set[0]}
+	e := &engine{Set: set, first: set[0], random: rand.New(rand.NewPCG(1, 1))}
 	set.ShareLock()
 	for _, d := range set {
 		d.At, e.preempts = core.VirtualEpoch, e.preempts || d.Preempter != nil
@@ -85,6 +87,8 @@ func Began(t *core.Thread) time.Duration { return t.Runtime.Since(dispatch.Entry
 
 func (e *engine) Spin(t *core.TCB)          { e.Work(t, spinCost) }
 func (*engine) Step(*core.TCB, string, any) {}
+
+func (e *engine) Choose(_ *core.TCB, n int) int { return e.random.IntN(n) }
 
 // immune reports whether a running thread must keep its CPU.
 func immune(e *dispatch.Entry) bool {

@@ -1,0 +1,168 @@
+package wait
+
+import (
+	"cmp"
+	"math/bits"
+	"math/rand/v2"
+	"slices"
+	"unsafe"
+
+	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/tick"
+)
+
+// A select goes through up to three stages.
+//
+//  1. It picks one of the cases that may be ready, and tries that under its own lock.
+//  2. It locks every case's queue, and tries again. So "none is ready" is true of one instant.
+//  3. With those still locked it puts a place in each, and then waits; see selection.go.
+
+// Select does one of the cases and returns its index, or returns -1 when limit passes. Call it outside any Section.
+//
+//go:norace
+func Select(given []Case, limit *Limit) int {
+	cases := unescaped(given)
+	Step("Select", nil)
+	s := tick.Enter()
+	var room [8]*Queue
+	queues := room[:] // by case
+	if len(cases) > len(room) {
+		queues = make([]*Queue, len(cases))
+	}
+	queues = queues[:len(cases)]
+
+	chosen, err := -1, error(nil)
+	for again := true; again; {
+		var doubt bool
+		if chosen, doubt, err = tryOne(s, cases, queues); chosen >= 0 {
+			break
+		}
+		chosen, again, err = tryAll(s, cases, queues, doubt, limit)
+	}
+	if s.Leave(); chosen >= 0 {
+		cases[chosen].source.Finish(&cases[chosen], err)
+	}
+	return chosen
+}
+
+// tryOne is stage 1, and fills in queues. If it returns -1, doubt says that some case may be ready after all.
+func tryOne(s tick.Section, cases []Case, queues []*Queue) (chosen int, doubt bool, err error) {
+	var candidates uint64
+	for i := range cases {
+		if c := &cases[i]; c.source != nil {
+			q, stuck := c.source.Look(c)
+			if queues[i] = q; !stuck {
+				candidates |= 1 << (i & 63)
+			}
+		}
+	}
+	if t := ThreadOf(s.Control); candidates == 0 || len(cases) > 64 || t != nil && t.Simulated { // which chooses only among the ready
+		return -1, candidates != 0, nil
+	}
+	if n := bits.OnesCount64(candidates); n > 1 {
+		for range gort.RandomBelow(uint32(n)) {
+			candidates &= candidates - 1
+		}
+	}
+	chosen = bits.TrailingZeros64(candidates)
+	c, q := &cases[chosen], queues[chosen]
+	if q != nil {
+		q.Lock()
+	}
+	done, partner, err := c.source.Do(c)
+	if q != nil {
+		q.Unlock()
+	}
+	if !done {
+		return -1, true, nil
+	} else if partner != nil {
+		partner.Wake(s)
+	}
+	return chosen, false, err
+}
+
+// tryAll is stages 2 and 3. A case with no queue takes a system call to look at, so that is done again only if there is doubt.
+func tryAll(s tick.Section, cases []Case, queues []*Queue, doubt bool, limit *Limit) (chosen int, again bool, err error) {
+	locked, shared := queues, !tryLockAll(queues)
+	if shared {
+		locked = lockInOrder(append(make([]*Queue, 0, 8), queues...))
+	}
+	for {
+		ready := make([]int, 0, 8)
+		for i := range cases {
+			if c := &cases[i]; (queues[i] != nil || doubt && c.source != nil) && c.source.Ready(c) {
+				ready = append(ready, i)
+			}
+		}
+		if len(ready) == 0 {
+			break
+		}
+		chosen = ready[max(choose(ThreadOf(s.Control), len(ready)), 0)]
+		if done, partner, err := cases[chosen].source.Do(&cases[chosen]); done { // or else another select has taken its partner
+			unlockAll(locked)
+			partner.Wake(s)
+			return chosen, false, err
+		}
+	}
+	if limit != nil && (limit.Deadline == 0 || limit.passed()) {
+		unlockAll(locked)
+		return -1, false, nil
+	}
+	sel := enter(s, cases, queues, shared)
+	unlockAll(locked)
+	return sel.await(s, cases, queues, limit)
+}
+
+// Choose returns a number from 0 to n-1: at random, unless the caller is a Simulated thread, whose scheduler decides.
+//
+//go:norace
+func Choose(n int) int {
+	s := tick.Enter()
+	value := choose(ThreadOf(s.Control), n)
+	if s.Leave(); value < 0 {
+		Step("Choose", nil)
+	}
+	return max(value, 0)
+}
+
+// choose returns a negative number if a search has given up the run, which then ends at the next Step.
+func choose(t *Thread, n int) int {
+	switch {
+	case n == 1:
+		return 0
+	case t != nil && t.Simulated:
+		return scheduler.Choose(t, n)
+	}
+	return rand.IntN(n)
+}
+
+// tryLockAll needs no order, since it never waits. It fails if any queue is in use, or is there twice.
+func tryLockAll(queues []*Queue) bool {
+	for i, q := range queues {
+		if q != nil && !q.lock.TryLock() {
+			unlockAll(queues[:i])
+			return false
+		}
+	}
+	return true
+}
+
+// lockInOrder sorts queues by address, as every other select does, and returns each once.
+func lockInOrder(queues []*Queue) []*Queue {
+	slices.SortFunc(queues, func(a, b *Queue) int { return cmp.Compare(uintptr(unsafe.Pointer(a)), uintptr(unsafe.Pointer(b))) })
+	queues = slices.Compact(queues)
+	for _, q := range queues {
+		if q != nil {
+			q.Lock()
+		}
+	}
+	return queues
+}
+
+func unlockAll(queues []*Queue) {
+	for _, q := range queues {
+		if q != nil {
+			q.Unlock()
+		}
+	}
+}

@@ -1,0 +1,63 @@
+package poller
+
+import (
+	"os"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/weft/weft/internal/edge"
+	"github.com/weft/weft/internal/tick"
+)
+
+// A poller as an edge.Poller. Package net2 owns its descriptors, so a registration can last until it closes one.
+
+func init() { edge.All = allPollers{} }
+
+type allPollers struct{}
+
+func (allPollers) Begin(s tick.Section) (edge.Poller, error) {
+	p, err := begin(s)
+	if err != nil {
+		return nil, err
+	}
+	return p, nil
+}
+
+type socket struct {
+	edge.Socket
+	serial int32
+}
+
+func (p *poller) Add(fd int, s edge.Socket) error {
+	const events = unix.EPOLLIN | unix.EPOLLOUT | unix.EPOLLRDHUP | unix.EPOLLPRI | unix.EPOLLET
+	if p.rt == nil { // the goroutines' poller lasts as long as it has a socket; the caller's wait keeps it until now
+		_, _ = acquire(nil)
+	}
+	p.lock.Lock()
+	err := p.err
+	if p.serial++; err == nil {
+		err = os.NewSyscallError("epoll_ctl", unix.EpollCtl(p.epoll, unix.EPOLL_CTL_ADD, fd, &unix.EpollEvent{Events: events, Fd: int32(fd), Pad: p.serial}))
+	}
+	if err == nil {
+		p.sockets[fd] = socket{s, p.serial}
+	}
+	if p.lock.Unlock(); err != nil {
+		p.release()
+	}
+	return err
+}
+
+func (p *poller) Remove(fd int) {
+	p.lock.Lock()
+	if delete(p.sockets, fd); p.err == nil {
+		_ = unix.EpollCtl(p.epoll, unix.EPOLL_CTL_DEL, fd, nil) // it is there
+	}
+	p.lock.Unlock()
+	p.release()
+}
+
+func (p *poller) Stopped() bool {
+	p.lock.Lock()
+	defer p.lock.Unlock()
+	return p.err != nil
+}
