@@ -123,6 +123,17 @@ var speeds = []section{
 		both("a wait that is cancelled", "Limit/Cancel"),
 		both("ping-pong over pipes", "PingPong/Pipe"),
 	)},
+	{"Select and sockets", slices.Concat(
+		both("Select of 2, one ready", "Select/Ready2"),
+		both("Select of 4, all ready", "Select/Ready4"),
+		both("Select of 2, none ready, with a default", "Select/Default"),
+		both("Select ping-pong, with a done channel", "Select/PingPong"),
+		both("Select from 4 senders", "Select/FanIn"),
+		both("8 Selects between sending and receiving", "Select/Duplex"),
+		both("a round trip on one connection", "Echo/Local1"),
+		both("a round trip on 100 connections", "Echo/Local100"),
+		both("serving 10,000 connections", "Echo/Served10000"),
+	)},
 	{"Under a policy", slices.Concat(
 		underPolicies("64 yield", "Yield64", "FIFO", "Priority", "MLFQ", "SRPT", "BSD", "EDF", "Lottery", "Stride", "EEVDF", "own"),
 		underPolicies("spawn and join", "SpawnJoin", "Priority", "own"),
@@ -142,6 +153,8 @@ var speeds = []section{
 var otherFigures = section{"Latency, memory and the rest", slices.Concat(
 	as("weft", "p50-ns", both("sleeper's lateness, median", "Lateness")),
 	as("weft", "p99-ns", both("sleeper's lateness, 99th percentile", "Lateness")),
+	as("weft", "p50-ns", both("reader's lateness, median", "Readiness")),
+	as("weft", "p99-ns", both("reader's lateness, 99th percentile", "Readiness")),
 	as("weft", "B/parked", one("memory of a parked thread, of 100,000", "Memory/threads=100000")),
 	as("weft", "B/parked", one("memory of a parked thread, of a million", "Memory/threads=1000000")),
 	as("weft", "B/ended", one("memory kept per ended thread, of a million", "Memory/threads=1000000")),

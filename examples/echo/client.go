@@ -7,8 +7,7 @@ import (
 	"fmt"
 	"io"
 
-	"golang.org/x/sys/unix"
-
+	"github.com/weft/weft/net2"
 	"github.com/weft/weft/uthread"
 )
 
@@ -17,20 +16,17 @@ func runClient(ctx context.Context, o options, out io.Writer) (err error) {
 	var conns []conn
 	defer func() {
 		for _, c := range conns {
-			err = errors.Join(err, uthread.CloseFD(c.fd))
+			err = errors.Join(err, c.Close())
 		}
 	}()
 	for id := range o.clients {
-		fd, err := newSocket()
-		if err == nil {
-			conns = append(conns, conn{ctx, fd})
-			err = conns[id].connect(o.port)
-		}
+		dialed, err := net2.DialContext(ctx, "tcp", loopback(o.port))
 		if err == nil { // the echo shows that the server has accepted it, so its backlog cannot overflow
+			conns = append(conns, newConn(ctx, dialed))
 			err = conns[id].exchange(id, 0)
 		}
 		if err != nil {
-			return fmt.Errorf("opening connection %d to 127.0.0.1:%d: %w", id, o.port, err)
+			return fmt.Errorf("opening connection %d to %s: %w", id, loopback(o.port), err)
 		}
 	}
 
@@ -53,20 +49,6 @@ func runClient(ctx context.Context, o options, out io.Writer) (err error) {
 		}
 	}
 	fmt.Fprintf(out, "client: %d echoes verified on %d connections\n", verified, len(conns))
-	return err
-}
-
-func (c conn) connect(port int) error {
-	if err := unix.Connect(c.fd, loopback(port)); !errors.Is(err, unix.EINPROGRESS) {
-		return err
-	}
-	if err := uthread.WaitWritableContext(c.ctx, c.fd); err != nil {
-		return err
-	}
-	errno, err := unix.GetsockoptInt(c.fd, unix.SOL_SOCKET, unix.SO_ERROR)
-	if err == nil && errno != 0 {
-		err = unix.Errno(errno)
-	}
 	return err
 }
 

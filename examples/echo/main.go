@@ -1,5 +1,5 @@
-// Echo is a TCP echo server on 127.0.0.1 with one thread for each connection. The threads wait in
-// uthread.WaitReadable, so however many there are, they need only a few OS threads.
+// Echo is a TCP echo server on 127.0.0.1 with one thread for each connection. The sockets are
+// package net2's, so however many there are, they need only a few OS threads.
 //
 //	go run ./examples/echo -port 7007       serve until interrupted
 //	go run ./examples/echo -clients 10000   hold that many connections at once, and check the echoes
