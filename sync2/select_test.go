@@ -347,3 +347,29 @@ func TestSelectSurvivesAMoveOfTheStack(t *testing.T) {
 		}
 	})
 }
+
+// A value goes into one Chan before one leaves the other, so there is no instant at which both are empty.
+func TestTrySelectSeesOneInstant(t *testing.T) {
+	eachCrew(t, func(t *testing.T, c crew) {
+		all, rounds := chans(2, 2, 0), c.rounds(20_000)
+		all[0].Send(0)
+		var over atomic.Bool
+		c.play(t, func() {
+			defer over.Store(true)
+			for round := range rounds {
+				all[1-round%2].Send(0)
+				all[round%2].Recv()
+			}
+		}, func() {
+			cases := slices.Repeat([]sync2.Case{all[2].RecvCase(nil, nil)}, 30) // these keep the two far apart
+			cases[0], cases[29] = all[0].RecvCase(nil, nil), all[1].RecvCase(nil, nil)
+			for round := 0; round < 10*rounds && !over.Load(); round++ {
+				i, ok := sync2.TrySelect(cases...)
+				if !assert.True(t, ok) {
+					return
+				}
+				all[i/29].Send(0)
+			}
+		})
+	})
+}
