@@ -25,6 +25,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/weft/weft/internal/rig"
+	"github.com/weft/weft/internal/tick"
+	"github.com/weft/weft/internal/wait"
 	"github.com/weft/weft/net2"
 	"github.com/weft/weft/sync2"
 	"github.com/weft/weft/timer"
@@ -376,4 +378,45 @@ func TestMisuseIsNamed(t *testing.T) {
 		_, err = l.Accept()
 	}))
 	assert.ErrorContains(t, err, "a schedule search cannot wait for the kernel")
+}
+
+// A new deadline wakes whoever waits for the socket.
+func TestSelectIsNotChosenForNothing(t *testing.T) {
+	c, _ := ours.pair(t, "tcp")
+	rig.Run(t, uthread.Config{CPUs: 1}, func() {
+		quit := sync2.NewChan[int](0)
+		waiter := uthread.Go(func() { assert.Equal(t, 1, sync2.Select(net2.ReadableCase(c), quit.RecvCase(nil, nil))) })
+		rig.Await(t, "it waits", func() bool { return waiter.State() == uthread.Blocked })
+		require.NoError(t, c.SetDeadline(time.Time{}))
+		quit.Close()
+		require.NoError(t, waiter.Join())
+	})
+}
+
+// A meanwhile is a case that is never ready, and calls a function after its select has looked and before the later cases wait.
+type meanwhile struct {
+	wait.Source
+	fn func()
+}
+
+func (*meanwhile) Look(*wait.Case) (*wait.Queue, bool)                { return nil, true }
+func (*meanwhile) Leave(*wait.Case, *wait.Waiter, bool) (bool, error) { return false, nil }
+
+func (m *meanwhile) Enter(tick.Section, *wait.Case, *wait.Waiter) wait.Kind {
+	m.fn()
+	return wait.Descriptor
+}
+
+func TestSelectMissesNoEdge(t *testing.T) {
+	c, peer := ours.pair(t, "tcp")
+	var reader sync.WaitGroup
+	_, ready := sync2.SelectTimeout(time.Millisecond, net2.ReadableCase(c)) // which registers it
+	require.False(t, ready)
+	reader.Go(func() { sync2.Select(net2.ReadableCase(c)) })
+	first := wait.NewCase[int, int](&meanwhile{fn: func() {
+		_, _ = peer.Write([]byte("x"))
+		reader.Wait()
+	}}, nil, nil)
+	_, ready = sync2.SelectTimeout(time.Millisecond, first, net2.ReadableCase(c))
+	assert.True(t, ready)
 }

@@ -373,3 +373,24 @@ func TestTrySelectSeesOneInstant(t *testing.T) {
 		})
 	})
 }
+
+// Whichever of its places is first in the queue, the other can be found.
+func TestSelectThatWaitsBothWaysServesEither(t *testing.T) {
+	rig.Run(t, oneCPU, func() {
+		c := sync2.NewChan[int](0)
+		both := []sync2.Case{c.SendCase(1), c.RecvCase(nil, nil)}
+		for i := range both {
+			waiter := uthread.Go(func() { assert.Equal(t, 1-i, sync2.Select(both...)) })
+			awaitQueued(t, c, 2)
+			chosen, _ := sync2.TrySelect(both[i], both[i])
+			require.NotEqual(t, -1, chosen)
+			require.NoError(t, waiter.Join())
+		}
+		for _, partner := range []func() bool{func() bool { return c.TrySend(1) }, func() bool { _, err := c.RecvTimeout(0); return err == nil }} {
+			waiter := uthread.Go(func() { sync2.Select(both...) })
+			awaitQueued(t, c, 2)
+			require.True(t, partner())
+			require.NoError(t, waiter.Join())
+		}
+	})
+}

@@ -16,6 +16,7 @@ import (
 	"github.com/weft/weft/sync2"
 	"github.com/weft/weft/timer"
 	"github.com/weft/weft/uthread"
+	"github.com/weft/weft/uthread/explore"
 	"github.com/weft/weft/uthread/policy"
 )
 
@@ -133,4 +134,13 @@ func TestDescriptorsInASelect(t *testing.T) {
 	var helper sync.WaitGroup
 	body(t, helper.Go)
 	helper.Wait()
+}
+
+// The case wins before its select has blocked.
+func TestSearchRefusesADescriptorInASelect(t *testing.T) {
+	a, b := pollPair(t)
+	defer pollClose(t, a, b)
+	var err error
+	assert.Nil(t, explore.Search(explore.Options{Runs: 1}, func() { sync2.Select(uthread.ReadableCase(a, &err)) }))
+	assert.ErrorContains(t, err, "a schedule search cannot wait for the kernel")
 }
