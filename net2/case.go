@@ -76,5 +76,6 @@ func (r *readable) Leave(c *wait.Case, place *wait.Waiter, won bool) (done bool,
 // Finish sees that Read does not wait for an edge which is still on its way.
 func (r *readable) Finish(*wait.Case, error) {
 	defer tick.Enter().Leave()
+	r.socket.interrupted.Acquire()
 	r.socket.sides[reading].drained.Store(0)
 }

@@ -10,7 +10,6 @@ import (
 	"unsafe"
 
 	"github.com/weft/weft/internal/race"
-	"github.com/weft/weft/sync2"
 )
 
 // An endpoint is what a conn and a listener have in common. The pollers know only its socket, so it can be collected, and that
@@ -30,13 +29,12 @@ func (e *endpoint) open(fd int, network string, local, remote net.Addr) {
 // result ends every method, so that e is not collected before. It wraps an error as package net does.
 func (e *endpoint) result(op string, err error) error {
 	defer runtime.KeepAlive(e)
-	if errno, ok := err.(syscall.Errno); ok { //nolint:errorlint // only a bare one needs a name
+	if err == nil {
+		return nil
+	} else if errno, ok := err.(syscall.Errno); ok { //nolint:errorlint // only a bare one needs a name
 		err = os.NewSyscallError(op, errno)
 	}
-	switch {
-	case err == nil:
-		return nil
-	case e.remote == nil || op == "set":
+	if e.socket.interrupted.Acquire(); e.remote == nil || op == "set" {
 		return &net.OpError{Op: op, Net: e.network, Addr: e.local, Err: err}
 	}
 	return &net.OpError{Op: op, Net: e.network, Source: e.local, Addr: e.remote, Err: err}
@@ -53,8 +51,7 @@ func (e *endpoint) SetDeadline(t time.Time) error {
 
 type conn struct {
 	endpoint
-	tcp    bool
-	writer sync2.Mutex // keeps each Write in one piece
+	tcp bool
 }
 
 func newConn(fd int, network string, local, remote net.Addr) *conn {
@@ -64,15 +61,16 @@ func newConn(fd int, network string, local, remote net.Addr) *conn {
 	return c
 }
 
-// transfer is read(2) or write(2). They never block, so Go is not told of them: it would take the P from a carrier that makes many,
-// and from then on look for more to take every 20 µs. Under -race they are package syscall's, which orders them with net's and os's.
+// transfer is recv(2) or send(2). They cannot block, whatever someone with a duplicate does to the socket's flags. So Go is not told of
+// them: it would take the P from a carrier that makes many, and from then on look for more to take every 20 µs. Under -race they are
+// package syscall's Read and Write, which it orders with net's and os's.
 func transfer(call uintptr, fd int, p []byte) (int, error) {
-	if race.Enabled && call == syscall.SYS_READ {
+	if race.Enabled && call == syscall.SYS_RECVFROM {
 		return syscall.Read(fd, p)
 	} else if race.Enabled {
 		return syscall.Write(fd, p)
 	}
-	n, _, errno := syscall.RawSyscall(call, uintptr(fd), uintptr(unsafe.Pointer(unsafe.SliceData(p))), uintptr(len(p))) // valid for the call
+	n, _, errno := syscall.RawSyscall6(call, uintptr(fd), uintptr(unsafe.Pointer(unsafe.SliceData(p))), uintptr(len(p)), syscall.MSG_DONTWAIT, 0, 0)
 	if errno != 0 {
 		return 0, errno
 	}
@@ -84,7 +82,7 @@ func (c *conn) Read(p []byte) (n int, err error) {
 		return 0, c.result("read", c.socket.control(func(int) error { return nil }))
 	}
 	err = c.socket.do(reading, func(fd int) (drained bool, err error) {
-		n, err = transfer(syscall.SYS_READ, fd, p)
+		n, err = transfer(syscall.SYS_RECVFROM, fd, p)
 		return c.tcp && 0 < n && n < len(p), err // a Unix socket also stops short between messages
 	})
 	if err = c.result("read", err); err != nil {
@@ -96,14 +94,19 @@ func (c *conn) Read(p []byte) (n int, err error) {
 }
 
 func (c *conn) Write(p []byte) (written int, err error) {
-	c.writer.Lock()
-	defer c.writer.Unlock()
+	turn, mine := (*turn)(c.socket), false
 	for first := true; first || err == nil && written < len(p); first = false {
 		err = c.socket.do(writing, func(fd int) (bool, error) {
-			n, err := transfer(syscall.SYS_WRITE, fd, p[written:])
+			if mine = mine || turn.take(); !mine {
+				return false, syscall.EAGAIN
+			}
+			n, err := transfer(syscall.SYS_SENDTO, fd, p[written:])
 			written += max(n, 0)
 			return false, err
 		})
+	}
+	if mine {
+		turn.end()
 	}
 	return written, c.result("write", err)
 }

@@ -61,8 +61,8 @@ func aside[T any](fn func() (T, error)) (value T, err error) {
 	return value, err
 }
 
-// Wrap takes over a *net.TCPConn or a *net.UnixConn that is not for datagrams, with whatever options it has been given. It closes c,
-// unless that is of another type, and returns a connection of this package in its place.
+// Wrap takes over a *net.TCPConn or a *net.UnixConn that is not for datagrams, with its socket options but not its deadlines. It closes
+// c, unless that is of another type, and returns a connection of this package in its place.
 func Wrap(c net.Conn) (net.Conn, error) {
 	switch c.(type) {
 	case *net.TCPConn, *net.UnixConn:
@@ -82,7 +82,8 @@ func wrap(c net.Conn, network string) (net.Conn, error) {
 	return newConn(fd, network, c.LocalAddr(), c.RemoteAddr()), nil
 }
 
-// WrapListener is Wrap for a *net.TCPListener or a *net.UnixListener. Its connections get net's default options.
+// WrapListener is Wrap for a *net.TCPListener or a *net.UnixListener. Its connections get net's default options. A Unix
+// listener is closed only when the new one is, and then removes its file or not, as it would have.
 func WrapListener(l net.Listener) (net.Listener, error) {
 	switch l.(type) {
 	case *net.TCPListener, *net.UnixListener:
@@ -92,18 +93,21 @@ func WrapListener(l net.Listener) (net.Listener, error) {
 }
 
 func wrapListener(l net.Listener, network string) (net.Listener, error) {
-	defer l.Close()
+	wrapped := new(listener)
 	fd, err := duplicate(l.(syscall.Conn))
+	if owner, ok := l.(*net.UnixListener); ok && err == nil {
+		wrapped.owner = owner
+	} else {
+		defer l.Close()
+	}
 	if err != nil {
 		return nil, &net.OpError{Op: "listen", Net: network, Addr: l.Addr(), Err: err}
 	}
-	if local, ok := l.(*net.UnixListener); ok {
-		local.SetUnlinkOnClose(false)
-	}
-	return newListener(fd, network, l.Addr()), nil
+	wrapped.open(fd, network, l.Addr(), nil)
+	return wrapped, nil
 }
 
-// duplicate returns another descriptor for a socket, which is non-blocking as net's is. When net's is closed, Go's poller hears no more of it.
+// duplicate returns another descriptor for a socket. When net's is closed, Go's poller hears no more of it.
 func duplicate(c syscall.Conn) (fd int, err error) {
 	raw, err := c.SyscallConn()
 	if err != nil {
@@ -112,6 +116,9 @@ func duplicate(c syscall.Conn) (fd int, err error) {
 	var failure error
 	if err := raw.Control(func(old uintptr) { fd, failure = unix.FcntlInt(old, unix.F_DUPFD_CLOEXEC, 0) }); err != nil {
 		return 0, err
+	}
+	if failure == nil {
+		_ = unix.SetNonblock(fd, true) // File and Fd undo that; it cannot fail on an open socket
 	}
 	return fd, os.NewSyscallError("fcntl", failure)
 }

@@ -5,20 +5,13 @@ import (
 	"net"
 	"os"
 	"strconv"
-	"sync/atomic"
 
 	"golang.org/x/sys/unix"
 )
 
 type listener struct {
 	endpoint
-	unlinked atomic.Bool
-}
-
-func newListener(fd int, network string, local net.Addr) *listener {
-	l := new(listener)
-	l.open(fd, network, local, nil)
-	return l
+	owner *net.UnixListener // of the file, if there is one; it knows whether to remove it
 }
 
 func (l *listener) Addr() net.Addr { return l.local }
@@ -76,10 +69,9 @@ func zoneName(index int) string {
 	return strconv.Itoa(index)
 }
 
-// Close first removes the file of a Unix socket, once: afterwards the name may be another's.
 func (l *listener) Close() error {
-	if a, ok := l.local.(*net.UnixAddr); ok && a.Name != "" && a.Name[0] != '@' && !l.unlinked.Swap(true) {
-		_ = unix.Unlink(a.Name) // someone may have removed it
+	if l.owner != nil {
+		_ = l.owner.Close() // the endpoint reports a second Close
 	}
 	return l.endpoint.Close()
 }

@@ -409,14 +409,54 @@ func (m *meanwhile) Enter(tick.Section, *wait.Case, *wait.Waiter) wait.Kind {
 
 func TestSelectMissesNoEdge(t *testing.T) {
 	c, peer := ours.pair(t, "tcp")
-	var reader sync.WaitGroup
 	_, ready := sync2.SelectTimeout(time.Millisecond, net2.ReadableCase(c)) // which registers it
 	require.False(t, ready)
-	reader.Go(func() { sync2.Select(net2.ReadableCase(c)) })
 	first := wait.NewCase[int, int](&meanwhile{fn: func() {
 		_, _ = peer.Write([]byte("x"))
-		reader.Wait()
+		time.Sleep(20 * time.Millisecond) // for the edge to come and go
 	}}, nil, nil)
 	_, ready = sync2.SelectTimeout(time.Millisecond, first, net2.ReadableCase(c))
 	assert.True(t, ready)
+}
+
+func TestWaitingForAnotherWriterIsLikeWaitingForRoom(t *testing.T) {
+	for _, cfg := range []uthread.Config{{CPUs: 1, Isolated: true}, {CPUs: 1, Virtual: true}} {
+		a, b := ours.pair(t, "unix")
+		var first sync.WaitGroup
+		first.Go(func() { _, _ = a.Write(make([]byte, 8<<20)) })
+		sync2.Select(net2.ReadableCase(b))
+		rig.Run(t, cfg, func() {
+			require.NoError(t, a.SetDeadline(time.Now().Add(30*time.Millisecond)))
+			_, err := a.Write([]byte("x"))
+			assert.ErrorIs(t, err, os.ErrDeadlineExceeded)
+		})
+		first.Wait()
+	}
+}
+
+func TestDroppedWriterGivesUpItsTurn(t *testing.T) {
+	a, b := ours.pair(t, "unix")
+	rig.Run(t, uthread.Config{CPUs: 1}, func() {
+		uthread.Go(func() { _, _ = a.Write(make([]byte, 8<<20)) }, uthread.Daemon())
+		sync2.Select(net2.ReadableCase(b))
+	})
+	var drain sync.WaitGroup
+	drain.Go(func() { _, _ = io.Copy(io.Discard, b) })
+	require.NoError(t, a.SetDeadline(time.Now().Add(10*time.Second)))
+	_, err := a.Write([]byte("x"))
+	assert.NoError(t, err)
+	require.NoError(t, a.Close())
+	drain.Wait()
+}
+
+// Under -race, the plain variable is what is tested.
+func TestWhatEndsACallComesBeforeItsError(t *testing.T) {
+	for _, end := range []func(net.Conn) error{net.Conn.Close, func(c net.Conn) error { return c.SetReadDeadline(time.Unix(1, 0)) }} {
+		c, _ := ours.pair(t, "tcp")
+		stopping, seen := false, make(chan bool)
+		go func() { _, err := c.Read(make([]byte, 1)); seen <- err != nil && stopping }()
+		stopping = true
+		require.NoError(t, end(c))
+		assert.True(t, <-seen)
+	}
 }

@@ -26,7 +26,12 @@ type socket struct {
 	fd    int
 	calls atomic.Int64 // system calls under way, plus closedBit
 	sides [2]side      // by direction
-	ended atomic.Bool  // there has been a hang-up, an error or urgent data, so a short read may leave more to be read
+
+	// ended says that there has been a hang-up, urgent data or an error, which may be that a poller has stopped. From then on a
+	// short read may leave more to be read, and the pollers must be checked.
+	ended       atomic.Bool
+	writers     atomic.Int64 // 1 for whoever has the turn, and 1 for each try to take it since
+	interrupted wait.Order   // Close or a new deadline comes before the error that it causes
 
 	lock    gort.Lock
 	pollers []edge.Poller // that it is registered with: one for each runtime that has waited for it
@@ -103,11 +108,11 @@ func simulated(s tick.Section) bool {
 // await returns once there have been more edges, or the deadline has passed.
 func (s *socket) await(side *side, edges uint64) (err error) {
 	section := tick.Enter()
-	deadline, virtual := side.deadline.Load(), simulated(section)
-	switch section.Leave(); {
-	case deadline == 0:
+	deadline, inRealTime := side.deadline.Load(), !simulated(section)
+	section.Leave()
+	if deadline == 0 {
 		return s.block(side, edges, nil)
-	case !virtual:
+	} else if inRealTime {
 		return s.block(side, edges, &wait.Limit{Deadline: deadline})
 	}
 	ctx, cancel := context.WithTimeout(context.Background(), time.Duration(deadline-gort.Nanotime())) // the thread's own clock is not real
@@ -201,6 +206,7 @@ func (s *socket) setDeadline(t time.Time, directions ...direction) error {
 	if s.closed() {
 		return net.ErrClosed
 	}
+	s.interrupted.Release()
 	for _, d := range directions {
 		s.sides[d].deadline.Store(deadline)
 		s.sides[d].stir(section)
@@ -221,7 +227,7 @@ func (s *socket) control(fn func(fd int) error) error {
 // close ends every call, and has closed the descriptor when it returns.
 func (s *socket) close() error {
 	section := tick.Enter()
-	if s.calls.Or(closedBit)&closedBit != 0 {
+	if s.interrupted.Release(); s.calls.Or(closedBit)&closedBit != 0 {
 		section.Leave()
 		return net.ErrClosed
 	}

@@ -137,4 +137,9 @@ func (r *receiving[T]) Leave(k *Case, place *wait.Waiter, won bool) (done bool, 
 	return true, err
 }
 
-func (*receiving[T]) Finish(k *Case, err error) { wait.Report(k, err == nil) }
+func (*receiving[T]) Finish(k *Case, err error) {
+	if to := wait.ValueOf[T](k); race.Enabled && to != nil {
+		race.Wrote(to)
+	}
+	wait.Report(k, err == nil)
+}

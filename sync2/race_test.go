@@ -102,6 +102,11 @@ func TestPrimitivesHideNoRace(t *testing.T) {
 			party := func() { b.Wait(); touch(); b.Wait() }
 			return party, party
 		},
+		"receiving into one variable": func(func()) (func(), func()) {
+			var v int
+			receiver := func() { c := sync2.NewChan[int](1); c.Send(1); sync2.Select(c.RecvCase(&v, nil)) }
+			return receiver, receiver
+		},
 		"different locks": func(touch func()) (func(), func()) {
 			holder := func() { l := new(sync2.QueueLock); l.Lock(); touch(); l.Unlock() }
 			return holder, holder

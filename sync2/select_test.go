@@ -173,6 +173,33 @@ func TestChoiceAmongReadyCasesIsFair(t *testing.T) {
 	}
 }
 
+func TestChoiceAmongCasesThatWaitOnOneChanIsFair(t *testing.T) {
+	rig.Run(t, oneCPU, func() {
+		c, counts := sync2.NewChan[int](0), make([]int, 3)
+		for range 3000 {
+			uthread.Go(func() { c.Recv() })
+			counts[sync2.Select(c.SendCase(0), c.SendCase(1), c.SendCase(2), c.RecvCase(nil, nil))]++
+		}
+		for _, n := range counts {
+			assert.InDelta(t, 1000, n, 210)
+		}
+	})
+}
+
+func TestHugeSelectKeepsNoMemory(t *testing.T) {
+	rig.Run(t, oneCPU, func() {
+		live := func() int {
+			var stats runtime.MemStats
+			uthread.Blocking(func() { runtime.GC(); runtime.ReadMemStats(&stats) })
+			return int(stats.HeapAlloc)
+		}
+		cases := slices.Repeat([]sync2.Case{sync2.NewChan[[1 << 16]byte](0).SendCase([1 << 16]byte{})}, 500)
+		before := live()
+		sync2.SelectTimeout(10*time.Millisecond, cases...)
+		assert.Less(t, live()-before, 8<<20)
+	})
+}
+
 func TestSimulatedChoiceIsTheSameInEveryRun(t *testing.T) {
 	choices := func() (all []int) {
 		rig.Run(t, simulated, func() {
@@ -256,6 +283,11 @@ func TestSelectOnThreadsAndFutures(t *testing.T) {
 
 		assert.Zero(t, sync2.Select(uthread.Self().JoinCase(&err), (*uthread.Thread)(nil).JoinCase(nil), (*uthread.Future[int])(nil).GetCase(nil, nil)))
 		assert.ErrorContains(t, err, "join itself")
+		assert.PanicsWithError(t, err.Error(), func() { sync2.Select(uthread.Self().JoinCase(nil)) })
+		own := sync2.NewChan[*uthread.Future[int]](1)
+		async = uthread.Async(func() (int, error) { f, _ := own.Recv(); return sync2.Select(f.GetCase(nil, nil)), nil })
+		own.Send(async)
+		assert.ErrorContains(t, rig.FutureError(async), "panicked")
 	})
 }
 
@@ -289,7 +321,7 @@ func TestSelectAllocatesNothing(t *testing.T) {
 	}
 	type message struct {
 		text string
-		more [9]int
+		_    [9]int
 	}
 	a, b, c, quit := sync2.NewChan[message](0), sync2.NewChan[int](0), sync2.NewChan[*int](0), sync2.NewChan[bool](1)
 	assertNoAllocation(t, func() {

@@ -2,6 +2,7 @@ package uthread
 
 import (
 	"github.com/weft/weft/internal/wait"
+	"github.com/weft/weft/uthread/internal/core"
 	"github.com/weft/weft/uthread/internal/poller"
 )
 
@@ -9,7 +10,7 @@ import (
 type Case = wait.Case
 
 // JoinCase returns a case that is ready when t has ended, and then sets *err to what Join returns. If err is nil t is not joined, so
-// a panic in it still comes back from Run. A nil t is never ready.
+// a panic in it still comes back from Run. If t cannot be joined the case is ready at once, and with a nil err that is a panic. A nil t is never ready.
 func (t *Thread) JoinCase(err *error) Case {
 	if t == nil {
 		return Case{}
@@ -31,9 +32,10 @@ func (t *threadEnd) Happened() bool { return t.core.Joinable() }
 func (t *threadEnd) Finish(c *Case) {
 	if wait.HasStatus(c) {
 		wait.Report(c, (*Thread)(t).Join())
-	} else {
-		t.core.AcquireEnd()
+	} else if t.core.State() != core.Dead {
+		panic((*Thread)(t).Join())
 	}
+	t.core.AcquireEnd()
 }
 
 // GetCase returns a case that is ready when f is done, and then sets *v and *err to what Get returns. Either may be nil. If err is, a panic
@@ -67,7 +69,10 @@ func (f *futureEnd[T]) Finish(c *Case) {
 		var err error
 		value, err = future.Get()
 		wait.Report(c, err)
-	} else if future.Done() && !f.cancelled() { // a function that has failed has left no value
+	} else if !future.Done() { // it is the caller's own
+		_, err := future.Get()
+		panic(err)
+	} else if !f.cancelled() { // a function that has failed has left no value
 		value = f.value
 	}
 	if v := wait.ValueOf[T](c); v != nil {

@@ -13,6 +13,7 @@ func Hide()                  {}
 func Show()                  {}
 func Release(unsafe.Pointer) {}
 func Acquire(unsafe.Pointer) {}
+func Wrote[T any](*T)        {}
 func Ordered(start func())   { start() }
 func Go(fn func())           { go fn() }
 

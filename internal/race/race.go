@@ -79,3 +79,6 @@ func Ordered(start func()) {
 
 // Go is the go statement for a caller that may be hidden. See Ordered.
 func Go(fn func()) { Ordered(func() { go fn() }) }
+
+// Wrote tells the detector of a write that was hidden from it.
+func Wrote[T any](p *T) { runtime.RaceWriteRange(unsafe.Pointer(p), int(unsafe.Sizeof(*p))) }

@@ -19,7 +19,7 @@ type Source interface {
 	// Look returns the queue whose lock guards the case, or nil if its state is the kernel's. It also reports, with no lock,
 	// whether the case cannot go ahead. It may say that it can when it is not sure.
 	Look(c *Case) (q *Queue, stuck bool)
-	// Ready reports whether it can. The case's queue is locked, here and in Do and Enter.
+	// Ready reports whether it can. The case's queue is locked, here and in Do and Enter, and other cases' may be.
 	Ready(c *Case) bool
 	// Do goes ahead, if it still can. The select wakes the partner, which may be nil, and gives err to Finish.
 	Do(c *Case) (done bool, partner *Waiter, err error)

@@ -56,7 +56,8 @@ func tryOne(s tick.Section, cases []Case, queues []*Queue) (chosen int, doubt bo
 			}
 		}
 	}
-	if t := ThreadOf(s.Control); candidates == 0 || len(cases) > 64 || t != nil && t.Simulated { // which chooses only among the ready
+	// Stage 2 also takes more cases than candidates has bits, and simulated threads, whose choice must be among the truly ready.
+	if t := ThreadOf(s.Control); candidates == 0 || len(cases) > 64 || t != nil && t.Simulated {
 		return -1, candidates != 0, nil
 	}
 	if n := bits.OnesCount64(candidates); n > 1 {

@@ -16,7 +16,7 @@ type selection struct {
 	used   int     // of those
 	winner int
 
-	gate          Queue // only its lock is used; it guards the rest, and is held until the owner counts as blocked
+	gate          Queue // only its lock is used; it guards the rest while a place can win, and is held until the owner counts as blocked
 	parked, woken bool
 }
 
@@ -26,6 +26,7 @@ type place struct {
 	index     int
 	home      *Queue // where it was pushed, or nil
 	twoWay    bool   // its select may have another place in that queue
+	drawn     bool   // see draw
 }
 
 // asPlace is valid for a Waiter whose role is inSelect.
@@ -38,17 +39,36 @@ func enter(s tick.Section, cases []Case, queues []*Queue, shared bool) *selectio
 	w := Self(s, Selecting)
 	sel := Cell[selection](w)
 	if sel.owner == nil || len(sel.places) < len(cases) {
-		sel.grow(w, len(cases))
+		sel.resize(w, max(len(cases), 2*len(sel.places)))
 	}
 	sel.used, sel.winner, sel.woken = len(cases), -1, false
 	w.outcome.Store(pending)
 	for i, q := range queues {
 		if c, p := &cases[i], &sel.places[i]; q != nil {
-			p.Kind, p.twoWay = c.source.Enter(s, c, &p.Waiter), shared
+			p.Kind, p.twoWay, p.drawn = c.source.Enter(s, c, &p.Waiter), shared, false
 			q.PushPlace(&p.Waiter)
 		}
 	}
+	for i := 0; shared && i < len(queues); i++ {
+		if p := &sel.places[i]; p.home != nil && !p.drawn {
+			p.draw(ThreadOf(s.Control))
+		}
+	}
 	return sel
+}
+
+// draw chooses which a partner will find first: p, or one of its kind behind it. Those are all its own select's, which has the lock.
+func (p *place) draw(t *Thread) {
+	q, twins := p.home, append(make([]*Waiter, 0, 8), &p.Waiter)
+	for w := p.next; w != q.front; w = w.next {
+		if w.Kind == p.Kind {
+			twins, w.asPlace().drawn = append(twins, w), true
+		}
+	}
+	for _, w := range twins[:max(choose(t, len(twins)), 0)] {
+		q.remove(w)
+		q.Push(w)
+	}
 }
 
 // await is the rest of it.
@@ -68,18 +88,24 @@ func (sel *selection) await(s tick.Section, cases []Case, queues []*Queue, limit
 			}
 		}
 	}
+	if len(sel.places) > mostPlacesKept {
+		sel.resize(sel.owner, 0)
+	}
 	sel.owner.Done()
 	return chosen, again, err
 }
 
-func (sel *selection) grow(owner *Waiter, n int) {
-	places := make([]place, max(n, 2*len(sel.places)))
+// mostPlacesKept bounds the memory that a thread keeps for its next select.
+const mostPlacesKept = 256
+
+func (sel *selection) resize(owner *Waiter, n int) {
+	places := make([]place, n)
 	for i := range places {
 		p := &places[i]
 		p.role, p.Bounded, p.selection, p.index = inSelect, true, sel, i
 	}
 	sel.gate.Lock()
-	sel.owner, sel.places = owner, places
+	sel.owner, sel.places, sel.used = owner, places, 0
 	sel.gate.Unlock()
 }
 
@@ -143,7 +169,8 @@ func (p *place) wake(s tick.Section) {
 }
 
 // FirstOf returns the first waiter of a kind that has not been settled, or nil, and takes out those before it that have. It is for a
-// queue of two kinds that serve each other. So one of the other kind has none behind it, unless they are places of one select.
+// queue of two kinds that serve each other. So a live waiter of the other kind proves that none of this kind is
+// behind it, unless both are places of one select.
 func (q *Queue) FirstOf(kind Kind) *Waiter {
 	for w, more := q.front, q.front != nil; more; {
 		next := w.next

@@ -128,3 +128,11 @@ func TestSearchTriesEachReadyCase(t *testing.T) {
 		return sync2.Select(full.RecvCase(nil, nil), empty.RecvCase(nil, nil), empty.SendCase(1), ended.JoinCase(nil), full.SendCase(1))
 	}))
 }
+
+func TestSearchTriesEachCaseThatWaitsOnOneChan(t *testing.T) {
+	assert.ElementsMatch(t, []int{0, 1}, outcomes(t, explore.ZeroPreemptions, func(testing.TB) int {
+		c := sync2.NewChan[int](0)
+		uthread.Go(func() { c.Recv() })
+		return sync2.Select(c.SendCase(0), c.SendCase(1))
+	}))
+}

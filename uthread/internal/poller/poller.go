@@ -16,7 +16,9 @@ import (
 
 // A poller is an epoll instance, whose events it turns into wake-ups. serve.go has who looks for those.
 //
-// A socket of package net2 is registered once; see sockets.go. Every other wait arms its descriptor afresh, level-triggered and for one shot. Arming makes the kernel look at the
+// A socket of package net2 is registered once; see sockets.go.
+//
+// Every other wait arms its descriptor afresh, level-triggered and for one shot. Arming makes the kernel look at the
 // file again, so nothing that happened earlier is missed. The kernel knows a registration by number and open
 // file together, so arming also shows that a number has been closed or reused. The old file may still report
 // under that number, if a duplicate keeps it open, so events carry the serial number of their watch.
@@ -24,7 +26,7 @@ type poller struct {
 	rt     *core.Runtime // nil for the one that goroutines share
 	epoll  int
 	server     // see serve.go
-	users  int // guarded by pollers.lock; counted only if rt is nil
+	users  int // guarded by pollers.lock; it matters only if rt is nil
 
 	lock    gort.Lock // taken before that of a queue
 	watches map[int]*watch
@@ -82,7 +84,14 @@ func acquire(r *core.Runtime) (*poller, error) {
 	return p, nil
 }
 
-// release follows acquire. The last goroutine to leave closes the poller that they share.
+// retain is acquire, for a caller that has acquired p already.
+func (p *poller) retain() {
+	pollers.lock.Lock()
+	p.users++
+	pollers.lock.Unlock()
+}
+
+// release follows either. The last goroutine to leave closes the poller that they share.
 func (p *poller) release() {
 	if p.rt != nil {
 		return

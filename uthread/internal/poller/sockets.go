@@ -1,6 +1,7 @@
 package poller
 
 import (
+	"errors"
 	"os"
 
 	"golang.org/x/sys/unix"
@@ -30,13 +31,18 @@ type socket struct {
 
 func (p *poller) Add(fd int, s edge.Socket) error {
 	const events = unix.EPOLLIN | unix.EPOLLOUT | unix.EPOLLRDHUP | unix.EPOLLPRI | unix.EPOLLET
-	if p.rt == nil { // the goroutines' poller lasts as long as it has a socket; the caller's wait keeps it until now
-		_, _ = acquire(nil)
-	}
+	p.retain() // the goroutines' poller lasts as long as it has a socket
 	p.lock.Lock()
+	if w := p.watches[fd]; w != nil { // its file has been closed, or the number would not have been free
+		p.retire(w, os.ErrClosed)
+	}
 	err := p.err
 	if p.serial++; err == nil {
-		err = os.NewSyscallError("epoll_ctl", unix.EpollCtl(p.epoll, unix.EPOLL_CTL_ADD, fd, &unix.EpollEvent{Events: events, Fd: int32(fd), Pad: p.serial}))
+		event := unix.EpollEvent{Events: events, Fd: int32(fd), Pad: p.serial}
+		if err = unix.EpollCtl(p.epoll, unix.EPOLL_CTL_ADD, fd, &event); errors.Is(err, unix.EEXIST) { // a plain wait has left one
+			err = unix.EpollCtl(p.epoll, unix.EPOLL_CTL_MOD, fd, &event)
+		}
+		err = os.NewSyscallError("epoll_ctl", err)
 	}
 	if err == nil {
 		p.sockets[fd] = socket{s, p.serial}
