@@ -7,6 +7,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/weft/weft/internal/edge"
+	"github.com/weft/weft/internal/gort"
 	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"
 	"github.com/weft/weft/sync2"
@@ -44,7 +45,9 @@ func (r *readable) Ready(*wait.Case) (ready bool) {
 	return r.socket.control(func(fd int) (err error) { ready, err = edge.Look(fd, unix.POLLIN); return err }) != nil || ready
 }
 
-func (r *readable) Look(c *wait.Case) (*wait.Queue, bool)       { return nil, !r.Ready(c) }
+func (r *readable) Look(c *wait.Case) (*wait.Queue, gort.Stamp, bool) {
+	return nil, gort.Unsure, !r.Ready(c)
+}
 func (r *readable) Do(c *wait.Case) (bool, *wait.Waiter, error) { return r.Ready(c), nil, nil }
 
 func (r *readable) Enter(s tick.Section, c *wait.Case, place *wait.Waiter) wait.Kind {

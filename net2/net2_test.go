@@ -24,6 +24,7 @@ import (
 	"golang.org/x/net/nettest"
 	"golang.org/x/sys/unix"
 
+	"github.com/weft/weft/internal/gort"
 	"github.com/weft/weft/internal/rig"
 	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"
@@ -399,7 +400,7 @@ type meanwhile struct {
 	fn func()
 }
 
-func (*meanwhile) Look(*wait.Case) (*wait.Queue, bool)                { return nil, true }
+func (*meanwhile) Look(*wait.Case) (*wait.Queue, gort.Stamp, bool)    { return nil, gort.Unsure, true }
 func (*meanwhile) Leave(*wait.Case, *wait.Waiter, bool) (bool, error) { return false, nil }
 
 func (m *meanwhile) Enter(tick.Section, *wait.Case, *wait.Waiter) wait.Kind {

@@ -1,6 +1,7 @@
 package sync2
 
 import (
+	"github.com/weft/weft/internal/gort"
 	"github.com/weft/weft/internal/race"
 	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"
@@ -32,8 +33,9 @@ type (
 	receiving[T any] Chan[T]
 )
 
-func (s *sending[T]) Look(*Case) (*wait.Queue, bool) {
-	return &s.queue, !s.closed && s.size == len(s.buffer) && !s.mayHave(wait.Receive)
+func (s *sending[T]) Look(*Case) (*wait.Queue, gort.Stamp, bool) {
+	before := s.queue.Stamp()
+	return &s.queue, before, !s.closed && s.size == len(s.buffer) && !s.mayHave(wait.Receive)
 }
 
 func (s *sending[T]) Ready(*Case) bool {
@@ -83,8 +85,9 @@ func (*sending[T]) Finish(_ *Case, err error) {
 	}
 }
 
-func (r *receiving[T]) Look(*Case) (*wait.Queue, bool) {
-	return &r.queue, !r.closed && r.size == 0 && !r.mayHave(wait.Send)
+func (r *receiving[T]) Look(*Case) (*wait.Queue, gort.Stamp, bool) {
+	before := r.queue.Stamp()
+	return &r.queue, before, !r.closed && r.size == 0 && !r.mayHave(wait.Send)
 }
 
 func (r *receiving[T]) Ready(*Case) bool {

@@ -27,6 +27,29 @@ func (l *Lock) Lock() {
 // TryLock acquires l if it is free, and reports whether it did.
 func (l *Lock) TryLock() bool { return atomic.CompareAndSwapUint32(&l.held, 0, 1) }
 
+// A Stamp lets what a Lock guards be read without it. Take one with Before, read, and take one with After: if that Confirms the first, the
+// lock was free throughout. That also holds of sums of Stamps, for up to 64 locks.
+type Stamp uint64
+
+// Unsure is a Stamp that nothing confirms.
+const Unsure Stamp = 1 << 48
+
+// Before reads turns first, since a holder's change to that may show before its other writes do.
+func (l *Lock) Before() Stamp {
+	turns := atomic.LoadUint32(&l.turns)
+	return Stamp(turns) + Unsure*Stamp(atomic.LoadUint32(&l.held))
+}
+
+// After reads turns last, so that it sees the turn of whoever has just left.
+func (l *Lock) After() Stamp {
+	fence.Load()
+	held := atomic.LoadUint32(&l.held)
+	return Stamp(atomic.LoadUint32(&l.turns)) + Unsure*Stamp(held)
+}
+
+// Confirms is for a Stamp from After.
+func (s Stamp) Confirms(before Stamp) bool { return s == before && s < Unsure }
+
 // Two cores that do little but take one lock get less done by turns than either would alone, since all that it guards has to
 // move with it each time. So a waiter stands back for as long as the lock is being taken more often than every hotTurn, up to
 // maxDeference. The times are in nanoseconds.

@@ -3,6 +3,7 @@ package wait
 import (
 	"unsafe"
 
+	"github.com/weft/weft/internal/gort"
 	"github.com/weft/weft/internal/tick"
 )
 
@@ -17,8 +18,9 @@ type Case struct {
 // called in a Section.
 type Source interface {
 	// Look returns the queue whose lock guards the case, or nil if its state is the kernel's. It also reports, with no lock,
-	// whether the case cannot go ahead. It may say that it can when it is not sure.
-	Look(c *Case) (q *Queue, stuck bool)
+	// whether the case cannot go ahead. It may say that it can when it is not sure. If only a holder of that lock can
+	// change the answer it returns the queue's Stamp from before it looked, and otherwise gort.Unsure.
+	Look(c *Case) (q *Queue, before gort.Stamp, stuck bool)
 	// Ready reports whether it can. The case's queue is locked, here and in Do and Enter, and other cases' may be.
 	Ready(c *Case) bool
 	// Do goes ahead, if it still can. The select wakes the partner, which may be nil, and gives err to Finish.
@@ -45,9 +47,9 @@ type Event interface {
 type EventSource[E Event] struct{ Event E }
 
 // Look is for Source, as are the five that follow.
-func (e EventSource[E]) Look(*Case) (q *Queue, stuck bool) {
+func (e EventSource[E]) Look(*Case) (q *Queue, _ gort.Stamp, stuck bool) {
 	q, _ = e.Event.Waiters()
-	return q, !e.Event.Happened()
+	return q, gort.Unsure, !e.Event.Happened()
 }
 
 func (e EventSource[E]) Enter(tick.Section, *Case, *Waiter) Kind {

@@ -40,6 +40,9 @@ func (q *Queue) Push(w *Waiter) {
 	}
 }
 
+// Stamp is gort.Lock.Before.
+func (q *Queue) Stamp() gort.Stamp { return q.lock.Before() }
+
 // PushFront adds w at the front.
 func (q *Queue) PushFront(w *Waiter) {
 	q.Push(w)

@@ -13,7 +13,8 @@ import (
 
 // A select goes through up to three stages.
 //
-//  1. It picks one of the cases that may be ready, and tries that under its own lock.
+//  1. It picks one of the cases that may be ready, and tries that under its own lock. If there is none, and nobody has had
+//     any of the locks meanwhile, a select that is not to wait is over.
 //  2. It locks every case's queue, and tries again. So "none is ready" is true of one instant.
 //  3. With those still locked it puts a place in each, and then waits; see selection.go.
 
@@ -33,11 +34,24 @@ func Select(given []Case, limit *Limit) int {
 
 	chosen, err := -1, error(nil)
 	for again := true; again; {
-		var doubt bool
-		if chosen, doubt, err = tryOne(s, cases, queues); chosen >= 0 {
+		var candidates uint64 // a bit for each case that may be ready, modulo 64
+		var before gort.Stamp
+		for i := range cases {
+			if c := &cases[i]; c.source != nil {
+				q, stamp, stuck := c.source.Look(c)
+				if queues[i], before = q, before+stamp; !stuck {
+					candidates |= 1 << (i & 63)
+				}
+			}
+		}
+		if chosen = -1; candidates == 0 {
+			if limit != nil && limit.Deadline == 0 && untouched(queues, before) {
+				break
+			}
+		} else if chosen, err = tryOne(s, cases, queues, candidates); chosen >= 0 {
 			break
 		}
-		chosen, again, err = tryAll(s, cases, queues, doubt, limit)
+		chosen, again, err = tryAll(s, cases, queues, candidates != 0, limit)
 	}
 	if s.Leave(); chosen >= 0 {
 		cases[chosen].source.Finish(&cases[chosen], err)
@@ -45,20 +59,21 @@ func Select(given []Case, limit *Limit) int {
 	return chosen
 }
 
-// tryOne is stage 1, and fills in queues. If it returns -1, doubt says that some case may be ready after all.
-func tryOne(s tick.Section, cases []Case, queues []*Queue) (chosen int, doubt bool, err error) {
-	var candidates uint64
-	for i := range cases {
-		if c := &cases[i]; c.source != nil {
-			q, stuck := c.source.Look(c)
-			if queues[i] = q; !stuck {
-				candidates |= 1 << (i & 63)
-			}
+// untouched reports whether nobody has had any of the locks since their Stamps were taken.
+func untouched(queues []*Queue, before gort.Stamp) bool {
+	var after gort.Stamp
+	for _, q := range queues {
+		if q != nil {
+			after += q.lock.After()
 		}
 	}
-	// Stage 2 also takes more cases than candidates has bits, and simulated threads, whose choice must be among the truly ready.
-	if t := ThreadOf(s.Control); candidates == 0 || len(cases) > 64 || t != nil && t.Simulated {
-		return -1, candidates != 0, nil
+	return len(queues) <= 64 && after.Confirms(before)
+}
+
+// tryOne is stage 1. It leaves a simulated thread to stage 2, since its choice must be among those that are truly ready.
+func tryOne(s tick.Section, cases []Case, queues []*Queue, candidates uint64) (chosen int, err error) {
+	if t := ThreadOf(s.Control); len(cases) > 64 || t != nil && t.Simulated {
+		return -1, nil
 	}
 	if n := bits.OnesCount64(candidates); n > 1 {
 		for range gort.RandomBelow(uint32(n)) {
@@ -75,11 +90,11 @@ func tryOne(s tick.Section, cases []Case, queues []*Queue) (chosen int, doubt bo
 		q.Unlock()
 	}
 	if !done {
-		return -1, true, nil
+		return -1, nil
 	} else if partner != nil {
 		partner.Wake(s)
 	}
-	return chosen, false, err
+	return chosen, err
 }
 
 // tryAll is stages 2 and 3. A case with no queue takes a system call to look at, so that is done again only if there is doubt.

@@ -3,6 +3,7 @@ package poller
 import (
 	"golang.org/x/sys/unix"
 
+	"github.com/weft/weft/internal/gort"
 	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"
 )
@@ -19,7 +20,9 @@ type entry struct {
 	err    error
 }
 
-func (d Source) Look(c *wait.Case) (*wait.Queue, bool) { return nil, !d.Ready(c) }
+func (d Source) Look(c *wait.Case) (*wait.Queue, gort.Stamp, bool) {
+	return nil, gort.Unsure, !d.Ready(c)
+}
 
 func (d Source) Ready(c *wait.Case) bool {
 	done, _, _ := d.Do(c)
