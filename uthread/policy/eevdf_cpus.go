@@ -37,7 +37,7 @@ func (p *eevdf) mobility(n *node[eevdfState]) int {
 
 func (p *eevdf) Place(t *Task, by int, _ time.Duration) int {
 	// A thread that wakes another often blocks at once. If it does not, an idle CPU will come for the other.
-	if by == p.cpu && t.LastCPU == by && p.loads.Of(by).Tasks == 1 {
+	if by >= 0 && t.LastCPU >= 0 && t.Affinity.Allows(by) && p.loads.Of(by).Tasks == 1 {
 		return by
 	}
 	cpu := p.lightest(t.Affinity)

@@ -355,3 +355,20 @@ func TestAffinityIsASet(t *testing.T) {
 	assert.False(t, policy.OnCPUs(1).Allows(77))
 	assert.PanicsWithError(t, "policy: there is no CPU -1; they are numbered from 0 to 4095", func() { policy.OnCPUs(-1) })
 }
+
+type fixedLoads []policy.Load
+
+func (l fixedLoads) CPUs() int              { return len(l) }
+func (l fixedLoads) Of(cpu int) policy.Load { return l[cpu] }
+
+// Two threads that take turns must come together again, or each turn would wake a core.
+func TestEEVDFBringsAWokenTaskToALoneWaker(t *testing.T) {
+	place := func(wakerHas int, task policy.Task) int {
+		queue := policy.EEVDF().(policy.Partitioner).Queue(1, fixedLoads{{Tasks: wakerHas, Weight: wakerHas}, {}})
+		return queue.(policy.Placer).Place(&task, 0, 0)
+	}
+	assert.Equal(t, 0, place(1, policy.Task{LastCPU: 1}))
+	assert.Equal(t, 1, place(2, policy.Task{LastCPU: 1}))
+	assert.Equal(t, 1, place(1, policy.Task{LastCPU: 1, Affinity: policy.OnCPUs(1)}))
+	assert.Equal(t, 1, place(1, policy.Task{LastCPU: -1}), "a new one")
+}
