@@ -74,7 +74,9 @@ type inThreads struct {
 }
 
 func (c inThreads) call(fn func()) {
-	if err := c.r.Go(fn).Join(); err != nil {
+	if err := c.r.Go(fn).Join(); errors.Is(err, uthread.ErrStopped) { // some of those outlive their test
+		fn()
+	} else if err != nil {
 		panic(err)
 	}
 }
