@@ -83,6 +83,7 @@ func (q *queue) stealFrom(k *core.Carrier, victim *queue) bool {
 	refused := n == 0 && !victim.empty()
 	if owner.Unclaim(); refused {
 		q.refusedAt[victim.cpu.Index] = gort.Nanotime()
+		q.engine.rt.ShareWorkWithAll() // now, since on a busy machine its next look may come after the delay
 	}
 	c.Steals += uint64(n)
 	return n > 0
