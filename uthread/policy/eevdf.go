@@ -16,8 +16,9 @@ import (
 // A thread that blocks or moves keeps its lag: the CPU time that it is owed or owes, up to two quanta. Virtual time never goes back
 // for that, as an average of the queue would, so threads that come and go cannot starve one that stays.
 //
-// A woken thread goes back to its last CPU, unless that is busy with more than its waker and another is idle. A new one goes to the
-// CPU with the least weight. An idle CPU takes a waiting thread from another, and a busy one does if that evens out their weights. A
+// A woken thread joins its waker, if that has a CPU to itself. Otherwise it goes back to its last CPU, or to an idle one if that is busy.
+// A new one goes to the CPU with the least weight.
+// An idle CPU takes a waiting thread from another, and a busy one does if that evens out their weights. A
 // difference that cannot be evened out, as with three threads on two CPUs, is passed round them every few quanta.
 //
 // It publishes each thread's vruntime, deadline and lag, and each queue's vruntime and load. Times are in milliseconds, virtual
