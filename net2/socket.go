@@ -142,7 +142,7 @@ func (s *socket) block(side *side, edges uint64, limit *wait.Limit) error {
 
 // watch makes sure that the caller's poller reports s's edges, and begins a wait in it.
 func (s *socket) watch(section tick.Section) (edge.Poller, error) {
-	p, err := edge.All.Begin(section)
+	p, err := edge.Begin(section)
 	if err != nil {
 		return nil, err
 	}

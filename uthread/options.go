@@ -147,7 +147,8 @@ func (o *Option) set(t *core.Thread) {
 	case optionWeight:
 		x.Weight = int32(o.number)
 	case optionAffinity:
-		if x.Affinity = (policy.Affinity{}); len(o.affinity.CPUs())%t.Runtime.Config.CPUs != 0 { // neither none of them nor all
+		x.Affinity = policy.Affinity{}
+		if n := len(o.affinity.CPUs()); 0 < n && n < t.Runtime.Config.CPUs {
 			x.Affinity, t.ViaHome = *o.affinity, true
 		}
 	case optionEstimate:

@@ -25,18 +25,12 @@ type Poller interface {
 	Remove(fd int)
 	// Stopped reports whether it has forgotten its sockets.
 	Stopped() bool
-	// End follows Pollers.Begin.
+	// End follows Begin.
 	End()
 }
 
-// Pollers finds the caller's.
-type Pollers interface {
-	// Begin returns it, and counts a wait in it until End.
-	Begin(s tick.Section) (Poller, error)
-}
-
-// All is set as package uthread is initialised.
-var All Pollers
+// Begin returns the caller's Poller, and counts a wait in it until End. It is set as package uthread is initialised.
+var Begin func(s tick.Section) (Poller, error)
 
 // Look asks the kernel whether a descriptor has any of some events now, or a hang-up or an error.
 func Look(fd int, events uint32) (ready bool, err error) {

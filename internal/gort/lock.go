@@ -47,6 +47,9 @@ func (l *Lock) After() Stamp {
 	return Stamp(atomic.LoadUint32(&l.turns)) + Unsure*Stamp(held)
 }
 
+// Held is After for the holder, who has changed nothing yet.
+func (l *Lock) Held() Stamp { return Stamp(l.turns) }
+
 // Confirms is for a Stamp from After.
 func (s Stamp) Confirms(before Stamp) bool { return s == before && s < Unsure }
 

@@ -21,6 +21,7 @@ type Line struct {
 	gort.Goroutine
 	Server   Server
 	GuardKey unsafe.Pointer // the race detector's key for the program's masked sections, if they exclude one another
+	Random   uint64         // the state of a generator, for the running thread to use in a Section
 
 	// Spare receives the registers of the next interrupt. The handler clears loaded when it uses them,
 	// and interrupts nothing more until Reload.

@@ -15,7 +15,8 @@ import (
 //
 //  1. It picks one of the cases that may be ready, and tries that under its own lock. If there is none, and nobody has had
 //     any of the locks meanwhile, a select that is not to wait is over.
-//  2. It locks every case's queue, and tries again. So "none is ready" is true of one instant.
+//  2. It locks every case's queue and, unless nobody has had any of the locks since stage 1, tries again. So "none is ready" is
+//     true of one instant.
 //  3. With those still locked it puts a place in each, and then waits; see selection.go.
 
 // Select does one of the cases and returns its index, or returns -1 when limit passes. Call it outside any Section.
@@ -51,7 +52,7 @@ func Select(given []Case, limit *Limit) int {
 		} else if chosen, err = tryOne(s, cases, queues, candidates); chosen >= 0 {
 			break
 		}
-		chosen, again, err = tryAll(s, cases, queues, candidates != 0, limit)
+		chosen, again, err = tryAll(s, cases, queues, candidates != 0, before, limit)
 	}
 	if s.Leave(); chosen >= 0 {
 		cases[chosen].source.Finish(&cases[chosen], err)
@@ -72,11 +73,12 @@ func untouched(queues []*Queue, before gort.Stamp) bool {
 
 // tryOne is stage 1. It leaves a simulated thread to stage 2, since its choice must be among those that are truly ready.
 func tryOne(s tick.Section, cases []Case, queues []*Queue, candidates uint64) (chosen int, err error) {
-	if t := ThreadOf(s.Control); len(cases) > 64 || t != nil && t.Simulated {
+	t := ThreadOf(s.Control)
+	if len(cases) > 64 || t != nil && t.Simulated {
 		return -1, nil
 	}
 	if n := bits.OnesCount64(candidates); n > 1 {
-		for range gort.RandomBelow(uint32(n)) {
+		for range t.randomBelow(n) {
 			candidates &= candidates - 1
 		}
 	}
@@ -97,13 +99,15 @@ func tryOne(s tick.Section, cases []Case, queues []*Queue, candidates uint64) (c
 	return chosen, err
 }
 
-// tryAll is stages 2 and 3. A case with no queue takes a system call to look at, so that is done again only if there is doubt.
-func tryAll(s tick.Section, cases []Case, queues []*Queue, doubt bool, limit *Limit) (chosen int, again bool, err error) {
-	locked, shared := queues, !tryLockAll(queues)
+// tryAll is stages 2 and 3. There is doubt if stage 1 had candidates. A case with no queue takes a system call to look at, so that is
+// done again only then.
+func tryAll(s tick.Section, cases []Case, queues []*Queue, doubt bool, before gort.Stamp, limit *Limit) (chosen int, again bool, err error) {
+	now, ok := tryLockAll(queues)
+	locked, shared := queues, !ok
 	if shared {
 		locked = lockInOrder(append(make([]*Queue, 0, 8), queues...))
 	}
-	for {
+	for doubt || len(queues) > 64 || !now.Confirms(before) {
 		ready := make([]int, 0, 8)
 		for i := range cases {
 			if c := &cases[i]; (queues[i] != nil || doubt && c.source != nil) && c.source.Ready(c) {
@@ -152,15 +156,32 @@ func choose(t *Thread, n int) int {
 	return rand.IntN(n)
 }
 
-// tryLockAll needs no order, since it never waits. It fails if any queue is in use, or is there twice.
-func tryLockAll(queues []*Queue) bool {
-	for i, q := range queues {
-		if q != nil && !q.lock.TryLock() {
-			unlockAll(queues[:i])
-			return false
-		}
+// randomBelow is rand.IntN, from a congruential generator in the carrier, which is quicker. The runtime's quick one would not do:
+// using it sends the next switch through home; see gort.Goroutine.Plain. t is nil on a goroutine.
+func (t *Thread) randomBelow(n int) int {
+	if t == nil {
+		return rand.IntN(n)
 	}
-	return true
+	state := &t.Line.Random
+	if *state == 0 {
+		*state = rand.Uint64()
+	}
+	*state = *state*6364136223846793005 + 1442695040888963407
+	return int(*state >> 32 * uint64(n) >> 32)
+}
+
+// tryLockAll needs no order, since it never waits. It fails if any queue is in use, or is there twice. now is the sum of their Stamps.
+func tryLockAll(queues []*Queue) (now gort.Stamp, ok bool) {
+	for i, q := range queues {
+		if q == nil {
+			continue
+		} else if !q.lock.TryLock() {
+			unlockAll(queues[:i])
+			return gort.Unsure, false
+		}
+		now += q.lock.Held()
+	}
+	return now, true
 }
 
 // lockInOrder sorts queues by address, as every other select does, and returns each once.

@@ -15,18 +15,10 @@ import (
 func (t *Thread) Join(limit *wait.Limit) (over bool, err error) {
 	wait.Step("Join", t)
 	s := tick.Enter()
-	self := TCBOf(s.Control)
 	t.waiters.Lock()
-	switch over = true; {
-	case t.Runtime == nil:
+	switch over, err = true, t.joinMisuse(TCBOf(s.Control)); {
+	case err != nil:
 		t.waiters.Unlock()
-		err = errors.New("uthread: Join of a Thread that was not made by Go")
-	case self != nil && self.Thread == t:
-		t.waiters.Unlock()
-		err = errors.New("uthread: " + t.Label() + " tried to join itself")
-	case t.flags&flagDetached != 0:
-		t.waiters.Unlock()
-		err = errors.New("uthread: Join of " + t.Label() + ", which is detached")
 	case t.State() == Dead:
 		t.waiters.Unlock()
 		err = t.result()
@@ -46,9 +38,19 @@ func (t *Thread) Join(limit *wait.Limit) (over bool, err error) {
 func (t *Thread) Joiners() *wait.Queue { return &t.waiters }
 
 // Joinable reports whether the caller's Join would return at once. It is scheduler code, and needs no lock.
-func (t *Thread) Joinable() bool {
-	self := Current()
-	return t.State() == Dead || t.Runtime == nil || t.flags&flagDetached != 0 || self != nil && self.Thread == t
+func (t *Thread) Joinable() bool { return t.State() == Dead || t.joinMisuse(Current()) != nil }
+
+// joinMisuse says why self, which is nil for a goroutine, may not join t.
+func (t *Thread) joinMisuse(self *TCB) error {
+	switch {
+	case t.Runtime == nil:
+		return errors.New("uthread: Join of a Thread that was not made by Go")
+	case self != nil && self.Thread == t:
+		return errors.New("uthread: " + t.Label() + " tried to join itself")
+	case t.flags&flagDetached != 0:
+		return errors.New("uthread: Join of " + t.Label() + ", which is detached")
+	}
+	return nil
 }
 
 // result collects the outcome of a thread that is Dead.

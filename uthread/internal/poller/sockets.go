@@ -12,11 +12,9 @@ import (
 
 // A poller as an edge.Poller. Package net2 owns its descriptors, so a registration can last until it closes one.
 
-func init() { edge.All = allPollers{} }
+func init() { edge.Begin = beginOnSocket }
 
-type allPollers struct{}
-
-func (allPollers) Begin(s tick.Section) (edge.Poller, error) {
+func beginOnSocket(s tick.Section) (edge.Poller, error) {
 	p, err := begin(s)
 	if err != nil {
 		return nil, err

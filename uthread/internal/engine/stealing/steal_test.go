@@ -1,6 +1,7 @@
 package stealing_test
 
 import (
+	"runtime"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -8,7 +9,6 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/weft/weft/internal/fence"
-	"github.com/weft/weft/internal/gort"
 	"github.com/weft/weft/internal/rig"
 	"github.com/weft/weft/timer"
 	"github.com/weft/weft/uthread"
@@ -21,7 +21,7 @@ func TestIdleCPUStealsFromOneThatNeverYields(t *testing.T) {
 			var ran atomic.Bool
 			uthread.Go(func() { ran.Store(true) })
 			for !ran.Load() {
-				gort.Pause(10)
+				runtime.Gosched() // which keeps the CPU, but lets the thief have Go's P if there is only one
 			}
 		}
 		require.GreaterOrEqual(t, rig.Stats().Steals, uint64(20))
