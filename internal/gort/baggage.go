@@ -45,7 +45,7 @@ func (gr *Goroutine) Carry() {
 	store32(gr.m+off.mLockedExt, baseLocks)
 	gr.plain.locks = (*uint64)(pointer(gr.m + off.mLockedExt))
 	gr.plain.events = (*[2][2]uintptr)(pointer(gr.m + off.mTraceBuffers))
-	if corostartPC != 0 {
+	if corostartPC != 0 && off.gTickMissed == 0 { // the overlay makes each iterator a thread
 		gr.plain.rand = (*uint32)(pointer(gr.m + off.mRand))
 	}
 }

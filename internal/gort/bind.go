@@ -22,7 +22,7 @@ func Bind() error {
 }
 
 var bindOnce = sync.OnceValue(func() error {
-	err := checkVersion(runtime.Version())
+	err := CheckVersion(runtime.Version())
 	for _, step := range []func() error{layoutOnce, bindFunctions, bindVariables, measurePreemptFrame, measureStack,
 		checkRaceDetector, startScanner, installHook} {
 		if err == nil {
@@ -38,7 +38,8 @@ var bindOnce = sync.OnceValue(func() error {
 	return nil
 })
 
-func checkVersion(version string) error {
+// CheckVersion refuses a release of Go that weft has not been checked against.
+func CheckVersion(version string) error {
 	for _, tested := range testedVersions {
 		if rest, ok := strings.CutPrefix(version, tested); ok && (rest == "" || rest[0] < '0' || rest[0] > '9') {
 			return nil

@@ -14,10 +14,10 @@ func TestThisRuntimeBinds(t *testing.T) {
 
 func TestUntestedVersionIsNamed(t *testing.T) {
 	for _, version := range []string{"go1.26", "go1.26.8", "go1.27rc1", "go1.27.3 X:simd"} {
-		require.NoError(t, checkVersion(version))
+		require.NoError(t, CheckVersion(version))
 	}
 	for _, version := range []string{"go1.25.4", "go1.28.0", "go1.260", "devel go1.28-abcdef"} {
-		require.ErrorContains(t, checkVersion(version), version+" is untested")
+		require.ErrorContains(t, CheckVersion(version), version+" is untested")
 	}
 }
 

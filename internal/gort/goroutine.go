@@ -120,6 +120,9 @@ func (gr *Goroutine) WaitReason() string {
 	return ""
 }
 
+// WaitReasonName returns a traceback's words for one of the runtime's reasons to wait.
+func WaitReasonName(reason uint8) string { return waitReasonString(reason) }
+
 // waitsIn reports whether one of the innermost frames of gr, which is Waiting, is in some code.
 // gr may wake meanwhile, which makes the answer worthless but does no harm.
 func (gr *Goroutine) waitsIn(code *Code) bool {

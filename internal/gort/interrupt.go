@@ -58,6 +58,16 @@ func (gr *Goroutine) SafePoint(at Frame) (safe bool, resumePC uintptr) {
 	return isAsyncSafePoint(gr.g, at.PC, at.SP, at.LR)
 }
 
+// NoteMissedTick asks the runtime to deliver the tick at its next chance, which it can only do with the overlay of cmd/weft.
+//
+//go:norace
+//go:nocheckptr
+func (gr *Goroutine) NoteMissedTick() {
+	if off.gTickMissed != 0 {
+		*(*bool)(pointer(gr.g + off.gTickMissed)) = true
+	}
+}
+
 // Graft makes the empty stack in c a part of the coroutine that controls gr's stack. Code on it will take that for the
 // current coroutine, obey its mask, and run under the same race context as the code that gr is running.
 //

@@ -38,6 +38,7 @@ var off struct {
 	pWork, pGoidCache, pSchedTick                                              uintptr
 	sudogElem, coroG, coroM, moduleBSS, moduleBSSEnd                           uintptr
 	moduleData, moduleDataEnd, modulePlainBSS, modulePlainBSSEnd, moduleNext   uintptr
+	gTickMissed                                                                uintptr // 0 without the overlay of cmd/weft
 	deferLink                                                                  uintptr
 }
 
@@ -142,6 +143,7 @@ func bindLayout() error {
 	off.gWaiting, off.gCoroArg = g.offset("waiting", 8), g.offset("coroarg", 8)
 	off.gScanDone, off.gNoCallback = g.offset("gcscandone", 1), g.offset("nocgocallback", 1)
 	off.gStops = g.offset("trackingSeq", 1)
+	off.gTickMissed, _ = structure{g.typ, new([]error)}.find("weftTickMissed")
 	if g.typ != nil && g.typ.Size() > mockGSize {
 		errs = append(errs, fmt.Errorf("type runtime.g has %d bytes, more than %d", g.typ.Size(), mockGSize))
 	}

@@ -15,7 +15,7 @@ func initRace() error {
 	if !race.Enabled {
 		return nil
 	}
-	if err := checkVersion(runtime.Version()); err != nil {
+	if err := CheckVersion(runtime.Version()); err != nil {
 		return err
 	}
 	if err := layoutOnce(); err != nil {

@@ -15,7 +15,9 @@ func Release(unsafe.Pointer) {}
 func Acquire(unsafe.Pointer) {}
 func Wrote[T any](*T)        {}
 func Ordered(start func())   { start() }
-func Go(fn func())           { go fn() }
+
+//go:noinline
+func Go(fn func()) { go fn() }
 
 func Start(func()) Context         { return Context{} }
 func Ignored() Context             { return Context{} }

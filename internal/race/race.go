@@ -77,7 +77,10 @@ func Ordered(start func()) {
 	s.ignoreSync = hidden
 }
 
-// Go is the go statement for a caller that may be hidden. See Ordered.
+// Go is the go statement for a caller that may be hidden. See Ordered. Under cmd/weft it still starts a goroutine, since the
+// runtime knows it by its address.
+//
+//go:noinline
 func Go(fn func()) { Ordered(func() { go fn() }) }
 
 // Wrote tells the detector of a write that was hidden from it.

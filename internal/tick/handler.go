@@ -113,6 +113,7 @@ func onTick(l *Line, uc *ucontext) {
 			a.dodges++
 		}
 	}
+	l.NoteMissedTick()
 	l.Arm(retry)
 }
 

@@ -1,5 +1,7 @@
 package wait
 
+import "github.com/weft/weft/internal/gort"
+
 // A Kind says what a waiter waits for, in reports and traces.
 type Kind uint8
 
@@ -48,4 +50,12 @@ var kindNames = [...]string{
 	Go:         "Go or the kernel",
 }
 
-func (k Kind) String() string { return kindNames[k] }
+// InGo returns the Kind of a wait in one of Go's own queues, given the runtime's reason for it. Only cmd/weft has those.
+func InGo(reason uint8) Kind { return Go + 1 + Kind(reason) }
+
+func (k Kind) String() string {
+	if k > Go {
+		return gort.WaitReasonName(uint8(k - InGo(0)))
+	}
+	return kindNames[k]
+}

@@ -20,7 +20,10 @@ func threadMain() (from, to *gort.Context) {
 	if x := t.Thread.extra; x != nil && x.heritage != (gort.Heritage{}) {
 		x.heritage.Inherit()
 	}
-	t.LeaveScheduler()
+	if t.LeaveScheduler(); t.Thread.isGuest() {
+		fn()
+		return t.exit(nil)
+	}
 
 	returned := false
 	var failure error
@@ -106,6 +109,8 @@ func (k *Carrier) bury(t *TCB) {
 	}
 	if !thread.Daemon {
 		r.Release(1)
+	} else if thread.isGuest() {
+		r.Release(lingerer)
 	}
 }
 

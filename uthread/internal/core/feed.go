@@ -13,10 +13,11 @@ import (
 // simulated time. So the scheduler does it, as one of its Duties. In real time CPU 0 keeps the time. A Virtual engine does that
 // itself, with FeedAt and CallFeed.
 type feed struct {
-	rt     *Runtime
-	source func(now time.Duration) (next time.Duration)
-	open   atomic.Bool
-	lead   atomic.Int64 // Never, less the time at which source is due; so 0 while it is not waiting
+	rt       *Runtime
+	source   func(now time.Duration) (next time.Duration)
+	open     atomic.Bool
+	standing bool         // see Alarm
+	lead     atomic.Int64 // Never, less the time at which source is due; so 0 while it is not waiting
 }
 
 // RuntimeOf returns the Runtime that a *uthread.Runtime is.
@@ -33,7 +34,28 @@ func (r *Runtime) Feed(source func(now time.Duration) (next time.Duration)) {
 	r.AddExternal(1) // or a simulation that looked just before this call, and again after Close, would see a deadlock
 	r.feed.source = source
 	r.feed.open.Store(true)
-	r.feed.await(r.Engine.Now())
+	r.FeedBy(r.Engine.Now())
+}
+
+// Alarm makes source a feed that never ends, and that is first called when FeedBy says. It may be called again before it has returned.
+// r is never closed.
+func (r *Runtime) Alarm(source func(now time.Duration) (next time.Duration)) {
+	r.feed.source, r.feed.standing = source, true
+}
+
+// FeedBy has the feed called no later than a time on the engine's clock.
+func (r *Runtime) FeedBy(due int64) {
+	for lead := &r.feed.lead; ; {
+		if old := lead.Load(); old >= wait.Never-due {
+			return
+		} else if lead.CompareAndSwap(old, wait.Never-due) {
+			break
+		}
+	}
+	first := r.CPUs[0]
+	if first.Ring(); r.Virtual == nil {
+		first.Interrupt()
+	}
 }
 
 // FeedAt returns when the feed is due, or wait.Never.
@@ -56,19 +78,11 @@ func (c *CPU) feedAt() int64 {
 
 func (f *feed) Discharge(tick.Section) {
 	r := f.rt
-	if due := wait.Later(r.Epoch, f.source(r.Since(r.Engine.Now()))); due != wait.Never {
-		f.await(due)
+	if due := wait.Later(r.Epoch, f.source(r.Since(r.Engine.Now()))); due != wait.Never || f.standing {
+		r.FeedBy(due)
 		return
 	}
 	f.open.Store(false)
 	r.AddExternal(-1)
 	r.Release(1)
-}
-
-func (f *feed) await(due int64) {
-	f.lead.Store(wait.Never - due)
-	first := f.rt.CPUs[0]
-	if first.Ring(); f.rt.Virtual == nil {
-		first.Interrupt()
-	}
 }

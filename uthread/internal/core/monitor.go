@@ -103,6 +103,7 @@ func (m *monitor) run() {
 		gort.ForgetContention()
 	}
 	r.shutDown()
+	r.gone.Store(true)
 }
 
 // doze sleeps while every CPU does, and reports whether one woke it.

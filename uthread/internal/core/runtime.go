@@ -59,7 +59,7 @@ type Runtime struct {
 	lookouts atomic.Int32
 	_        [64]byte
 
-	live     atomic.Int64 // threads that are not daemons, the CPUs' credit, what Retain adds, and 1 until Close
+	live     atomic.Int64 // threads that are not daemons, the CPUs' credit, what Retain adds, and 1 until Close; see also lingerer
 	ids      atomic.Uint64
 	external atomic.Int64 // see AddExternal
 	strays   atomic.Int64
@@ -74,6 +74,8 @@ type Runtime struct {
 	closed   atomic.Bool
 	stopping atomic.Bool
 	down     atomic.Bool
+	isDone   atomic.Bool
+	gone     atomic.Bool
 
 	warnedOfTimer  atomic.Bool
 	warnedOfBubble atomic.Bool
@@ -136,6 +138,9 @@ func New(cfg Config, engine Engine, observer Observer) (*Runtime, error) {
 func (r *Runtime) Launch() (err error) {
 	r.releaseLaunch()
 	Hidden(func() {
+		if OnLaunch != nil {
+			OnLaunch(r)
+		}
 		r.fenced.Store(!fence.LightSuffices())
 		started := make(chan error, len(r.CPUs))
 		s := tick.Enter()
@@ -166,7 +171,7 @@ func (r *Runtime) Since(now int64) time.Duration { return time.Duration(now - r.
 // Retain makes r wait for something that is not a thread, until Release. It reports false if r has already run out of
 // things to wait for.
 func (r *Runtime) Retain() bool {
-	for n := r.live.Load(); n > 0; n = r.live.Load() {
+	for n := r.live.Load(); n%lingerer > 0; n = r.live.Load() {
 		if r.live.CompareAndSwap(n, n+1) {
 			return true
 		}
@@ -176,8 +181,10 @@ func (r *Runtime) Retain() bool {
 
 // Release takes n off the count of things that r waits for, and stops r if they were the last.
 func (r *Runtime) Release(n int64) {
-	if r.live.Add(-n) == 0 {
+	if left := r.live.Add(-n); left == 0 {
 		r.Stop(nil)
+	} else if left%lingerer == 0 {
+		r.markDone()
 	}
 }
 
@@ -190,5 +197,7 @@ func (r *Runtime) AddExternal(n int64) { r.external.Add(n) }
 
 // CutOff reports whether nothing that r knows of will start or wake a thread from outside.
 func (r *Runtime) CutOff() bool {
-	return r.closed.Load() && r.external.Load() == 0 && r.polling.waits.Load() == 0
+	return r.closed.Load() && !r.awaitsOutside()
 }
+
+func (r *Runtime) awaitsOutside() bool { return r.external.Load() != 0 || r.polling.waits.Load() != 0 }

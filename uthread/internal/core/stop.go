@@ -17,6 +17,7 @@ import (
 //	stopping   no thread is given a CPU; an error can bring it here without its being closed
 //	down       no CPU has or will have a carrier
 //	done       the threads that were left have been dropped
+//	gone       its last carrier has ended, and so has the monitor
 
 // Close lets r stop when its last thread ends. It is for the program.
 func (r *Runtime) Close() {
@@ -72,7 +73,10 @@ func (r *Runtime) Stopping() bool { return r.stopping.Load() }
 // Down reports whether r's CPUs have stopped for good.
 func (r *Runtime) Down() bool { return r.down.Load() }
 
-// Done returns a channel that is closed at the last stage.
+// Gone reports whether r has reached its last stage.
+func (r *Runtime) Gone() bool { return r.gone.Load() }
+
+// Done returns a channel that is closed when r is done, or when only guests are left.
 func (r *Runtime) Done() <-chan struct{} { return r.done }
 
 // Result joins r's failures, and whatever stopped it early. It is for the program.
@@ -210,7 +214,7 @@ func (r *Runtime) sweep() {
 	}
 }
 
-// announce takes r to its last stage.
+// announce tells those who wait that r is done.
 func (r *Runtime) announce() {
 	r.mu.Lock()
 	dependents, cause := slices.Collect(maps.Keys(r.dependents)), r.cause
@@ -222,5 +226,11 @@ func (r *Runtime) announce() {
 	if r.monitor.unheard.Load() && !r.closed.Load() {
 		r.Warn(cause)
 	}
-	close(r.done)
+	r.markDone()
+}
+
+func (r *Runtime) markDone() {
+	if !r.isDone.Swap(true) {
+		close(r.done)
+	}
 }

@@ -66,6 +66,7 @@ const (
 	flagDetached = 1 << iota
 	flagDead
 	flagPermit // an Unpark that no Park has used
+	flagGuest  // fixed; see guest.go
 )
 
 // EngineData returns the place in t for a pointer of the engine's. It is valid as long as an engine always names the same T.

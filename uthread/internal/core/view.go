@@ -41,13 +41,13 @@ func (r *Runtime) switches() (total uint64) {
 	return total
 }
 
-// Quiet reports whether r is CutOff, with every CPU asleep and nothing due to wake one. It reads without locks. But
+// Quiet reports whether r waits for nothing outside, with every CPU asleep and no timer due to wake one. It reads without locks. But
 // whatever ends a wait makes a CPU busy before it stops being counted, and a busy CPU counts a switch. So if r is
 // quiet twice with the same number of switches, it was quiet all the time between.
 func (r *Runtime) Quiet() (switches uint64, quiet bool) {
-	quiet = r.CutOff()
+	quiet = !r.awaitsOutside() && !r.stopping.Load()
 	for _, c := range r.CPUs {
-		quiet = quiet && c.idleUntil() == wait.Never
+		quiet = quiet && r.Engine.IdleUntil(c) == wait.Never
 	}
 	quiet = quiet && r.allAsleep() && !r.queued()
 	for _, c := range r.CPUs {

@@ -103,16 +103,26 @@ func (Detector) CheckCycles(r *core.Runtime) {
 
 // CheckAllBlocked stops a runtime that has nothing left to wake it.
 func (Detector) CheckAllBlocked(r *core.Runtime) {
+	if !r.CutOff() {
+		return
+	}
+	if _, blocked := AllBlocked(r); blocked {
+		r.Stop(Deadlock(r, FindCycle(r)))
+	}
+}
+
+// AllBlocked reports whether r's threads were at one moment all blocked, and waiting for nothing outside. They stay so for as long
+// as the number of switches does.
+func AllBlocked(r *core.Runtime) (switches uint64, blocked bool) {
 	before, quiet := r.Quiet()
 	if !quiet {
-		return
+		return 0, false
 	}
 	for _, t := range r.TCBs() {
 		if thread := t.Thread; thread != nil && thread.State() != core.Blocked {
-			return
+			return 0, false
 		}
 	}
-	if after, quiet := r.Quiet(); quiet && after == before {
-		r.Stop(Deadlock(r, FindCycle(r)))
-	}
+	after, quiet := r.Quiet()
+	return after, quiet && after == before
 }

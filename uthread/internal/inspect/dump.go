@@ -50,27 +50,50 @@ func Threads(r *core.Runtime) (threads []*core.Thread) {
 	return threads
 }
 
-// Dump describes each live thread of r: its state, what it waits for, and its stack. It is for the program.
-func Dump(r *core.Runtime) string {
-	section := tick.Enter()
-	all := census(r, true)
-	headings := make([]string, len(all))
-	for i, s := range all {
-		headings[i] = s.thread.Label() + " [" + s.describe() + "]:\n"
-	}
-	stacks := core.GoroutineStacks()
-	section.Leave()
+// A Stack is where one thread is.
+type Stack struct {
+	Thread  *core.Thread
+	State   string    // with what it waits for
+	Wait    string    // what that is called, if it is blocked
+	PCs     []uintptr // if it is suspended
+	Running string    // Go's traceback, if it is on a carrier
+}
 
-	var text strings.Builder
+// Stacks returns those of r's live threads, in order of ID. It is for the program.
+func Stacks(r *core.Runtime) []Stack {
+	defer tick.Enter().Leave()
+	all := census(r, true)
+	stacks := make([]Stack, len(all))
 	for i, s := range all {
-		text.WriteString(headings[i])
-		text.WriteString(stacks[s.goroutine])
-		for frames, more := runtime.CallersFrames(s.pcs), len(s.pcs) > 0; more; {
-			var frame runtime.Frame
-			frame, more = frames.Next()
+		if stacks[i] = (Stack{Thread: s.thread, State: s.describe(), PCs: s.pcs}); s.state == core.Blocked {
+			stacks[i].Wait = s.tcb.Kind.String()
+		}
+	}
+	running := core.GoroutineStacks()
+	for i, s := range all {
+		stacks[i].Running = running[s.goroutine]
+	}
+	return stacks
+}
+
+// Frames returns the stack as a traceback has it, but for the frames that hide accepts.
+func (s Stack) Frames(hide func(function string) bool) string {
+	var text strings.Builder
+	for frames, more := runtime.CallersFrames(s.PCs), len(s.PCs) > 0; more; {
+		var frame runtime.Frame
+		if frame, more = frames.Next(); !hide(frame.Function) {
 			fmt.Fprintf(&text, "%s(...)\n\t%s:%d\n", frame.Function, frame.File, frame.Line)
 		}
-		text.WriteString("\n")
+	}
+	return s.Running + text.String()
+}
+
+// Dump describes each live thread of r: its state, what it waits for, and its stack. It is for the program.
+func Dump(r *core.Runtime) string {
+	var text strings.Builder
+	for _, s := range Stacks(r) {
+		core.Hidden(func() { text.WriteString(s.Thread.Label()) })
+		text.WriteString(" [" + s.State + "]:\n" + s.Frames(func(string) bool { return false }) + "\n")
 	}
 	return text.String()
 }

@@ -1,0 +1,132 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"io"
+	"strings"
+	"time"
+
+	"github.com/weft/weft/internal/overlay"
+	"github.com/weft/weft/internal/settings"
+	"github.com/weft/weft/uthread"
+)
+
+// A command is one run or build.
+type command struct {
+	overlay.Build
+	run       bool
+	directory string
+	arguments []string // the program's
+}
+
+// The flags of go build that are passed on: those that stand alone, and those that have a value.
+const (
+	goSwitches = "a asan buildvcs cover linkshared modcacherw msan race trimpath v work x"
+	goOptions  = "asmflags buildmode compiler covermode coverpkg gccgoflags gcflags installsuffix ldflags mod modfile p pgo pkgdir tags toolexec"
+)
+
+func usage(w io.Writer) {
+	fmt.Fprint(w, `weft runs any Go program, unmodified, with weft's threads in place of its goroutines.
+
+  weft run   [flags] [go build flags] package [arguments]
+  weft build [flags] [go build flags] -o FILE package
+
+The package is a path or a list of .go files. weft build fixes the flags in the program.
+
+`)
+	flags := new(command).ownFlags()
+	flags.SetOutput(w)
+	flags.PrintDefaults()
+}
+
+func (c *command) ownFlags() *flag.FlagSet {
+	s, flags := &c.Settings, flag.NewFlagSet("weft", flag.ContinueOnError)
+	flags.SetOutput(io.Discard)
+	flags.IntVar(&s.CPUs, "cpus", 0, "the `number` of threads that may run at once (default GOMAXPROCS)")
+	flags.StringVar(&s.Policy, "policy", "rr", "the `name` of the policy: "+settings.Policies())
+	flags.Func("quantum", "the `duration` of a time slice, or none (default 1ms)", func(text string) (err error) {
+		if s.Quantum = uthread.NoPreemption; text == "none" {
+			return nil
+		} else if s.Quantum, err = time.ParseDuration(text); err != nil || s.Quantum <= 0 {
+			return errors.New("it must be a time above 0, such as 500us, or none")
+		}
+		return nil
+	})
+	flags.BoolVar(&s.Virtual, "virtual", false, "put package time on a simulated clock, which moves when every thread is blocked")
+	flags.BoolVar(&s.Stats, "stats", false, "print the number of switches, and the latency of wake-ups, at the end")
+	flags.StringVar(&s.Trace, "trace", "", "write the timeline to this `file` at the end: a picture if it ends in .svg, or else JSON for Perfetto")
+	return flags
+}
+
+func (c *command) allFlags() *flag.FlagSet {
+	flags := c.ownFlags()
+	flags.StringVar(&c.directory, "C", "", "")
+	flags.StringVar(&c.Overlay, "overlay", "", "")
+	if !c.run {
+		flags.StringVar(&c.Output, "o", "", "")
+	}
+	passOn := func(name string) func(string) error {
+		return func(value string) error {
+			c.Flags = append(c.Flags, "-"+name+"="+value)
+			return nil
+		}
+	}
+	for name := range strings.FieldsSeq(goSwitches) {
+		flags.BoolFunc(name, "", passOn(name))
+	}
+	for name := range strings.FieldsSeq(goOptions) {
+		flags.Func(name, "", passOn(name))
+	}
+	return flags
+}
+
+func parse(args []string) (*command, error) {
+	if len(args) == 0 {
+		return nil, errors.New("say run or build")
+	}
+	c := &command{run: args[0] == "run"}
+	switch args[0] {
+	case "run", "build":
+	case "help", "-h", "-help", "--help":
+		return nil, flag.ErrHelp
+	default:
+		return nil, fmt.Errorf("there is no command %q; say run or build", args[0])
+	}
+	flags := c.allFlags()
+	if err := flags.Parse(args[1:]); err != nil {
+		return nil, err
+	}
+	rest, files := flags.Args(), 0
+	for files < len(rest) && strings.HasSuffix(rest[files], ".go") {
+		files++
+	}
+	if len(rest) == 0 {
+		return nil, errors.New("name a package, such as . for the one here")
+	}
+	c.Package, c.arguments = rest[:max(files, 1)], rest[max(files, 1):]
+	switch {
+	case !c.run && len(c.arguments) > 0:
+		return nil, fmt.Errorf("build takes one package, after the flags, but %s follows it", c.arguments[0])
+	case !c.run && c.Output == "":
+		return nil, errors.New("build needs -o, and the file to write")
+	case files == 0 && strings.Contains(rest[0], "@"):
+		return nil, fmt.Errorf("cannot add to %s, as it is in the module cache; clone its module, and run weft there", rest[0])
+	}
+	return c, c.tryConfig()
+}
+
+// tryConfig finds out now what the program would as it starts.
+func (c *command) tryConfig() error {
+	cfg, err := c.Settings.Config()
+	if err != nil {
+		return fmt.Errorf("-policy: %w", err)
+	}
+	r, err := uthread.Start(cfg)
+	if err != nil {
+		return errors.New(strings.NewReplacer("uthread: ", "", "Config.CPUs", "-cpus", "Config.Quantum", "-quantum").Replace(err.Error()))
+	}
+	return r.Stop(context.Background())
+}

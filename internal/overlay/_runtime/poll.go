@@ -1,0 +1,54 @@
+package runtime
+
+import (
+	"internal/runtime/atomic"
+	"unsafe"
+)
+
+// Descriptors stay in Go's own epoll instance. A runtime whose threads wait for any puts that instance in its own, and so its CPUs
+// learn of the events. Go does not count those waits, so it does not poll for their sake.
+
+// weftPollPark is gopark for a wait for a descriptor.
+func weftPollPark(commit func(*g, unsafe.Pointer) bool, arg unsafe.Pointer, reason waitReason, block traceBlockReason, skip int) {
+	gp := weftWaiter()
+	if s := weftShadowOf(gp); s != nil {
+		s.watched = weft.watch(s.thread)
+	}
+	weftPark(gp, commit, arg, reason, block, skip+1)
+}
+
+// weftGoPolls reports whether gp's wait counts in netpollWaiters.
+func weftGoPolls(gp *g) bool {
+	s := weftShadowOf(gp)
+	return s == nil || !s.watched
+}
+
+// weftPolled is gList.push for a g whose descriptor is ready.
+func weftPolled(toRun *gList, gp *g) {
+	if weftShadowOf(gp) == nil {
+		toRun.push(gp)
+	} else {
+		weftPostWake(gp)
+	}
+}
+
+func weftEpoll() int { return int(epfd) }
+
+// weftFullPolls counts the polls that may have left events behind.
+var weftFullPolls atomic.Uint32
+
+// weftPoll leaves no event behind, since it will only be called again for a new one.
+func weftPoll() {
+	if last := sched.lastpoll.Load(); last != 0 { // so that sysmon leaves the events to the carriers
+		sched.lastpoll.CompareAndSwap(last, nanotime())
+	}
+	weftCollecting(func() {
+		for more := true; more; {
+			before := weftFullPolls.Load()
+			goroutines, delta := netpoll(0)
+			injectglist(&goroutines)
+			netpollAdjustWaiters(delta)
+			more = weftFullPolls.Load() != before
+		}
+	})
+}

@@ -1,0 +1,75 @@
+package runtime
+
+import (
+	"unsafe"
+)
+
+// Starting, yielding and ending.
+
+// weftGo is newproc for a go statement at pc, and reports whether it has started a thread.
+func weftGo(fn *funcval, pc uintptr) bool {
+	if !weftStarted || getg().bubble != nil || weft.isOwn(pc) {
+		return false
+	} else if fn == nil {
+		fatal("go of nil func value")
+	}
+	weftSpawn(*(*func())(unsafe.Pointer(&fn))) // a func value is a pointer to a funcval
+	return true
+}
+
+func weftSpawn(fn func()) {
+	if !weftMaySwitch() || !weft.spawn(fn) {
+		weftPostStart(fn)
+	}
+}
+
+func weftEntryOf(fn func()) uintptr { return startPCForTrace((*(**funcval)(unsafe.Pointer(&fn))).fn) }
+
+// weftYield is Gosched for a caller at pc, and reports whether that is hosted.
+func weftYield(pc uintptr) bool { return weftMaySwitch() && !weft.isOwn(pc) && weft.yield() }
+
+func weftGoexit() {
+	if weftOnStack(getg()) {
+		weft.goexit()
+	}
+}
+
+// weftTakeTick is called on entry to some functions of the runtime, if a tick's signal has missed. A loop may spend nearly all its
+// time in those, where no signal can stop it. pc and sp are the caller's.
+func weftTakeTick(pc, sp uintptr) {
+	gp := getg()
+	if gp.weftTickMissed = false; !weftOnStack(gp) || gp.raceignore != 0 || gp.nocgocallback {
+		return
+	}
+	if safe, _ := isAsyncSafePoint(gp, pc-1, sp, 0); safe {
+		weft.tick()
+	}
+}
+
+// The goroutine of an iter.Pull is a thread too. Whoever is not running waits to receive from the coro's weftTurn.
+
+func weftNewCoro(c *coro) bool {
+	if !weftStarted || getg().bubble != nil {
+		return false
+	}
+	c.weftTurn = make(chan struct{})
+	weftSpawn(c.weftRun)
+	return true
+}
+
+func (c *coro) weftRun() {
+	<-c.weftTurn
+	defer c.weftPass()
+	c.f(c)
+}
+
+func (c *coro) weftPass() { c.weftTurn <- struct{}{} }
+
+func weftCoroSwitch(c *coro) bool {
+	if c.weftTurn == nil {
+		return false
+	}
+	c.weftPass()
+	<-c.weftTurn
+	return true
+}

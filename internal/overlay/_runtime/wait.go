@@ -1,0 +1,165 @@
+package runtime
+
+import (
+	"internal/runtime/sys"
+	"unsafe"
+)
+
+// How a thread waits in Go's own queues.
+
+// A weftShadow is a g that never runs. It stands for a thread in the queues of channels, semaphores and the network poller.
+type weftShadow struct {
+	g
+	thread  *weftThread
+	watched bool // in a wait for the network: carriers poll, so Go need not
+	cells   []weftCell
+}
+
+// weftShadowID is the goid of every shadow.
+const weftShadowID = ^uint64(0)
+
+func weftShadowOf(gp *g) *weftShadow {
+	if gp.goid != weftShadowID {
+		return nil
+	}
+	return (*weftShadow)(unsafe.Pointer(gp))
+}
+
+// weftOnStack reports whether gp may be running a thread that is hosted: it is on one of weft's stacks, which end
+// gort.TopSize from their tops, and not in a synctest bubble.
+func weftOnStack(gp *g) bool {
+	return gp.stack.hi-gp.stktopsp == weftTopSize && weftStarted && gp.bubble == nil
+}
+
+const weftTopSize = 16
+
+// weftMaySwitch reports whether the caller may call a hook that switches threads.
+func weftMaySwitch() bool {
+	gp := getg()
+	return weftOnStack(gp) && gp.m.locks == 0
+}
+
+// weftWaiter returns the g to put in a queue: the caller's shadow, or its own if it is not hosted.
+func weftWaiter() *g {
+	gp := getg()
+	if !weftOnStack(gp) {
+		return gp
+	}
+	t := weft.self()
+	if t == nil {
+		return getg()
+	} else if t.shadow == nil {
+		s := &weftShadow{thread: t}
+		s.goid, t.shadow = weftShadowID, unsafe.Pointer(s)
+	}
+	return (*g)(t.shadow)
+}
+
+// weftSemaWaiter is weftWaiter for a semaphore. The runtime's own, which are not profiled, block the carrier.
+func weftSemaWaiter(profile semaProfileFlags) *g {
+	if profile == 0 {
+		return getg()
+	}
+	return weftWaiter()
+}
+
+// weftPark is gopark for what weftWaiter has returned.
+func weftPark(gp *g, commit func(*g, unsafe.Pointer) bool, arg unsafe.Pointer, reason waitReason, block traceBlockReason, skip int) {
+	s := weftShadowOf(gp)
+	if s == nil {
+		gopark(commit, arg, reason, block, skip+1)
+		return
+	}
+	if raceenabled { // a waker acts under this context, so it cannot be the thread's own, which is still in use
+		gp.racectx = racegostart(sys.GetCallerPC())
+	}
+	if commit != nil && !commit(gp, arg) {
+		weft.wake(s.thread)
+	}
+	if weftAlarmIsStale.Load() {
+		weftSetAlarm()
+	}
+	weft.park(s.thread, uint8(reason))
+	if raceenabled {
+		racereleaseg(gp, unsafe.Pointer(s))
+		raceacquire(unsafe.Pointer(s))
+		racectxend(gp.racectx)
+	}
+}
+
+func weftParkUnlock(gp *g, l *mutex, reason waitReason, block traceBlockReason, skip int) {
+	weftPark(gp, parkunlock_c, unsafe.Pointer(l), reason, block, skip+1)
+}
+
+// weftReady is goready for a shadow, and reports whether gp is one.
+func weftReady(gp *g) bool {
+	s := weftShadowOf(gp)
+	if s != nil && (!weftMaySwitch() || !weft.ready(s.thread)) {
+		weftPostWake(gp)
+	}
+	return s != nil
+}
+
+// weftAwaitWorker is <-ready for the collector, which may be in the middle of a thread's allocation, and so blocks the carrier.
+func weftAwaitWorker(ready chan struct{}) {
+	for len(ready) == 0 {
+		Gosched()
+	}
+	<-ready
+}
+
+// A thread's stack can move while it waits, so a value passes through a weftCell in the heap.
+type weftCell struct {
+	typ    *_type
+	value  unsafe.Pointer
+	lentTo int // one more than the index of a case, or 0
+}
+
+// weftCellsKept is how many a shadow keeps between waits.
+const weftCellsKept = 8
+
+// weftLend returns what a case of a wait must queue in place of elem. An operation that is not in a select is case 0.
+func weftLend(gp *g, c *hchan, index int, elem unsafe.Pointer, sending bool) unsafe.Pointer {
+	s := weftShadowOf(gp)
+	if stack := &getg().stack; s == nil || uintptr(elem) < stack.lo || uintptr(elem) >= stack.hi {
+		return elem
+	} else if c.elemsize == 0 {
+		return unsafe.Pointer(&zerobase)
+	}
+	cell := s.freeCell(c.elemtype)
+	if cell.lentTo = index + 1; sending {
+		typedmemmove(cell.typ, cell.value, elem)
+	}
+	return cell.value
+}
+
+func (s *weftShadow) freeCell(typ *_type) *weftCell {
+	for i := range min(len(s.cells), weftCellsKept) {
+		if cell := &s.cells[i]; cell.typ == typ && cell.lentTo == 0 {
+			return cell
+		}
+	}
+	s.cells = append(s.cells, weftCell{typ: typ, value: newobject(typ)})
+	return &s.cells[len(s.cells)-1]
+}
+
+// weftCollect ends the loans of a wait, and completes the case that has won.
+func weftCollect(gp *g, winner int, elem unsafe.Pointer, sending bool) {
+	s := weftShadowOf(gp)
+	if s == nil {
+		return
+	}
+	for i := range s.cells {
+		cell := &s.cells[i]
+		if cell.lentTo == winner+1 && !sending {
+			typedmemmove(cell.typ, elem, cell.value)
+		}
+		if cell.lentTo != 0 && cell.typ.Pointers() {
+			typedmemclr(cell.typ, cell.value)
+		}
+		cell.lentTo = 0
+	}
+	if surplus := len(s.cells) - weftCellsKept; surplus > 0 {
+		s.cells = append([]weftCell(nil), s.cells[surplus:]...)
+	}
+}

@@ -1,0 +1,145 @@
+package overlay
+
+import (
+	"crypto/sha256"
+	"embed"
+	"errors"
+	"fmt"
+	"io/fs"
+	"maps"
+	"os"
+	"path"
+	"path/filepath"
+	"slices"
+	"strings"
+	_ "unsafe" // for linkname
+
+	_ "github.com/weft/weft" // has the sources
+)
+
+// The build does not use the toolchain's own GOROOT, but a view of it in the user's cache:
+//
+//	bin, pkg, lib, src/fmt ...   symbolic links to the toolchain's
+//	src/runtime                  links too, but for the files that are edited or added
+//	src/weftstd                  the library, for a program that does not import it, with the toolchain's own copy of x/sys/unix
+//
+// go's own -overlay would not do for those. It is refused in the module cache, which is where a downloaded toolchain lives, and it cannot
+// assemble a package that has no directory. As a part of the standard library, weft needs no go.mod, go.work or vendor directory.
+
+const (
+	module  = "github.com/weft/weft"
+	private = "weftstd"
+	// linkFile is the contract between the runtime and the host.
+	linkFile = "uthread/host/link.go"
+)
+
+//go:linkname library github.com/weft/weft.sources
+var library embed.FS
+
+//go:embed _runtime/*.go
+var additions embed.FS
+
+// A tree is the contents of some files, by their paths.
+type tree map[string][]byte
+
+// runtimeFiles returns the files of package runtime that are edited or added, by name.
+func (t *toolchain) runtimeFiles(edits []edit) (tree, error) {
+	byFile, files := map[string][]edit{}, tree{}
+	for _, e := range edits {
+		byFile[e.file] = append(byFile[e.file], e)
+	}
+	for _, name := range slices.Sorted(maps.Keys(byFile)) {
+		place := filepath.Join(t.GOROOT, "src", "runtime", name)
+		source, err := os.ReadFile(place)
+		if err == nil {
+			files[name], err = apply(place, source, byFile[name])
+		}
+		if err != nil {
+			return nil, fmt.Errorf("cannot edit the runtime of %s: %w", t.GOVERSION, err)
+		}
+	}
+	err := walk(additions, func(name string, source []byte) { files["weft_"+path.Base(name)] = source })
+	link, _ := library.ReadFile(linkFile) // it is embedded
+	files["weft_link.go"] = []byte(strings.Replace(string(link), "package host", "package runtime", 1))
+	return files, err
+}
+
+// walk visits the source files in fsys, but for tests.
+func walk(fsys fs.FS, visit func(name string, source []byte)) error {
+	return fs.WalkDir(fsys, ".", func(name string, entry fs.DirEntry, err error) error {
+		if err != nil || !slices.Contains([]string{".go", ".s", ".h"}, path.Ext(name)) || strings.HasSuffix(name, "_test.go") {
+			return err
+		}
+		source, err := fs.ReadFile(fsys, name)
+		visit(name, source)
+		return err
+	})
+}
+
+// view makes sure of that view, and returns its place.
+func (t *toolchain) view(cache string) (root string, err error) {
+	edited, err := t.runtimeFiles(edits)
+	if err != nil {
+		return "", err
+	}
+	files, rename := tree{}, strings.NewReplacer(module, private, "golang.org/x/sys/unix", private+"/unix")
+	for name, source := range edited {
+		files["src/runtime/"+name] = source
+	}
+	if err := walk(library, func(name string, source []byte) {
+		if name != "sources.go" {
+			files["src/"+private+"/"+name] = []byte(rename.Replace(string(source)))
+		}
+	}); err != nil {
+		return "", err
+	}
+
+	sum := sha256.New()
+	fmt.Fprintln(sum, t.GOROOT)
+	for _, name := range slices.Sorted(maps.Keys(files)) {
+		fmt.Fprintln(sum, name, len(files[name]))
+		sum.Write(files[name])
+	}
+	version, _, _ := strings.Cut(t.GOVERSION, " ")
+	root = filepath.Join(cache, fmt.Sprintf("%s-%x", version, sum.Sum(nil)[:8]))
+	if _, err = os.Stat(root); errors.Is(err, fs.ErrNotExist) {
+		err = t.makeView(root, files)
+	}
+	return root, err
+}
+
+// makeView makes the whole of root or none, even if another process is making it too.
+func (t *toolchain) makeView(root string, files tree) error {
+	draft, err := os.MkdirTemp(filepath.Dir(root), "draft")
+	if err != nil {
+		return err
+	}
+	defer os.RemoveAll(draft)
+	if err := walk(os.DirFS(filepath.Join(t.GOROOT, "src/cmd/vendor/golang.org/x/sys/unix")), func(name string, source []byte) {
+		files["src/"+private+"/unix/"+name] = []byte(strings.Replace(string(source), `// import "golang.org/x/sys/unix"`, "", 1))
+	}); err != nil {
+		return fmt.Errorf("%s has no copy of golang.org/x/sys/unix: %w", t.GOVERSION, err)
+	}
+	for name, source := range files {
+		place := filepath.Join(draft, name)
+		if err := errors.Join(os.MkdirAll(filepath.Dir(place), 0o777), os.WriteFile(place, source, 0o666)); err != nil {
+			return err
+		}
+	}
+	for _, folder := range []string{".", "src", "src/runtime"} {
+		entries, err := os.ReadDir(filepath.Join(t.GOROOT, folder))
+		for _, entry := range entries {
+			name := filepath.Join(folder, entry.Name())
+			if failure := os.Symlink(filepath.Join(t.GOROOT, name), filepath.Join(draft, name)); !errors.Is(failure, fs.ErrExist) {
+				err = errors.Join(err, failure)
+			}
+		}
+		if err != nil {
+			return err
+		}
+	}
+	if err := os.Rename(draft, root); !errors.Is(err, fs.ErrExist) {
+		return err
+	}
+	return nil
+}

@@ -1,0 +1,80 @@
+package host
+
+import (
+	"errors"
+	"strings"
+	"sync/atomic"
+	"time"
+	"unsafe"
+
+	"github.com/weft/weft/futex"
+	"github.com/weft/weft/internal/race"
+	"github.com/weft/weft/uthread/internal/core"
+	"github.com/weft/weft/uthread/internal/inspect"
+)
+
+// How often the courier looks for deadlock: less and less, until it finds the program still.
+const (
+	firstLook = 10 * time.Millisecond
+	lastLook  = 500 * time.Millisecond
+)
+
+// courier is a goroutine that delivers the runtime's mail, sees to fatal signals, and looks for deadlock.
+func courier() {
+	bell := (*atomic.Uint32)(unsafe.Pointer(&link.bell)) // an atomic.Uint32 is that one word
+	race.Hide()
+	for period, answered := firstLook, false; ; {
+		rung := futex.WaitTimeout(bell, 0, period) == nil
+		bell.Store(0)
+		link.deliver()
+		if atomic.LoadUint32(&link.signal) != 0 && !answered {
+			answered = true
+			race.Go(lastWords)
+		}
+		if !rung && !given.Foreign {
+			if period = min(2*period, lastLook); deadlocked() {
+				race.Go(func() { fail(deadlock()) })
+				return
+			}
+		}
+	}
+}
+
+// deadlocked reports whether nothing can ever run again.
+func deadlocked() bool {
+	before, blocked := allBlocked()
+	if !blocked || !link.quiet() {
+		return false
+	}
+	after, blocked := allBlocked()
+	return blocked && after == before
+}
+
+func allBlocked() (switches uint64, blocked bool) {
+	for _, r := range runtimes.list() {
+		n, blocked := inspect.AllBlocked(r)
+		if !blocked {
+			return 0, false
+		}
+		switches += n
+	}
+	return switches, true
+}
+
+// deadlock says who waits where.
+func deadlock() error {
+	var text strings.Builder
+	text.WriteString("all threads are asleep - deadlock!")
+	core.Hidden(func() {
+		for _, r := range runtimes.list() {
+			if _, threads, found := strings.Cut(inspect.Deadlock(r, nil).Error(), "\n"); found && r == home {
+				text.WriteString("\n" + threads)
+			} else if found {
+				text.WriteString("\nand in a runtime that the program started:\n" + threads)
+			} else if r == home {
+				text.WriteString("\n  main has called runtime.Goexit, and the other threads have ended")
+			}
+		}
+	})
+	return errors.New(text.String())
+}

@@ -1,0 +1,84 @@
+package host
+
+import "unsafe"
+
+// The overlay adds this file to package runtime as well, so the two agree on these types. That is why their names say weft.
+
+// A weftLink is all that the runtime and the host know of each other.
+type weftLink struct {
+	weftHooks
+	weftServices
+
+	bell   uint32 // a futex word; the runtime makes it 1 when it has left something for deliver
+	signal uint32 // one that is to end the program, once the host has had its say; 0 if there is none
+	// The signals that the host wants a say in, a bit for each.
+	lastWords uint64
+}
+
+// weftHooks is what the runtime calls. Those that can switch threads are only called on a goroutine's or a thread's own stack, with
+// no lock of the runtime's held. A thread is "hosted" unless it is masked, or is in a simulation that the program itself has started.
+type weftHooks struct {
+	// start runs main as the first thread, and returns at once.
+	start func(main func())
+	// exiting is called once, before the program ends with a status. It returns the status to use.
+	exiting func(status int) int
+
+	// These never switch.
+
+	// isOwn reports whether code is the runtime's or weft's, whose go statements and yields keep their meaning.
+	isOwn func(pc uintptr) bool
+	// self returns the caller's record, or nil if it is not hosted.
+	self func() *weftThread
+	// idOf returns the number of the thread that controls a stack, or 0 if it is not hosted.
+	idOf func(control unsafe.Pointer) uint64
+	// clock is package time's monotonic clock. It is nil if that is the real one.
+	clock func() int64
+
+	// These report false, and do nothing, if the caller is not hosted.
+
+	spawn func(fn func()) bool
+	ready func(t *weftThread) bool
+	sleep func(nanoseconds int64) bool
+	yield func() bool
+	// watch has the caller's CPUs poll the network until its next park is over. It may also fail.
+	watch func(t *weftThread) bool
+
+	// park returns once t, which is the caller, has been given to ready or wake. That may have happened already.
+	park func(t *weftThread, reason uint8)
+	// inject and wake are spawn and ready for deliver.
+	inject func(fn, namedFor func())
+	wake   func(t *weftThread)
+	// alarm asks for a call of runTimers, no later than a time on package time's clock.
+	alarm func(when int64)
+	// tick takes a tick that is pending.
+	tick func()
+	// goexit ends the caller, if it is a thread that a go statement started. Its deferred calls have run.
+	goexit func()
+
+	// These stand in for runtime.NumGoroutine, for all but the caller's part of runtime.Stack, and for the goroutine profile.
+	count   func() int
+	stacks  func() string
+	profile func() [][]uintptr
+}
+
+// weftServices is what the host calls.
+type weftServices struct {
+	// deliver passes on the wake-ups and go statements that could not call ready or spawn.
+	deliver func()
+	// runTimers fires those of package time's timers that are due, and returns when the next is, or 0.
+	runTimers func() (next int64)
+	// epoll returns the descriptor of Go's network poller, and poll wakes whoever that has events for.
+	epoll func() int
+	poll  func()
+	// quiet reports whether nothing that the runtime knows of will wake a thread.
+	quiet func() bool
+	// entryOf returns the address of the function that a go statement calls.
+	entryOf func(fn func()) uintptr
+	// die sends the program the signal in weftLink.signal again.
+	die func()
+}
+
+// A weftThread is the start of the host's record of a thread that has waited in Go.
+type weftThread struct {
+	shadow unsafe.Pointer // the runtime's
+}
