@@ -1,8 +1,10 @@
 package main
 
 import (
+	"context"
 	"fmt"
 	"io"
+	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
@@ -13,6 +15,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/weft/weft/internal/overlay"
 	"github.com/weft/weft/internal/platform"
 )
 
@@ -44,6 +47,7 @@ func (s samples) add(name, output string) {
 type lab struct {
 	goBinary, benchtime string
 	peerBinaries        map[string]string // by benchmark name
+	plainBinaries       map[string]string // package plain, by impl
 	cores               []int
 	samples             samples
 	log                 io.Writer
@@ -63,6 +67,7 @@ func newLab(dir, benchtime string, log io.Writer) (*lab, error) {
 	if err != nil {
 		return nil, err
 	}
+	l.plainBinaries = map[string]string{"go": filepath.Join(dir, "go.test"), "weft": filepath.Join(dir, "weft.test")}
 	for peer, libraries := range map[string][]string{
 		"pthreads": nil,
 		"boost":    {"-Wl,-Bstatic", "-lboost_fiber", "-lboost_context", "-Wl,-Bdynamic"},
@@ -114,7 +119,15 @@ func (l *lab) measure(name string, inGo bool) error {
 		cpus = 2
 	}
 	program, args := l.peerBinaries[name], []string{name}
-	if inGo {
+	if rest, isPlain := strings.CutPrefix(name, plain); isPlain {
+		workload, _, _ := strings.Cut(rest, "/")
+		_, impl, _ := strings.Cut(rest, "impl=")
+		if program, args = l.plainBinaries[impl], []string{"-test.bench", "^Benchmark" + workload + "$", "-test.benchtime", l.benchtime}; !exists(program) {
+			if err := l.buildPlain(); err != nil {
+				return err
+			}
+		}
+	} else if inGo {
 		pattern := "^Benchmark" + strings.ReplaceAll(regexp.QuoteMeta(name), "/", "$/^") + "$"
 		program, args = l.goBinary, []string{"-test.bench", pattern, "-test.benchtime", l.benchtime}
 	}
@@ -127,6 +140,23 @@ func (l *lab) measure(name string, inGo bool) error {
 	out, err := onCores(l.cores[len(l.cores)-cpus:], program, args)
 	l.samples.add(name, out)
 	return err
+}
+
+// plain begins the name of a workload in package plain.
+const plain = "Plain/"
+
+func exists(path string) bool {
+	_, err := os.Stat(path)
+	return err == nil
+}
+
+// buildPlain is put off until a row needs it, since it may take a minute.
+func (l *lab) buildPlain() error {
+	const source = "github.com/weft/weft/bench/plain"
+	if _, err := output("go", "test", "-c", "-o", l.plainBinaries["go"], source); err != nil {
+		return err
+	}
+	return overlay.Build{Package: []string{source}, Test: true, Output: l.plainBinaries["weft"], Messages: l.log}.Run(context.Background())
 }
 
 // onCores runs a program from a throw-away OS thread, whose affinity it inherits.

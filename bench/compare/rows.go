@@ -148,6 +148,14 @@ var speeds = []section{
 		atBothQuanta("go/format", "Format"),
 		atBothQuanta("compression", "Compress"),
 	)},
+	{"Unmodified Go under weft run", slices.Concat(
+		both("chan ping-pong", plain+"ChanPingPong"),
+		both("sync.Mutex ping-pong", plain+"MutexPingPong"),
+		both("select ping-pong", plain+"SelectPingPong"),
+		both("go and Wait", plain+"Spawn"),
+		both("messages under context.WithTimeout", plain+"Timeouts"),
+		both("net/http on 10,000 connections", plain+"HTTP10000"),
+	)},
 }
 
 var otherFigures = section{"Latency, memory and the rest", slices.Concat(
@@ -158,7 +166,9 @@ var otherFigures = section{"Latency, memory and the rest", slices.Concat(
 	as("weft", "B/parked", one("memory of a parked thread, of 100,000", "Memory/threads=100000")),
 	as("weft", "B/parked", one("memory of a parked thread, of a million", "Memory/threads=1000000")),
 	as("weft", "B/ended", one("memory kept per ended thread, of a million", "Memory/threads=1000000")),
+	as("weft", "B/parked", one("memory of a sleeper under weft run, of a million", plain+"Sleepers")),
 	[]row{
+		{"OS threads for 10,000 connections under weft run", plain + "HTTP10000/cpus=2", "OS-threads", "weft", []string{"go"}},
 		{"GC pause, 100,000 threads", "Collection/threads=100000/cpus=2", "pause-ns", "weft", []string{"go"}},
 		{"GC pause, a million threads", "Collection/threads=1000000/cpus=2", "pause-ns", "weft", []string{"go"}},
 		{"GC CPU time, 100,000 threads", "Collection/threads=100000/cpus=2", "cpu-ns", "weft", []string{"go"}},
