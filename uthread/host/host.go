@@ -39,7 +39,7 @@ var (
 func init() {
 	link.weftHooks = weftHooks{
 		start: start, exiting: exiting,
-		isOwn: ownCode.Contains, self: self, idOf: idOf,
+		isOwn: ownCode.Contains, self: self, idOf: idOf, roughNow: roughNow, maySpin: maySpin,
 		spawn: spawn, ready: ready, sleep: sleep, yield: yield, watch: watch,
 		park: park, inject: inject, wake: wake, alarm: alarm, tick: takeTick, goexit: goexit,
 		count: count, stacks: otherStacks, profile: profile,
@@ -90,6 +90,13 @@ func simulatedNow() (now int64) {
 	now = home.Engine.Now() + skew
 	race.Show()
 	return now
+}
+
+func roughNow() int64 {
+	if link.clock != nil {
+		return link.clock()
+	}
+	return home.RoughNow()
 }
 
 func alarm(when int64) {

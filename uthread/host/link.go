@@ -27,17 +27,21 @@ type weftHooks struct {
 
 	// isOwn reports whether code is the runtime's or weft's, whose go statements and yields keep their meaning.
 	isOwn func(pc uintptr) bool
-	// self returns the caller's record, or nil if it is not hosted.
-	self func() *weftThread
-	// idOf returns the number of the thread that controls a stack, or 0 if it is not hosted.
+	// self returns the caller's record, or nil if it is not hosted. control, here and below, is from the top of its stack.
+	self func(control unsafe.Pointer) *weftThread
+	// idOf returns the number of a thread, or 0 if it is not hosted.
 	idOf func(control unsafe.Pointer) uint64
 	// clock is package time's monotonic clock. It is nil if that is the real one.
 	clock func() int64
+	// roughNow is a clock that may be a millisecond behind.
+	roughNow func() int64
+	// maySpin reports whether another CPU is busy, and the caller's has nothing better to do.
+	maySpin func(control unsafe.Pointer) bool
 
 	// These report false, and do nothing, if the caller is not hosted.
 
 	spawn func(fn func()) bool
-	ready func(t *weftThread) bool
+	ready func(control unsafe.Pointer, t *weftThread) bool
 	sleep func(nanoseconds int64) bool
 	yield func() bool
 	// watch has the caller's CPUs poll the network until its next park is over. It may also fail.

@@ -5,6 +5,7 @@ import (
 	"unsafe"
 
 	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/race"
 	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"
 	"github.com/weft/weft/uthread"
@@ -31,9 +32,29 @@ func ifHosted(t *core.TCB) *core.TCB {
 	return t
 }
 
+// hostedBy is valid because the top of a stack always names a Control.
+//
+//go:norace
+//go:nocheckptr
+func hostedBy(control unsafe.Pointer) *core.TCB {
+	return ifHosted(core.TCBOf((*tick.Control)(control)))
+}
+
+//go:norace
+func maySpin(control unsafe.Pointer) (worthwhile bool) {
+	t := hostedBy(control)
+	if t == nil {
+		return true
+	}
+	race.Hide()
+	worthwhile = t.Runtime.WorthSpinning()
+	race.Show()
+	return worthwhile
+}
+
 //go:norace
 func idOf(control unsafe.Pointer) uint64 {
-	if t := ifHosted(core.TCBOf((*tick.Control)(control))); t != nil { // the top of a stack always names a Control
+	if t := hostedBy(control); t != nil {
 		return wait.IDOf(t.Token)
 	}
 	return 0
@@ -43,7 +64,7 @@ func idOf(control unsafe.Pointer) uint64 {
 func spawn(fn func()) bool {
 	t := hosted()
 	if t != nil {
-		t.Spawn(newGuest(t.Runtime, fn, fn), false)
+		t.SpawnGuest(newGuest(t.Runtime, fn, fn))
 	}
 	return t != nil
 }

@@ -16,8 +16,10 @@ import (
 type waiter struct {
 	weftThread // first, so that the runtime's pointer is to both
 
-	gate  wait.Queue // has the thread while it is parked, and guards woken
-	woken bool
+	tcb *core.TCB
+
+	gate          wait.Queue // only its lock is used; it guards the next two, and is held until the thread counts as blocked
+	parked, woken bool
 
 	poller   edge.Poller // the last that was given Go's epoll instance on its behalf
 	watching bool        // this wait counts in that
@@ -27,22 +29,28 @@ type waiter struct {
 func waiterOf(t *weftThread) *waiter { return (*waiter)(unsafe.Pointer(t)) }
 
 //go:norace
-func self() *weftThread {
-	if t := hosted(); t != nil {
-		return &wait.Cell[waiter](&t.Waiter).weftThread
+func self(control unsafe.Pointer) *weftThread {
+	t := hostedBy(control)
+	if t == nil {
+		return nil
 	}
-	return nil
+	w := wait.Cell[waiter](&t.Waiter)
+	if w.tcb == nil {
+		w.tcb = t
+	}
+	return &w.weftThread
 }
 
+//go:norace
 func park(thread *weftThread, reason uint8) {
-	w, t := waiterOf(thread), core.Current()
+	w := waiterOf(thread)
+	t := w.tcb
 	t.EnterScheduler()
 	if w.gate.Lock(); w.woken {
 		w.woken = false
 		w.gate.Unlock()
-	} else if t.Kind = wait.InGo(reason); t.Runtime == home {
-		w.gate.Push(&t.Waiter)
-		w.gate.Wait(&t.Waiter, nil)
+	} else if w.parked, t.Kind = true, wait.InGo(reason); t.Runtime == home {
+		t.Park(&w.gate)
 	} else {
 		w.parkAway(t)
 	}
@@ -61,8 +69,7 @@ func (w *waiter) parkAway(t *core.TCB) {
 		defer r.AddExternal(-1)
 	}
 	t.Duty = w
-	w.gate.Push(&t.Waiter)
-	w.gate.Wait(&t.Waiter, nil)
+	t.Park(&w.gate)
 	t.Duty = nil
 }
 
@@ -78,27 +85,32 @@ func (w *waiter) Discharge(tick.Section) {
 	dropped.lock.Unlock()
 }
 
-func ready(thread *weftThread) bool {
-	t := hosted()
+//go:norace
+func ready(control unsafe.Pointer, thread *weftThread) bool {
+	t := hostedBy(control)
 	if t == nil {
 		return false
 	}
 	t.EnterScheduler()
-	waiterOf(thread).wake(tick.Section{Control: &t.Control})
+	if w := waiterOf(thread); w.claim() {
+		t.WakeGuest(w.tcb)
+	}
 	t.LeaveScheduler()
 	return true
 }
 
 func wake(thread *weftThread) {
 	s := tick.Enter()
-	waiterOf(thread).wake(s)
+	if w := waiterOf(thread); w.claim() {
+		w.tcb.Wake(s)
+	}
 	s.Leave()
 }
 
-func (w *waiter) wake(s tick.Section) {
+// claim reports whether the thread is parked, and so must be woken.
+func (w *waiter) claim() (parked bool) {
 	w.gate.Lock()
-	parked := w.gate.Pop()
-	w.woken = parked == nil
+	parked, w.parked, w.woken = w.parked, false, !w.parked
 	w.gate.Unlock()
-	parked.Wake(s)
+	return parked
 }

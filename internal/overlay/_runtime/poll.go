@@ -52,3 +52,25 @@ func weftPoll() {
 		}
 	})
 }
+
+// weftAnyRunnable is asked as a carrier goes to sleep. Go would wake an OS thread to look for goroutines, of which there are seldom any.
+//
+//go:nowritebarrierrec
+func weftAnyRunnable() bool {
+	found := !weftStarted
+	lock(&allpLock)
+	for _, pp := range allp {
+		found = found || pp != nil && !runqempty(pp)
+	}
+	unlock(&allpLock)
+	return found
+}
+
+// weftGoHasWaits is asked then too. Go would have an OS thread wait for descriptors and timers, but those of threads need none.
+func weftGoHasWaits() bool { return !weftStarted || netpollAnyWaiters() || timeSleepUntil() < maxWhen }
+
+// weftOwnDeadlines leaves them to Go in simulated time, since they are on the real clock.
+func weftOwnDeadlines(pd *pollDesc) {
+	pd.rt.weftOwned = weftStarted && !weftSimulated()
+	pd.wt.weftOwned = pd.rt.weftOwned
+}

@@ -35,9 +35,16 @@ func (t *timer) weftWake(when int64) {
 		return
 	}
 	weftAlarmIsStale.Store(true)
-	if gp := getg(); !weftOnStack(gp) || weft.self() == nil {
+	if gp := getg(); !weftOnStack(gp) || weft.self(weftControl(gp)) == nil {
 		weftRing()
-	} else if gp.m.locks == 0 { // or else it has a channel's lock, and weftPark follows
+	} else if gp.m.locks == 0 { // or else it has a channel's lock or a descriptor's, and weftSeeToAlarm follows
+		weftSeeToAlarm()
+	}
+}
+
+// weftSeeToAlarm leaves a caller that is no hosted thread to the courier, since it may be inside weft.
+func weftSeeToAlarm() {
+	if weftAlarmIsStale.Load() && weftMaySwitch() && weft.self(weftControl(getg())) != nil {
 		weftSetAlarm()
 	}
 }

@@ -1,9 +1,6 @@
 package runtime
 
-import (
-	"internal/profilerecord"
-	"unsafe"
-)
+import "internal/profilerecord"
 
 // Tracebacks and profiles speak of threads, and not of their carriers.
 
@@ -12,7 +9,7 @@ func weftID(gp *g) uint64 {
 	if gp != getg().m.curg || !weftOnStack(gp) {
 		return 0
 	}
-	return weft.idOf(*(*unsafe.Pointer)(unsafe.Pointer(gp.stack.hi - weftTopSize))) // see gort.TopControl
+	return weft.idOf(weftControl(gp))
 }
 
 func weftGoid(gp *g) uint64 {

@@ -13,6 +13,7 @@ type weftShadow struct {
 	thread  *weftThread
 	watched bool // in a wait for the network: carriers poll, so Go need not
 	cells   []weftCell
+	sudog   sudog // for a send or a receive
 }
 
 // weftShadowID is the goid of every shadow.
@@ -33,6 +34,11 @@ func weftOnStack(gp *g) bool {
 
 const weftTopSize = 16
 
+// weftControl returns what the host knows the stack on gp by; see gort.TopControl.
+func weftControl(gp *g) unsafe.Pointer {
+	return *(*unsafe.Pointer)(unsafe.Pointer(gp.stack.hi - weftTopSize))
+}
+
 // weftMaySwitch reports whether the caller may call a hook that switches threads.
 func weftMaySwitch() bool {
 	gp := getg()
@@ -45,7 +51,7 @@ func weftWaiter() *g {
 	if !weftOnStack(gp) {
 		return gp
 	}
-	t := weft.self()
+	t := weft.self(weftControl(gp))
 	if t == nil {
 		return getg()
 	} else if t.shadow == nil {
@@ -76,15 +82,42 @@ func weftPark(gp *g, commit func(*g, unsafe.Pointer) bool, arg unsafe.Pointer, r
 	if commit != nil && !commit(gp, arg) {
 		weft.wake(s.thread)
 	}
-	if weftAlarmIsStale.Load() {
-		weftSetAlarm()
-	}
+	weftSeeToAlarm()
 	weft.park(s.thread, uint8(reason))
 	if raceenabled {
 		racereleaseg(gp, unsafe.Pointer(s))
 		raceacquire(unsafe.Pointer(s))
 		racectxend(gp.racectx)
 	}
+}
+
+// A shadow has no stack, so it can do without what Go does to keep a channel's waiters and their stacks in step.
+
+func weftAcquireSudog(gp *g) *sudog {
+	if s := weftShadowOf(gp); s != nil {
+		return &s.sudog
+	}
+	return acquireSudog()
+}
+
+func weftReleaseSudog(gp *g, sg *sudog) {
+	if weftShadowOf(gp) == nil {
+		releaseSudog(sg)
+	}
+}
+
+func weftParkingOnChan(gp *g) {
+	if weftShadowOf(gp) == nil {
+		gp.parkingOnChan.Store(true)
+	}
+}
+
+func weftChanParkCommit(gp *g, lock unsafe.Pointer) bool {
+	if weftShadowOf(gp) == nil {
+		return chanparkcommit(gp, lock)
+	}
+	unlock((*mutex)(lock))
+	return true
 }
 
 func weftParkUnlock(gp *g, l *mutex, reason waitReason, block traceBlockReason, skip int) {
@@ -94,10 +127,21 @@ func weftParkUnlock(gp *g, l *mutex, reason waitReason, block traceBlockReason, 
 // weftReady is goready for a shadow, and reports whether gp is one.
 func weftReady(gp *g) bool {
 	s := weftShadowOf(gp)
-	if s != nil && (!weftMaySwitch() || !weft.ready(s.thread)) {
+	if s != nil && (!weftMaySwitch() || !weft.ready(weftControl(getg()), s.thread)) {
 		weftPostWake(gp)
 	}
 	return s != nil
+}
+
+// weftMaySpin is for a Mutex. Go asks whether the P has other work, but a carrier's never has.
+func weftMaySpin() bool { return !weftMaySwitch() || weft.maySpin(weftControl(getg())) }
+
+// weftMutexNow is for a Mutex too, which only wants to know whether a wait has lasted a millisecond.
+func weftMutexNow() int64 {
+	if weftStarted {
+		return weft.roughNow()
+	}
+	return nanotime()
 }
 
 // weftAwaitWorker is <-ready for the collector, which may be in the middle of a thread's allocation, and so blocks the carrier.

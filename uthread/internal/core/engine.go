@@ -118,6 +118,8 @@ type LocalQueue interface {
 	// Hasten is asked to put first an Eager thread that has just been created, and reports whether it has. If so the
 	// creator leaves ByEager.
 	Hasten(child *Thread) bool
+	// Favour says that t, if it has just been queued, is likely to use what the running thread has left in the cache.
+	Favour(t *Thread)
 	// FavourPreempted says that the running thread is blocked on a Go lock, which a preempted thread probably holds.
 	FavourPreempted()
 	// Clear forgets every thread, when the runtime has stopped.

@@ -1,6 +1,10 @@
 package core
 
-import "github.com/weft/weft/internal/gort"
+import (
+	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/race"
+	"github.com/weft/weft/internal/wait"
+)
 
 // A guest is a thread that stands in for a goroutine, in a program that cmd/weft has built; see package host. Nothing recovers its
 // panic, and nobody joins it.
@@ -27,6 +31,46 @@ func (r *Runtime) NewGuest(fn func(), linger bool) *Thread {
 
 //go:norace
 func (t *Thread) isGuest() bool { return t.flags&flagGuest != 0 }
+
+// Go programs hand work from one goroutine to the next, and count on that running while the data is in the cache. So a thread that the
+// running one starts or wakes in Go's way may pass a crowd; see LocalQueue.Favour.
+
+// SpawnGuest is Spawn for a guest. It is for the program.
+func (t *TCB) SpawnGuest(guest *Thread) {
+	t.Enter()
+	t.Spawn(guest, false)
+	race.Hide()
+	t.favour(guest)
+	t.LeaveScheduler()
+}
+
+// WakeGuest is Ready for a thread that has waited in one of Go's queues. t is the caller.
+func (t *TCB) WakeGuest(woken *TCB) {
+	thread := woken.Thread
+	theHooks.Ready(&t.Control, &woken.waitState)
+	t.favour(thread)
+}
+
+func (t *TCB) favour(thread *Thread) {
+	k := t.carrier()
+	if c := k.Lock(); c != nil && c.local != nil {
+		c.local.Favour(thread)
+	}
+	k.unlock()
+}
+
+// Park blocks the calling thread, which has locked q but is in no queue, until it is woken.
+func (t *TCB) Park(q *wait.Queue) { theHooks.Park(&t.waitState, q, nil) }
+
+// WorthSpinning reports whether a running thread had better spin for a lock than block: none is waiting, and another is running.
+func (r *Runtime) WorthSpinning() bool {
+	return len(r.CPUs)-int(r.sleeping.Load()+r.lookouts.Load()) > 1 && !r.queued()
+}
+
+// RoughNow returns the time at which the monitor last looked. That is about a MonitorPeriod ago at most, unless r has been idle.
+//
+//go:norace
+func (r *Runtime) RoughNow() int64 { return r.monitor.lookedAt }
 
 // ExitIfGuest ends the calling thread, if it is one, at the end of runtime.Goexit.
 //

@@ -171,7 +171,7 @@ func (c *CPU) Pause(d time.Duration) {
 
 func (k *Carrier) sleepDeeply(c *CPU) {
 	r := c.rt
-	if k.due != wait.Never {
+	if k.due != wait.Never && !r.awaitsSource() { // a server may sleep between any two requests, and one needless tick costs less
 		k.line.Arm(0)
 		k.due = wait.Never
 	}

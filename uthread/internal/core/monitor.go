@@ -20,6 +20,8 @@ type monitor struct {
 	firstExited atomic.Bool   // thread 1 has called runtime.Goexit
 	unheard     atomic.Bool   // the runtime failed before Close
 
+	lookedAt int64 // on the real clock; see RoughNow
+
 	clock       stopwatch // the monitor's own: the times below, and in observations, are on it
 	contendedAt int64     // when a carrier last blocked on a Go lock
 	nextCheck   int64     // for cycles, and for failures to warn of
@@ -78,6 +80,7 @@ func (m *monitor) run() {
 	busyAt, switches := m.now(), uint64(0)
 	for !r.stopping.Load() {
 		now := m.now()
+		m.lookedAt = gort.Nanotime()
 		suspicious := m.watchCPUs(now)
 		m.watchStrays()
 		m.upkeep(now)

@@ -59,7 +59,17 @@ func (q *queue) Hasten(child *core.Thread) bool {
 	return true
 }
 
-// mayPass reports whether the Eager thread at the front may go ahead of the rest.
+// Favour only puts t ahead of a crowd.
+func (q *queue) Favour(t *core.Thread) {
+	if q.len() <= crowd || q.back() != t {
+		return
+	}
+	if q.rotateBack(); !q.mayPass() || q.cpu.Switches-q.passedAtSwitch > maxPasses {
+		q.endPassing()
+	}
+}
+
+// mayPass reports whether the thread that has been put at the front may go ahead of the rest.
 func (q *queue) mayPass() bool {
 	// If the thread that was passed over has run since, or there is none, the quantum starts afresh, for the one behind the child.
 	if n, passed := q.ahead(); n == 0 || !passed {
