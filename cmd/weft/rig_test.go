@@ -28,6 +28,11 @@ func TestMain(m *testing.M) {
 		panic(err)
 	}
 	defer os.RemoveAll(scratch)
+	// The command's cache goes there too, but not Go's.
+	builds, err := exec.Command("go", "env", "GOCACHE").Output()
+	if err = errors.Join(err, os.Setenv("GOCACHE", strings.TrimSpace(string(builds))), os.Setenv("XDG_CACHE_HOME", scratch)); err != nil {
+		panic(err)
+	}
 	m.Run()
 }
 

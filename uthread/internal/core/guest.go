@@ -40,23 +40,27 @@ func (t *TCB) SpawnGuest(guest *Thread) {
 	t.Enter()
 	t.Spawn(guest, false)
 	race.Hide()
-	t.favour(guest)
+	k := t.carrier()
+	if c := k.Lock(); c != nil && c.local != nil {
+		c.local.Favour(guest)
+	}
+	k.unlock()
 	t.LeaveScheduler()
 }
 
 // WakeGuest is Ready for a thread that has waited in one of Go's queues. t is the caller.
 func (t *TCB) WakeGuest(woken *TCB) {
-	thread := woken.Thread
-	theHooks.Ready(&t.Control, &woken.waitState)
-	t.favour(thread)
-}
-
-func (t *TCB) favour(thread *Thread) {
-	k := t.carrier()
-	if c := k.Lock(); c != nil && c.local != nil {
-		c.local.Favour(thread)
+	thread, k := woken.Thread, t.carrier()
+	if k.lock() == 0 && thread != nil && woken.Runtime == t.Runtime && t.cpu.local != nil {
+		if thread.SetState(Runnable); t.cpu.queue.Push(k, thread) {
+			t.cpu.local.Favour(thread)
+			k.unlock()
+			t.Runtime.ShareWork()
+			return
+		}
 	}
 	k.unlock()
+	theHooks.Ready(&t.Control, &woken.waitState)
 }
 
 // Park blocks the calling thread, which has locked q but is in no queue, until it is woken.
