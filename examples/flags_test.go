@@ -20,6 +20,7 @@ const longest = "2562047h47m16.854775807s"
 var senseless = map[string]map[string]string{
 	"bugs":      {"-replay= no-guard": "damaged schedule", "-list -replay x no-guard": "-list does not go with -replay"},
 	"echo":      {"-port -1": "-port", "-cpus 99999": "CPUs"},
+	"httpmix":   {"-long -1": "-long", "-time 1ms": "-time"},
 	"inversion": {"-medium 0": "-medium", "-medium " + longest: "-medium"},
 	"locks": {
 		"-threads 9223372036854775807": "-threads", "-duration " + longest: "-duration",

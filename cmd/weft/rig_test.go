@@ -40,7 +40,7 @@ func TestMain(m *testing.M) {
 var emulator = strings.Fields(os.Getenv("WEFT_TEST_EXEC"))
 
 var installed = sync.OnceValues(func() (string, error) {
-	path := filepath.Join(scratch, "weft")
+	path := filepath.Join(scratch, "bin", "weft")
 	install := exec.Command("go", "build", "-o", path, ".")
 	install.Env = append(os.Environ(), "GOARCH=")
 	if out, err := install.CombinedOutput(); err != nil {
