@@ -12,4 +12,4 @@ import (
 //go:embed *.go *.s futex timer sync2 uthread
 //go:embed internal/clock internal/edge internal/fence internal/gort internal/histogram internal/platform internal/race
 //go:embed internal/rank internal/settings internal/tick internal/wait
-var sources embed.FS
+var sources embed.FS //nolint:unused // by package overlay

@@ -106,8 +106,8 @@ func wait(word *atomic.Uint32, val uint32, s scope) error {
 
 func waitTimeout(word *atomic.Uint32, val uint32, d time.Duration, s scope) error {
 	// The kernel's timeout is relative, so each retry asks only for what is left.
-	start := time.Now()
-	for left := d; left > 0; left = d - time.Since(start) {
+	start := gort.Nanotime()
+	for left := d; left > 0; left = d - time.Duration(gort.Nanotime()-start) {
 		timeout := unix.Timespec{Sec: int64(left / time.Second), Nsec: int64(left % time.Second)}
 		if errno := gort.FutexSleep(address(word), opWait|uintptr(s), val, &timeout); errno != unix.EINTR {
 			return waitError(errno)

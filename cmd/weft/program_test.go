@@ -27,6 +27,7 @@ func TestOrdinaryGoKeepsItsMeaning(t *testing.T) {
 		"moves":     "ok\n",
 		"iterators": "0 true\n1 true\n2 true\n0 false\n",
 		"lulls":     "true\n",
+		"tickers":   "ok\n",
 		"orders":    "4\n",
 	} {
 		for _, flags := range [][]string{nil, {"-cpus=1", "-policy=MLFQ"}} {
@@ -49,6 +50,14 @@ func TestPanicEndsTheProgramWithTheThreadsStack(t *testing.T) {
 	got := finish(t, start(t, program(t, "plain"), "panic"))
 	require.Equal(t, outcome{"deferred\n", got.stderr, 2}, got)
 	require.Regexp(t, `^panic: boom\n\ngoroutine 2 \[running\]:\nmain.explode\(\)\n\t.*/`+lineOf(t, `panic("boom")`), got.stderr)
+}
+
+func TestPanicThatIsUnderWayOutlastsMain(t *testing.T) {
+	for range 20 {
+		got := finish(t, start(t, program(t, "plain", reporting...), "last panic"))
+		require.Equal(t, 2, got.status)
+		require.Regexp(t, `^weft: \d+ switches.*\n.*\npanic: as main returns`, got.stderr)
+	}
 }
 
 // lineOf returns the place of some text in plain/ends.go.
@@ -174,10 +183,13 @@ func TestCallsFromCWakeThreads(t *testing.T) {
 func TestProgramThatImportsWeft(t *testing.T) {
 	aware := program(t, "aware", "-cpus=1", "-policy=priority", "-quantum=none")
 	for name, want := range map[string]string{
-		"everywhere":  "true true true true true\n",
-		"priorities":  "321",
-		"own policy":  "4 3 2 1 0\n",
-		"own runtime": "alive after Run\n",
+		"everywhere":       "true true true true true\n",
+		"priorities":       "321",
+		"own policy":       "4 3 2 1 0\n",
+		"daemon at a lock": "locked\n",
+		"own cycle":        "true\n",
+		"masked iterator":  "7 true\n",
+		"own runtime":      "alive after Run\n",
 	} {
 		t.Run(name, func(t *testing.T) { prints(t, want, start(t, aware, name)) })
 	}

@@ -42,10 +42,10 @@ const inheritedBytes = 0xffff00
 func (gr *Goroutine) Carry() {
 	Heritage{}.Inherit() // drops what it inherited from whichever thread happened to start it
 	gr.CarryUnlocked()
-	store32(gr.m+off.mLockedExt, baseLocks)
+	store32(gr.m+off.mLockedExt, BaseLocks)
 	gr.plain.locks = (*uint64)(pointer(gr.m + off.mLockedExt))
 	gr.plain.events = (*[2][2]uintptr)(pointer(gr.m + off.mTraceBuffers))
-	if corostartPC != 0 && off.gTickMissed == 0 { // the overlay makes each iterator a thread
+	if corostartPC != 0 {
 		gr.plain.rand = (*uint32)(pointer(gr.m + off.mRand))
 	}
 }
@@ -56,7 +56,7 @@ func (gr *Goroutine) Carry() {
 //go:nocheckptr
 func (gr *Goroutine) CarryUnlocked() {
 	gr.g = getg()
-	gr.plain.g, gr.plain.locks, gr.plain.rand = (*gWords)(pointer(gr.g)), new(uint64(baseLocks)), &gr.plain.seen
+	gr.plain.g, gr.plain.locks, gr.plain.rand = (*gWords)(pointer(gr.g)), new(uint64(BaseLocks)), &gr.plain.seen
 	gr.plain.events = new([2][2]uintptr)
 }
 
@@ -64,7 +64,7 @@ func (gr *Goroutine) CarryUnlocked() {
 // events at each new generation, so while Tracing the caller must not rely on Plain alone.
 func (gr *Goroutine) Plain() bool {
 	p := &gr.plain
-	return *p.locks == baseLocks && *p.rand == p.seen && p.events[0][0]|p.events[1][0] == 0 &&
+	return *p.locks == BaseLocks && *p.rand == p.seen && p.events[0][0]|p.events[1][0] == 0 &&
 		p.g.inherited&inheritedBytes|uint32(p.g.panicOnFault)|p.g.secret == 0 &&
 		(!race.Enabled || habitsOf(gr.g).raceIgnore == 0)
 }
@@ -78,10 +78,10 @@ func (gr *Goroutine) Traced() bool {
 // it has called runtime.LockOSThread, or is inside a callback from C.
 func (gr *Goroutine) Bound() bool {
 	locks := gr.plain.locks
-	if external := uint32(*locks); external < baseLocks { // it has unlocked more often than it locked
-		*locks += uint64(baseLocks - external)
+	if external := uint32(*locks); external < BaseLocks { // it has unlocked more often than it locked
+		*locks += uint64(BaseLocks - external)
 	}
-	return *locks != baseLocks
+	return *locks != BaseLocks
 }
 
 // Pack moves into b whatever the thread that is leaving has on gr.

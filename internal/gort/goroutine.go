@@ -14,10 +14,10 @@ type Goroutine struct {
 	id    uintptr        // its number at LockOSThread
 }
 
-// baseLocks is added to a Goroutine's count of runtime.LockOSThread calls. Go lets a program unlock more often than it
+// BaseLocks is added to a Goroutine's count of runtime.LockOSThread calls. Go lets a program unlock more often than it
 // has locked. The count is large so that a thread which does so cannot free its carrier from the OS thread that the
 // carrier's timer is aimed at.
-const baseLocks = 1 << 20
+const BaseLocks = 1 << 20
 
 // LockOSThread makes gr stand for the calling goroutine, and locks that firmly to its OS thread.
 //
@@ -27,14 +27,14 @@ func (gr *Goroutine) LockOSThread() {
 	runtime.LockOSThread()
 	gr.g, gr.m = getg(), currentM()
 	gr.id, gr.keepM = load(gr.g+off.gID), pointer(gr.m)
-	store32(gr.m+off.mLockedExt, load32(gr.m+off.mLockedExt)+baseLocks)
+	store32(gr.m+off.mLockedExt, load32(gr.m+off.mLockedExt)+BaseLocks)
 }
 
 // UnlockOSThread undoes LockOSThread. Only gr itself may call it.
 //
 //go:norace
 func (gr *Goroutine) UnlockOSThread() {
-	store32(gr.m+off.mLockedExt, max(load32(gr.m+off.mLockedExt), baseLocks+1)-baseLocks)
+	store32(gr.m+off.mLockedExt, max(load32(gr.m+off.mLockedExt), BaseLocks+1)-BaseLocks)
 	runtime.UnlockOSThread()
 }
 

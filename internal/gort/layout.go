@@ -155,6 +155,9 @@ func bindLayout() error {
 	m := g.follow("m")
 	off.mG0, off.mSignalG, off.mCurG = m.offset("g0", 8), m.offset("gsignal", 8), m.offset("curg", 8)
 	off.mP, off.mRand = m.offset("p", 8), m.offset("cheaprand", 4)
+	if off.gTickMissed != 0 { // the overlay counts iterators, so a select need not look like the birth of one
+		off.mRand = m.offset("weftCoros", 4)
+	}
 	off.mLockedExt, off.mSyscallTick = m.offset("lockedExt", 4), m.offset("syscalltick", 4)
 	off.mLockedInt = off.mLockedExt + 4
 	m.expect("lockedInt", off.mLockedInt)

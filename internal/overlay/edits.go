@@ -6,7 +6,7 @@ var edits = []edit{
 	in("proc.go", "main").replace("doInit(m.inittasks)", "weftInit(m.inittasks)"),
 	in("proc.go", "main").replace("fn()", "weftMain(fn)"),
 	in("proc.go", "os_beforeExit").prelude("weftExiting(exitCode)"),
-	in("panic.go", "gopanic").before("preprintpanics(&p)", "weftExiting(2)"),
+	in("panic.go", "gopanic").before("preprintpanics(&p)", "weftPanicking()"),
 	in("signal_unix.go", "sighandler").before("flags&_SigKill != 0", "if weftPutsOff(sig) { return }"),
 
 	// Starting, yielding and ending.
@@ -14,11 +14,14 @@ var edits = []edit{
 	in("proc.go", "Gosched").prelude("if weftYield(sys.GetCallerPC()) { return }"),
 	in("panic.go", "Goexit").before("goexit1()", "weftGoexit()"),
 	in("coro.go", "coro").field("weftTurn chan struct{}"),
+	in("runtime2.go", "m").field("weftCoros uint32"),
 	in("coro.go", "newcoro").before("sys.GetCallerPC()", "if weftNewCoro(c) { return c }"),
 	in("coro.go", "coroswitch").prelude("if weftCoroSwitch(c) { return }"),
 
 	// Waking.
-	in("proc.go", "goready").prelude("if weftReady(gp) { return }"),
+	in("proc.go", "goready").prelude("if weftReady(gp, true) { return }"),
+	in("chan.go", "closechan").replace("goready(gp, 3)", "weftReadyOneOf(gp, glist.empty(), 3)"),
+	in("sema.go", "notifyListNotifyAll").replace("readyWithTime(s, 4)", "weftNotifyOneOf(s, next == nil, 4)"),
 	in("mgc.go", "gcBgMarkStartWorkers").replace("<-ready", "weftAwaitWorker(ready)"),
 
 	// Channels.

@@ -11,7 +11,8 @@ const syncMap = "internal/sync.(*HashTrieMap[...])."
 
 var (
 	// This code holds a lock only while it runs itself. What it calls back is the program's, and may be interrupted.
-	locksInside = gort.CodeNamed("sync.", "internal/sync.", "syscall.", "context.", "os.")
+	locksInside = gort.CodeNamed("sync.", "internal/sync.", "syscall.", "context.", "os.",
+		"github.com/weft/weft/uthread/host.") // which is in the middle of the runtime's own operations
 
 	// This code holds a lock across whatever it calls, which soon ends.
 	locksAcross = gort.CodeNamed(

@@ -53,7 +53,7 @@ func deadlocked() bool {
 func allBlocked() (switches uint64, blocked bool) {
 	for _, r := range runtimes.list() {
 		n, blocked := inspect.AllBlocked(r)
-		if !blocked {
+		if !blocked || r != home && (r.Config.Isolated && r.CutOff() || inspect.FindCycle(r) != nil) { // its Run will return an error
 			return 0, false
 		}
 		switches += n

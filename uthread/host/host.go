@@ -39,7 +39,7 @@ var (
 func init() {
 	link.weftHooks = weftHooks{
 		start: start, exiting: exiting,
-		isOwn: ownCode.Contains, self: self, idOf: idOf, roughNow: roughNow, maySpin: maySpin,
+		isOwn: ownCode.Contains, self: self, isTied: isTied, idOf: idOf, roughNow: roughNow, maySpin: maySpin,
 		spawn: spawn, ready: ready, sleep: sleep, yield: yield, watch: watch,
 		park: park, inject: inject, wake: wake, alarm: alarm, tick: takeTick, goexit: goexit,
 		count: count, stacks: otherStacks, profile: profile,
@@ -99,14 +99,20 @@ func roughNow() int64 {
 	return home.RoughNow()
 }
 
-func alarm(when int64) {
+func alarm() {
 	s := tick.Enter()
-	home.FeedBy(when - skew)
+	home.FeedBy(wait.Later(home.Epoch, nextTimer()))
 	s.Leave()
 }
 
 func runTimers(time.Duration) (next time.Duration) {
-	if when := link.runTimers(); when != 0 && when != wait.Never {
+	link.runTimers()
+	return nextTimer()
+}
+
+// nextTimer returns when that is due, from the start of home.
+func nextTimer() time.Duration {
+	if when := link.nextTimer(); when != 0 && when != wait.Never {
 		return home.Since(when - skew)
 	}
 	return policy.Forever
@@ -118,11 +124,13 @@ var runtimes registry
 type registry struct {
 	lock gort.Lock
 	all  []*core.Runtime
+	next uint64
 }
 
 func (g *registry) add(r *core.Runtime) {
 	defer tick.Enter().Leave()
 	g.lock.Lock()
+	r.Number, g.next = g.next, g.next+1
 	g.all = append(slices.DeleteFunc(g.all, (*core.Runtime).Gone), r)
 	g.lock.Unlock()
 }

@@ -31,6 +31,8 @@ type weftHooks struct {
 	self func(control unsafe.Pointer) *weftThread
 	// idOf returns the number of a thread, or 0 if it is not hosted.
 	idOf func(control unsafe.Pointer) uint64
+	// isTied reports whether the caller, whose OS thread is locked so many times, has locked it itself or is a thread that is not hosted.
+	isTied func(locks uint32) bool
 	// clock is package time's monotonic clock. It is nil if that is the real one.
 	clock func() int64
 	// roughNow is a clock that may be a millisecond behind.
@@ -41,19 +43,19 @@ type weftHooks struct {
 	// These report false, and do nothing, if the caller is not hosted.
 
 	spawn func(fn func()) bool
-	ready func(control unsafe.Pointer, t *weftThread) bool
+	ready func(control unsafe.Pointer, t *weftThread, mayYield bool) bool
 	sleep func(nanoseconds int64) bool
 	yield func() bool
 	// watch has the caller's CPUs poll the network until its next park is over. It may also fail.
 	watch func(t *weftThread) bool
 
 	// park returns once t, which is the caller, has been given to ready or wake. That may have happened already.
-	park func(t *weftThread, reason uint8)
+	park func(t *weftThread, reason uint8, alarmIsStale bool)
 	// inject and wake are spawn and ready for deliver.
 	inject func(fn, namedFor func())
 	wake   func(t *weftThread)
-	// alarm asks for a call of runTimers, no later than a time on package time's clock.
-	alarm func(when int64)
+	// alarm arranges a call of runTimers for nextTimer.
+	alarm func()
 	// tick takes a tick that is pending.
 	tick func()
 	// goexit ends the caller, if it is a thread that a go statement started. Its deferred calls have run.
@@ -69,8 +71,9 @@ type weftHooks struct {
 type weftServices struct {
 	// deliver passes on the wake-ups and go statements that could not call ready or spawn.
 	deliver func()
-	// runTimers fires those of package time's timers that are due, and returns when the next is, or 0.
-	runTimers func() (next int64)
+	// runTimers fires those of package time's timers that are due. nextTimer returns when the next is, on that package's clock, or 0.
+	runTimers func()
+	nextTimer func() int64
 	// epoll returns the descriptor of Go's network poller, and poll wakes whoever that has events for.
 	epoll func() int
 	poll  func()
@@ -85,4 +88,5 @@ type weftServices struct {
 // A weftThread is the start of the host's record of a thread that has waited in Go.
 type weftThread struct {
 	shadow unsafe.Pointer // the runtime's
+	daemon bool           // its runtime will drop it where it stands
 }

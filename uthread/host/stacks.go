@@ -46,7 +46,7 @@ func otherStacks() string {
 			state = "running"
 		}
 		var id uint64
-		core.Hidden(func() { id = s.Thread.ID })
+		core.Hidden(func() { id = goid(s.Thread.Runtime, s.Thread.ID) })
 		fmt.Fprintf(&text, "\ngoroutine %d [%s]:\n%s", id, cmp.Or(s.Wait, state), s.Frames(isMachinery))
 	}
 	return text.String()

@@ -7,7 +7,6 @@ import (
 	"github.com/weft/weft/internal/gort"
 	"github.com/weft/weft/internal/race"
 	"github.com/weft/weft/internal/tick"
-	"github.com/weft/weft/internal/wait"
 	"github.com/weft/weft/uthread"
 	"github.com/weft/weft/uthread/internal/core"
 )
@@ -17,7 +16,7 @@ import (
 const internal = "github.com/weft/weft/internal/"
 
 // ownCode has the goroutines of the profiler, the tracer and os/signal too, each of which would hold a carrier for good.
-var ownCode = gort.CodeNamed("runtime.", "runtime/", "os/signal.Notify.", internal+"race.", internal+"gort.", internal+"wait.")
+var ownCode = gort.CodeNamed("runtime.", "runtime/pprof.StartCPUProfile", "runtime/trace.", "os/signal.Notify.", internal+"race.", internal+"gort.", internal+"wait.")
 
 // hosted returns the calling thread, or nil if it is not hosted.
 //
@@ -53,9 +52,22 @@ func maySpin(control unsafe.Pointer) (worthwhile bool) {
 }
 
 //go:norace
+func isTied(locks uint32) bool {
+	if tick.Current() == nil {
+		return locks != 0
+	}
+	return hosted() == nil || locks > gort.BaseLocks
+}
+
+// goid tells apart the threads of different runtimes.
+//
+//go:norace
+func goid(r *core.Runtime, id uint64) uint64 { return r.Number*1e12 + id }
+
+//go:norace
 func idOf(control unsafe.Pointer) uint64 {
 	if t := hostedBy(control); t != nil {
-		return wait.IDOf(t.Token)
+		return goid(t.Runtime, t.Thread.ID)
 	}
 	return 0
 }

@@ -5,6 +5,7 @@ import (
 
 	"github.com/weft/weft/internal/edge"
 	"github.com/weft/weft/internal/gort"
+	"github.com/weft/weft/internal/race"
 	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/internal/wait"
 	"github.com/weft/weft/uthread/internal/core"
@@ -38,39 +39,39 @@ func self(control unsafe.Pointer) *weftThread {
 	if w.tcb == nil {
 		w.tcb = t
 	}
+	w.daemon = t.Runtime != home && t.Thread.Droppable()
 	return &w.weftThread
 }
 
 //go:norace
-func park(thread *weftThread, reason uint8) {
+func park(thread *weftThread, reason uint8, alarmIsStale bool) {
 	w := waiterOf(thread)
 	t := w.tcb
-	t.EnterScheduler()
+	away := t.Runtime != home
+	if away {
+		t.Duty = w // in case it is dropped
+	}
+	if t.EnterScheduler(); alarmIsStale {
+		alarm()
+	}
 	if w.gate.Lock(); w.woken {
 		w.woken = false
 		w.gate.Unlock()
-	} else if w.parked, t.Kind = true, wait.InGo(reason); t.Runtime == home {
+	} else if w.parked, t.Kind = true, wait.InGo(reason); away && t.Runtime.Config.Isolated { // to that, it is a goroutine that it waits for
+		t.Runtime.AddExternal(1)
 		t.Park(&w.gate)
+		t.Runtime.AddExternal(-1)
 	} else {
-		w.parkAway(t)
+		t.Park(&w.gate)
+	}
+	if away {
+		t.Duty = nil
 	}
 	if w.watching {
 		w.watching = false
 		w.poller.End()
 	}
 	t.LeaveScheduler()
-}
-
-// parkAway is for a thread of a runtime that the program has started. To that runtime the wait is one that a goroutine may end, and
-// it may stop meanwhile.
-func (w *waiter) parkAway(t *core.TCB) {
-	if r := t.Runtime; r.Config.Isolated {
-		r.AddExternal(1)
-		defer r.AddExternal(-1)
-	}
-	t.Duty = w
-	t.Park(&w.gate)
-	t.Duty = nil
 }
 
 // dropped keeps for good the waiters whose threads were dropped, since some of Go's queues hide their pointers from the collector.
@@ -86,16 +87,21 @@ func (w *waiter) Discharge(tick.Section) {
 }
 
 //go:norace
-func ready(control unsafe.Pointer, thread *weftThread) bool {
+func ready(control unsafe.Pointer, thread *weftThread, mayYield bool) bool {
 	t := hostedBy(control)
 	if t == nil {
 		return false
 	}
-	t.EnterScheduler()
+	t.SetMasks(1) // and not Enter, which waits for a CPU: were t dropped there, the wake-up would be lost
+	race.Hide()
 	if w := waiterOf(thread); w.claim() {
 		t.WakeGuest(w.tcb)
 	}
-	t.LeaveScheduler()
+	if mayYield {
+		t.LeaveScheduler()
+	} else {
+		tick.Section{Control: &t.Control}.LeaveQuietly()
+	}
 	return true
 }
 

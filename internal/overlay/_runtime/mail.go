@@ -90,7 +90,7 @@ func weftDeliver() {
 		weft.inject(s.ordered(), s.fn)
 	}
 	if weftAlarmIsStale.Load() {
-		weftSetAlarm()
+		weft.alarm()
 	}
 }
 

@@ -48,8 +48,10 @@ func weftTakeTick(pc, sp uintptr) {
 
 // The goroutine of an iter.Pull is a thread too. Whoever is not running waits to receive from the coro's weftTurn.
 
+// weftNewCoro leaves to Go the iterator of a caller that must keep its CPU or its OS thread.
 func weftNewCoro(c *coro) bool {
-	if !weftStarted || getg().bubble != nil {
+	if gp := getg(); !weftStarted || gp.bubble != nil || weft.isTied(gp.m.lockedExt+gp.m.lockedInt) {
+		getg().m.weftCoros++
 		return false
 	}
 	c.weftTurn = make(chan struct{})

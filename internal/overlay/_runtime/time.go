@@ -37,7 +37,7 @@ func (t *timer) weftWake(when int64) {
 	weftAlarmIsStale.Store(true)
 	if gp := getg(); !weftOnStack(gp) || weft.self(weftControl(gp)) == nil {
 		weftRing()
-	} else if gp.m.locks == 0 { // or else it has a channel's lock or a descriptor's, and weftSeeToAlarm follows
+	} else if gp.m.locks == 0 { // or else it has a channel's lock and is about to park, or a descriptor's and is about to do this
 		weftSeeToAlarm()
 	}
 }
@@ -45,21 +45,18 @@ func (t *timer) weftWake(when int64) {
 // weftSeeToAlarm leaves a caller that is no hosted thread to the courier, since it may be inside weft.
 func weftSeeToAlarm() {
 	if weftAlarmIsStale.Load() && weftMaySwitch() && weft.self(weftControl(getg())) != nil {
-		weftSetAlarm()
+		weft.alarm()
 	}
 }
 
-func weftSetAlarm() {
+func weftNextTimer() int64 {
 	weftAlarmIsStale.Store(false)
-	if when := weftTimers.wakeTime(); when != 0 {
-		weft.alarm(when)
-	}
+	return weftTimers.wakeTime()
 }
 
-func weftRunTimers() int64 {
+func weftRunTimers() {
 	now := weftNow(true)
 	weftCollecting(func() { weftTimers.check(now, nil) })
-	return weftTimers.wakeTime()
 }
 
 func weftSleep(ns int64) bool { return weftMaySwitch() && weft.sleep(ns) }

@@ -61,12 +61,17 @@ func weftWaiter() *g {
 	return (*g)(t.shadow)
 }
 
-// weftSemaWaiter is weftWaiter for a semaphore. The runtime's own, which are not profiled, block the carrier.
+// weftSemaWaiter is weftWaiter for a semaphore. The runtime's own, which are not profiled, block the carrier. So does a lock's, for a
+// thread that may be dropped: it would take with it the wake-up that the other waiters depend on.
 func weftSemaWaiter(profile semaProfileFlags) *g {
 	if profile == 0 {
 		return getg()
 	}
-	return weftWaiter()
+	gp := weftWaiter()
+	if s := weftShadowOf(gp); s != nil && profile&semaMutexProfile != 0 && s.thread.daemon {
+		return getg()
+	}
+	return gp
 }
 
 // weftPark is gopark for what weftWaiter has returned.
@@ -82,8 +87,7 @@ func weftPark(gp *g, commit func(*g, unsafe.Pointer) bool, arg unsafe.Pointer, r
 	if commit != nil && !commit(gp, arg) {
 		weft.wake(s.thread)
 	}
-	weftSeeToAlarm()
-	weft.park(s.thread, uint8(reason))
+	weft.park(s.thread, uint8(reason), weftAlarmIsStale.Load())
 	if raceenabled {
 		racereleaseg(gp, unsafe.Pointer(s))
 		raceacquire(unsafe.Pointer(s))
@@ -124,13 +128,30 @@ func weftParkUnlock(gp *g, l *mutex, reason waitReason, block traceBlockReason, 
 	weftPark(gp, parkunlock_c, unsafe.Pointer(l), reason, block, skip+1)
 }
 
-// weftReady is goready for a shadow, and reports whether gp is one.
-func weftReady(gp *g) bool {
+// weftReady is goready for a shadow, and reports whether gp is one. Unless it is the last of those that are to be woken together, it
+// does not take the caller's CPU yet, since a later one may outrank it.
+func weftReady(gp *g, last bool) bool {
 	s := weftShadowOf(gp)
-	if s != nil && (!weftMaySwitch() || !weft.ready(weftControl(getg()), s.thread)) {
+	if s != nil && (!weftMaySwitch() || !weft.ready(weftControl(getg()), s.thread, last)) {
 		weftPostWake(gp)
 	}
 	return s != nil
+}
+
+func weftReadyOneOf(gp *g, last bool, skip int) {
+	if weftReady(gp, last) {
+		return
+	}
+	if goready(gp, skip+1); last && weftMaySwitch() {
+		weft.tick()
+	}
+}
+
+func weftNotifyOneOf(s *sudog, last bool, skip int) {
+	if s.releasetime != 0 { // for the block profile
+		s.releasetime = cputicks()
+	}
+	weftReadyOneOf(s.g, last, skip+1)
 }
 
 // weftMaySpin is for a Mutex. Go asks whether the P has other work, but a carrier's never has.

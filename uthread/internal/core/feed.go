@@ -13,11 +13,12 @@ import (
 // simulated time. So the scheduler does it, as one of its Duties. In real time CPU 0 keeps the time. A Virtual engine does that
 // itself, with FeedAt and CallFeed.
 type feed struct {
-	rt       *Runtime
-	source   func(now time.Duration) (next time.Duration)
-	open     atomic.Bool
-	standing bool         // see Alarm
-	lead     atomic.Int64 // Never, less the time at which source is due; so 0 while it is not waiting
+	rt         *Runtime
+	source     func(now time.Duration) (next time.Duration)
+	open       atomic.Bool
+	standing   bool         // see Alarm
+	restsUntil atomic.Int64 // a standing feed is not due before this
+	lead       atomic.Int64 // Never, less the time at which source is due; so 0 while it is not waiting
 }
 
 // RuntimeOf returns the Runtime that a *uthread.Runtime is.
@@ -43,8 +44,9 @@ func (r *Runtime) Alarm(source func(now time.Duration) (next time.Duration)) {
 	r.feed.source, r.feed.standing = source, true
 }
 
-// FeedBy has the feed called no later than a time on the engine's clock.
+// FeedBy has the feed called by a time on the engine's clock, or as soon after that as it has rested.
 func (r *Runtime) FeedBy(due int64) {
+	due = max(due, r.feed.restsUntil.Load())
 	for lead := &r.feed.lead; ; {
 		if old := lead.Load(); old >= wait.Never-due {
 			return
@@ -76,9 +78,18 @@ func (c *CPU) feedAt() int64 {
 	return c.rt.FeedAt()
 }
 
+// leastRest leaves CPU 0 some time for threads, however many timers there are. A standing feed also rests for as long as it has run.
+const leastRest = 100 * time.Microsecond
+
 func (f *feed) Discharge(tick.Section) {
 	r := f.rt
-	if due := wait.Later(r.Epoch, f.source(r.Since(r.Engine.Now()))); due != wait.Never || f.standing {
+	began := r.Engine.Now()
+	due := wait.Later(r.Epoch, f.source(r.Since(began)))
+	if f.standing && r.Virtual == nil {
+		now := r.Engine.Now()
+		f.restsUntil.Store(now + max(now-began, int64(leastRest)))
+	}
+	if due != wait.Never || f.standing {
 		r.FeedBy(due)
 		return
 	}

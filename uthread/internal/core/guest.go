@@ -32,6 +32,11 @@ func (r *Runtime) NewGuest(fn func(), linger bool) *Thread {
 //go:norace
 func (t *Thread) isGuest() bool { return t.flags&flagGuest != 0 }
 
+// Droppable reports whether t will be dropped, and not waited for, when its runtime ends as usual.
+//
+//go:norace
+func (t *Thread) Droppable() bool { return t.Daemon && !t.isGuest() }
+
 // Go programs hand work from one goroutine to the next, and count on that running while the data is in the cache. So a thread that the
 // running one starts or wakes in Go's way may pass a crowd; see LocalQueue.Favour.
 

@@ -49,7 +49,8 @@ type Runtime struct {
 	lender   Lender  // likewise
 	observer Observer
 	CPUs     []*CPU
-	Epoch    int64 // the engine's clock at the start
+	Epoch    int64  // the engine's clock at the start
+	Number   uint64 // among the process's, if OnLaunch counts them
 	procs    int
 	borrowed bool          // see borrow.go
 	done     chan struct{} // closed when the threads have stopped

@@ -31,6 +31,15 @@ func init() {
 		go explode()
 		select {}
 	}
+	cases["last panic"] = func() {
+		var wg sync.WaitGroup
+		wg.Add(1)
+		go func() {
+			defer wg.Done()
+			panic("as main returns")
+		}()
+		wg.Wait()
+	}
 	cases["deadlock"] = func() {
 		time.AfterFunc(time.Hour, func() {}).Stop()
 		var mu sync.Mutex

@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"fmt"
+	"math"
 	"os"
 	"runtime"
 	"runtime/pprof"
@@ -18,6 +19,7 @@ func init() {
 		start := time.Now()
 		ctx, cancel := context.WithTimeout(context.Background(), 50*time.Hour)
 		defer cancel()
+		time.AfterFunc(math.MaxInt64, func() { panic("the end of time") })
 		time.AfterFunc(time.Hour, func() { fmt.Println("after", time.Since(start)) })
 		for days := time.Tick(24 * time.Hour); ctx.Err() == nil; {
 			select {
@@ -32,6 +34,19 @@ func init() {
 			runtime.Gosched()
 		}
 		fmt.Println("end", time.Now().Round(0).Sub(start.Round(0)).Round(time.Second))
+	}
+	cases["tickers"] = func() {
+		var wg sync.WaitGroup
+		for range 3000 {
+			wg.Go(func() {
+				ticks := time.Tick(time.Millisecond)
+				for range 10 {
+					<-ticks
+				}
+			})
+		}
+		wg.Wait()
+		fmt.Println("ok")
 	}
 	cases["names"] = func() {
 		c := make(chan int)

@@ -10,6 +10,7 @@ import (
 	"runtime"
 	"sync"
 	"sync/atomic"
+	"syscall"
 	"time"
 )
 
@@ -166,6 +167,12 @@ func init() {
 			wg.Go(func() { fmt.Println(next()) })
 			wg.Wait()
 		}
+
+		runtime.LockOSThread()
+		own, stop := iter.Pull(func(yield func(int) bool) { yield(syscall.Gettid()) })
+		defer stop()
+		tid, _ := own()
+		check(tid == syscall.Gettid(), "the iterator has left its locked OS thread")
 	}
 }
 
