@@ -58,7 +58,9 @@ func TestRunNeedsAndChangesNothingInTheModule(t *testing.T) {
 	}{
 		"an old module": {map[string]string{"go.mod": "module hello\n\ngo 1.16\n", "main.go": hello}, "."},
 		"no module":     {map[string]string{"hello.go": hello}, "hello.go"},
-		"a workspace":   {map[string]string{"go.work": "go 1.26\nuse ./a\n", "a/go.mod": "module a\ngo 1.26\n", "a/main.go": hello}, "a"},
+		"coverage, in a folder that looks like a test's": {map[string]string{"go.mod": "module a.test\ngo 1.26\n", "main.go": hello}, "-cover ."},
+		"an overlay":  {map[string]string{"main.go": "package main", "o.txt": hello, "o.json": `{"Replace": {"main.go": "o.txt"}}`}, "-overlay o.json main.go"},
+		"a workspace": {map[string]string{"go.work": "go 1.26\nuse ./a\n", "a/go.mod": "module a\ngo 1.26\n", "a/main.go": hello}, "a"},
 		"a vendor directory": {map[string]string{
 			"m/go.mod": "module hello\ngo 1.26\nrequire example.com/lib v1.0.0\n", "m/main.go": hello, "m/lib.go": "package main\nimport _ \"example.com/lib\"",
 			"m/vendor/modules.txt": "# example.com/lib v1.0.0\n## explicit\nexample.com/lib\n", "m/vendor/example.com/lib/lib.go": "package lib",
@@ -126,6 +128,9 @@ func TestBadInputIsRefusedWithItsCause(t *testing.T) {
 		"run -quantum 0 .":                "a time above 0",
 		"run -overlay absent.json ./a":    "absent.json",
 		"run example.com/tool@latest":     "module cache",
+		"run -trace main.go ./a":          "would overwrite main.go",
+		"run -buildmode c-archive ./a":    "must make a program",
+		"run absent.go":                   "absent.go",
 		"run ./absent":                    "absent",
 		"run ./lib":                       "m/lib is not a main package",
 		"run ./...":                       "names 5 packages",

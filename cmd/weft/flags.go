@@ -6,6 +6,7 @@ import (
 	"flag"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"time"
 
@@ -24,7 +25,7 @@ type command struct {
 
 // The flags of go build that are passed on: those that stand alone, and those that have a value.
 const (
-	goSwitches = "a asan buildvcs cover linkshared modcacherw msan race trimpath v work x"
+	goSwitches = "a asan buildvcs cover modcacherw msan race trimpath v work x"
 	goOptions  = "asmflags buildmode compiler covermode coverpkg gccgoflags gcflags installsuffix ldflags mod modfile p pgo pkgdir tags toolexec"
 )
 
@@ -48,8 +49,8 @@ func (c *command) ownFlags() *flag.FlagSet {
 	flags.IntVar(&s.CPUs, "cpus", 0, "the `number` of threads that may run at once (default GOMAXPROCS)")
 	flags.StringVar(&s.Policy, "policy", "rr", "the `name` of the policy: "+settings.Policies())
 	flags.Func("quantum", "the `duration` of a time slice, or none (default 1ms)", func(text string) (err error) {
-		if s.Quantum = uthread.NoPreemption; text == "none" {
-			return nil
+		if text == "none" {
+			s.Quantum = uthread.NoPreemption
 		} else if s.Quantum, err = time.ParseDuration(text); err != nil || s.Quantum <= 0 {
 			return errors.New("it must be a time above 0, such as 500us, or none")
 		}
@@ -112,13 +113,22 @@ func parse(args []string) (*command, error) {
 		return nil, fmt.Errorf("build takes one package, after the flags, but %s follows it", c.arguments[0])
 	case !c.run && c.Output == "":
 		return nil, errors.New("build needs -o, and the file to write")
+	case strings.HasSuffix(c.Settings.Trace, ".go"):
+		return nil, fmt.Errorf("-trace would overwrite %s; it needs the name of a file to write", c.Settings.Trace)
+	case slices.ContainsFunc(c.Flags, buildsLibrary):
+		return nil, errors.New("-buildmode must make a program, since main becomes a thread")
 	case files == 0 && strings.Contains(rest[0], "@"):
-		return nil, fmt.Errorf("cannot add to %s, as it is in the module cache; clone its module, and run weft there", rest[0])
+		return nil, fmt.Errorf("%s is in the module cache, where go lets weft add no file to a build; clone its module, and run weft there", rest[0])
 	}
 	return c, c.tryConfig()
 }
 
-// tryConfig finds out now what the program would as it starts.
+func buildsLibrary(flag string) bool {
+	mode, ok := strings.CutPrefix(flag, "-buildmode=")
+	return ok && mode != "default" && mode != "exe" && mode != "pie"
+}
+
+// tryConfig starts a runtime as the program will, so that a bad flag is reported before the build.
 func (c *command) tryConfig() error {
 	cfg, err := c.Settings.Config()
 	if err != nil {

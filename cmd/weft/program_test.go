@@ -50,6 +50,7 @@ func TestPanicEndsTheProgramWithTheThreadsStack(t *testing.T) {
 	got := finish(t, start(t, program(t, "plain"), "panic"))
 	require.Equal(t, outcome{"deferred\n", got.stderr, 2}, got)
 	require.Regexp(t, `^panic: boom\n\ngoroutine 2 \[running\]:\nmain.explode\(\)\n\t.*/`+lineOf(t, `panic("boom")`), got.stderr)
+	require.Contains(t, got.stderr, "\ngoroutine 1 [")
 }
 
 func TestPanicThatIsUnderWayOutlastsMain(t *testing.T) {
@@ -149,6 +150,7 @@ func TestTickThatMissedIsTakenAtTheNextCall(t *testing.T) {
 func TestVirtualPutsPackageTimeOnTheSimulatedClock(t *testing.T) {
 	prints(t, "after 1h0m0s\ntick 24h0m0s\ntick 48h0m0s\nend 50h0m0s\n", start(t, program(t, "plain", "-virtual"), "days"))
 	prints(t, "ok\n", start(t, program(t, "plain", "-virtual"), "crowds"))
+	prints(t, "50s 1048576\n", start(t, program(t, "plain", "-virtual"), "outside"))
 }
 
 func TestProfilesShowThreads(t *testing.T) {

@@ -23,8 +23,8 @@ func Cache() (string, error) {
 	return cache, nil
 }
 
-// Touch notes the use of a directory in the cache, and removes the others that have long had none. Failure does no harm.
-func Touch(entry string) {
+// UseAndTrim notes the use of a directory in the cache, and removes the others that have long had none. Failure does no harm.
+func UseAndTrim(entry string) {
 	now := time.Now()
 	_ = os.Chtimes(entry, now, now)
 	others, _ := os.ReadDir(filepath.Dir(entry))

@@ -68,9 +68,11 @@ var edits = []edit{
 	in("netpoll.go", "netpollready").replace("toRun.push(wg)", "weftPolled(toRun, wg)"),
 	in("proc.go", "handoffp").replace("sched.nmspinning.Load()+sched.npidle.Load() == 0", "sched.nmspinning.Load()+sched.npidle.Load() == 0 && weftAnyRunnable()"),
 	in("proc.go", "handoffp").replace("sched.lastpoll.Load() != 0", "sched.lastpoll.Load() != 0 && weftGoHasWaits()"),
-	in("netpoll.go", "poll_runtime_pollOpen").before("pd.self = pd", "weftOwnDeadlines(pd)"),
+	in("netpoll.go", "poll_runtime_pollOpen").before("pd.self = pd", "pd.rt.weftOwned, pd.wt.weftOwned = weftStarted, weftStarted"),
 	in("netpoll.go", "poll_runtime_pollSetDeadline").before("netpollAdjustWaiters(delta)", "weftSeeToAlarm()"),
-	in("netpoll_epoll.go", "netpoll").before("delta := int32(0)", "if int(n) == len(events) { weftFullPolls.Add(1) }"),
+	in("netpoll.go", "poll_runtime_pollSetDeadline").replace("nanotime()", "weftNow(pd.rt.weftOwned)"),
+	in("netpoll_epoll.go", "netpoll").call("linux.EpollWait(", "weftEpollWait("),
+	in("netpoll_epoll.go", "netpoll").before("return toRun, delta", "weftPolls.ended.Add(1)"),
 
 	// Package time.
 	in("time.go", "timeSleep").prelude("if weftSleep(ns) { return }"),
@@ -102,6 +104,7 @@ var edits = []edit{
 	in("traceback.go", "goroutineheader").replace("gp.goid", "weftGoid(gp)"),
 	in("traceback.go", "goroutineheader").replace("gp.lockedm != 0", "gp.lockedm != 0 && weftID(gp) == 0"),
 	in("traceback.go", "printcreatedby").prelude("if weftID(gp) != 0 { return }"),
+	in("panic.go", "dopanic_m").before("tracebackothers(gp)", "print(weftOthersAtPanic)"),
 	in("debug.go", "NumGoroutine").prelude("if weftStarted { return weft.count() }"),
 	in("mprof.go", "Stack").prelude("others, all := weftOtherStacks(all)"),
 	in("mprof.go", "Stack").replace("return n", "return n + copy(buf[n:], others)"),

@@ -16,7 +16,7 @@ import (
 
 // A toolchain is a go command, with the environment to run it in.
 type toolchain struct {
-	GOROOT, GOVERSION, GOOS, GOARCH string
+	GOROOT, GOVERSION, GOOS, GOARCH, GOFLAGS string
 
 	command string
 	env     []string // beyond the process's own
@@ -25,7 +25,7 @@ type toolchain struct {
 // findToolchain returns the one that go would use in the current directory.
 func findToolchain(ctx context.Context) (*toolchain, error) {
 	t := &toolchain{command: "go"}
-	out, err := t.output(ctx, "env", "-json", "GOROOT", "GOVERSION", "GOOS", "GOARCH")
+	out, err := t.output(ctx, "env", "-json", "GOROOT", "GOVERSION", "GOOS", "GOARCH", "GOFLAGS")
 	if err == nil {
 		err = json.Unmarshal(out, t)
 	}
@@ -62,14 +62,14 @@ func (t *toolchain) output(ctx context.Context, args ...string) ([]byte, error) 
 
 // A pkg is a package, as go list describes it.
 type pkg struct {
-	ImportPath, Name, Dir string
-	Standard, DepOnly     bool
-	Deps, CgoFiles        []string
+	ImportPath, Name, Dir    string
+	Standard, DepOnly, Stale bool
+	Deps, CgoFiles           []string
 }
 
 // list returns some packages, and all that they import.
 func (t *toolchain) list(ctx context.Context, args ...string) (all []pkg, err error) {
-	out, err := t.output(ctx, slices.Concat([]string{"list", "-deps", "-json=ImportPath,Name,Dir,Standard,DepOnly,Deps,CgoFiles"}, args)...)
+	out, err := t.output(ctx, slices.Concat([]string{"list", "-deps", "-json=ImportPath,Name,Dir,Standard,DepOnly,Stale,Deps,CgoFiles"}, args)...)
 	for decoder := json.NewDecoder(bytes.NewReader(out)); err == nil; {
 		var p pkg
 		if err = decoder.Decode(&p); err == nil {

@@ -33,6 +33,8 @@ const (
 	linkFile = "uthread/host/link.go"
 )
 
+// library is the root package's sources, which is unexported so as not to be a part of the API.
+//
 //go:linkname library github.com/weft/weft.sources
 var library embed.FS
 
@@ -76,7 +78,7 @@ func walk(fsys fs.FS, visit func(name string, source []byte)) error {
 	})
 }
 
-// view makes sure of that view, and returns its place.
+// view returns the directory of the view, which it makes if that is missing or damaged.
 func (t *toolchain) view(cache string) (root string, err error) {
 	edited, err := t.runtimeFiles(edits)
 	if err != nil {
@@ -93,6 +95,11 @@ func (t *toolchain) view(cache string) (root string, err error) {
 	}); err != nil {
 		return "", err
 	}
+	if err := walk(os.DirFS(filepath.Join(t.GOROOT, "src/cmd/vendor/golang.org/x/sys/unix")), func(name string, source []byte) {
+		files["src/"+private+"/unix/"+name] = []byte(strings.Replace(string(source), `// import "golang.org/x/sys/unix"`, "", 1))
+	}); err != nil {
+		return "", fmt.Errorf("%s has no copy of golang.org/x/sys/unix: %w", t.GOVERSION, err)
+	}
 
 	sum := sha256.New()
 	fmt.Fprintln(sum, t.GOROOT)
@@ -102,10 +109,25 @@ func (t *toolchain) view(cache string) (root string, err error) {
 	}
 	version, _, _ := strings.Cut(t.GOVERSION, " ")
 	root = filepath.Join(cache, fmt.Sprintf("%s-%x", version, sum.Sum(nil)[:8]))
-	if _, err = os.Stat(root); errors.Is(err, fs.ErrNotExist) {
-		err = t.makeView(root, files)
+	if _, err := os.Stat(root); err == nil && !isWhole(root, files) {
+		if err := os.RemoveAll(root); err != nil {
+			return "", err
+		}
+	} else if err == nil {
+		return root, nil
 	}
-	return root, err
+	return root, t.makeView(root, files)
+}
+
+// isWhole reports whether no cleaner of caches has removed a file from a view.
+func isWhole(root string, files tree) bool {
+	for name := range files {
+		if _, err := os.Lstat(filepath.Join(root, name)); err != nil {
+			return false
+		}
+	}
+	_, err := os.Stat(filepath.Join(root, "src", "fmt"))
+	return err == nil
 }
 
 // makeView makes the whole of root or none, even if another process is making it too.
@@ -115,11 +137,6 @@ func (t *toolchain) makeView(root string, files tree) error {
 		return err
 	}
 	defer os.RemoveAll(draft)
-	if err := walk(os.DirFS(filepath.Join(t.GOROOT, "src/cmd/vendor/golang.org/x/sys/unix")), func(name string, source []byte) {
-		files["src/"+private+"/unix/"+name] = []byte(strings.Replace(string(source), `// import "golang.org/x/sys/unix"`, "", 1))
-	}); err != nil {
-		return fmt.Errorf("%s has no copy of golang.org/x/sys/unix: %w", t.GOVERSION, err)
-	}
 	for name, source := range files {
 		place := filepath.Join(draft, name)
 		if err := errors.Join(os.MkdirAll(filepath.Dir(place), 0o777), os.WriteFile(place, source, 0o666)); err != nil {

@@ -26,10 +26,10 @@ type Settings struct {
 	Foreign bool
 }
 
-// maxSpares is Go's own limit on OS threads, less a margin.
-const maxSpares = 9000
+// maxSpares is as many as a process may have.
+const maxSpares = 8000
 
-// Config returns that of the program's runtime.
+// Config returns the configuration of the runtime that runs main.
 func (s Settings) Config() (uthread.Config, error) {
 	build := policies(s.Quantum)[strings.ToLower(cmp.Or(s.Policy, "rr"))]
 	if build == nil {

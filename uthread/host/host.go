@@ -130,7 +130,9 @@ type registry struct {
 func (g *registry) add(r *core.Runtime) {
 	defer tick.Enter().Leave()
 	g.lock.Lock()
-	r.Number, g.next = g.next, g.next+1
+	if r.Number, g.next = g.next, g.next+1; r.Number == 0 && given.Virtual {
+		r.Outside = goPoller{}
+	}
 	g.all = append(slices.DeleteFunc(g.all, (*core.Runtime).Gone), r)
 	g.lock.Unlock()
 }

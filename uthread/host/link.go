@@ -77,6 +77,8 @@ type weftServices struct {
 	// epoll returns the descriptor of Go's network poller, and poll wakes whoever that has events for.
 	epoll func() int
 	poll  func()
+	// settle is poll, and also delivers any events that Go has taken but not yet passed on.
+	settle func()
 	// quiet reports whether nothing that the runtime knows of will wake a thread.
 	quiet func() bool
 	// entryOf returns the address of the function that a go statement calls.

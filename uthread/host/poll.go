@@ -6,11 +6,12 @@ import (
 	"github.com/weft/weft/internal/edge"
 	"github.com/weft/weft/internal/gort"
 	"github.com/weft/weft/internal/tick"
-	"github.com/weft/weft/uthread/internal/core"
 )
 
-// To a runtime's poller, Go's epoll instance is one more socket.
+// To a runtime's poller, Go's epoll instance is one more socket. To a simulation it is the Outside.
 type goPoller struct{}
+
+func (goPoller) Discharge(tick.Section) { link.settle() }
 
 func (goPoller) Notify(uint32) { link.poll() }
 
@@ -20,24 +21,35 @@ var nesting = struct {
 	in   map[edge.Poller]bool
 }{in: map[edge.Poller]bool{}}
 
-// watch fails in simulated time, whose poller is itself inside Go's, and if descriptors have run out. Go then polls.
+// watch fails if descriptors have run out, and Go then polls.
 func watch(thread *weftThread) bool {
 	s := tick.Enter()
 	defer s.Leave()
-	if core.TCBOf(s.Control).Simulated {
-		return false
+	w := waiterOf(thread)
+	if w.tcb.Simulated {
+		home.AddExternal(1)
+		w.poller, w.watching = nil, true
+		return true
 	}
 	p, err := edge.Begin(s)
 	if err != nil {
 		return false
 	}
-	w := waiterOf(thread)
 	if w.poller != p && !nest(p) {
 		p.End()
 		return false
 	}
 	w.poller, w.watching = p, true
 	return true
+}
+
+// unwatch follows a watch that has succeeded.
+func (w *waiter) unwatch() {
+	if w.watching = false; w.poller != nil {
+		w.poller.End()
+	} else {
+		home.AddExternal(-1)
+	}
 }
 
 func nest(p edge.Poller) bool {

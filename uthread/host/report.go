@@ -37,7 +37,11 @@ func prepareReports() (_ uthread.Tracer, err error) {
 		return nil, err
 	}
 	recorder = trace.NewRecorder(traceCapacity)
-	return recorder, writeTrace(func(io.Writer) error { return nil })
+	file, err := os.OpenFile(given.Trace, os.O_WRONLY|os.O_CREATE, 0o666) // which keeps an earlier trace until there is a new one
+	if err != nil {
+		return nil, fmt.Errorf("-trace: %w", err)
+	}
+	return recorder, file.Close()
 }
 
 // exiting also tells of any panic in a thread of uthread.Go that nobody has joined.

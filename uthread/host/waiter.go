@@ -23,7 +23,7 @@ type waiter struct {
 	parked, woken bool
 
 	poller   edge.Poller // the last that was given Go's epoll instance on its behalf
-	watching bool        // this wait counts in that
+	watching bool        // this wait counts in that or, in simulated time, in home
 }
 
 //go:nocheckptr
@@ -68,8 +68,7 @@ func park(thread *weftThread, reason uint8, alarmIsStale bool) {
 		t.Duty = nil
 	}
 	if w.watching {
-		w.watching = false
-		w.poller.End()
+		w.unwatch()
 	}
 	t.LeaveScheduler()
 }

@@ -13,7 +13,7 @@ var weftMail struct {
 	woken       gQueue
 	first, last *weftStart
 	collectors  atomic.Int32 // how many are about to call weftDeliver
-	delivering  atomic.Int32 // how many have not finished doing so
+	delivering  atomic.Int32 // how many may hold mail that they have yet to deliver
 }
 
 // A weftStart is a go statement in the mail.
@@ -79,6 +79,8 @@ func weftMailIsDone() bool {
 }
 
 func weftDeliver() {
+	weftMail.delivering.Add(1)
+	defer weftMail.delivering.Add(-1)
 	lock(&weftMail.lock)
 	woken, starts := weftMail.woken, weftMail.first
 	weftMail.woken, weftMail.first, weftMail.last = gQueue{}, nil, nil

@@ -2,6 +2,7 @@ package runtime
 
 import (
 	"internal/runtime/atomic"
+	"internal/runtime/syscall/linux"
 	"unsafe"
 )
 
@@ -34,8 +35,32 @@ func weftPolled(toRun *gList, gp *g) {
 
 func weftEpoll() int { return int(epfd) }
 
-// weftFullPolls counts the polls that may have left events behind.
-var weftFullPolls atomic.Uint32
+// weftPolls counts the calls of netpoll, by anyone.
+var weftPolls struct {
+	begun, ended atomic.Int64
+	full         atomic.Uint32 // those that may have left events behind
+}
+
+// weftEpollWait is linux.EpollWait. Unless it fails, netpoll ends the count.
+func weftEpollWait(fd int32, events []linux.EpollEvent, most, milliseconds int32) (n int32, errno uintptr) {
+	weftPolls.begun.Add(1)
+	if n, errno = linux.EpollWait(fd, events, most, milliseconds); errno != 0 {
+		weftPolls.ended.Add(1)
+	} else if n == most {
+		weftPolls.full.Add(1)
+	}
+	return n, errno
+}
+
+func weftSettle() {
+	weftPoll()
+	for begun := weftPolls.begun.Load(); weftPolls.ended.Load() < begun; osyield() {
+		netpollBreak()
+	}
+	for weftDeliver(); weftMail.delivering.Load() != 0; { // the courier has some
+		Gosched()
+	}
+}
 
 // weftPoll leaves no event behind, since it will only be called again for a new one.
 func weftPoll() {
@@ -44,11 +69,11 @@ func weftPoll() {
 	}
 	weftCollecting(func() {
 		for more := true; more; {
-			before := weftFullPolls.Load()
+			before := weftPolls.full.Load()
 			goroutines, delta := netpoll(0)
 			injectglist(&goroutines)
 			netpollAdjustWaiters(delta)
-			more = weftFullPolls.Load() != before
+			more = weftPolls.full.Load() != before
 		}
 	})
 }
@@ -68,9 +93,3 @@ func weftAnyRunnable() bool {
 
 // weftGoHasWaits is asked then too. Go would have an OS thread wait for descriptors and timers, but those of threads need none.
 func weftGoHasWaits() bool { return !weftStarted || netpollAnyWaiters() || timeSleepUntil() < maxWhen }
-
-// weftOwnDeadlines leaves them to Go in simulated time, since they are on the real clock.
-func weftOwnDeadlines(pd *pollDesc) {
-	pd.rt.weftOwned = weftStarted && !weftSimulated()
-	pd.wt.weftOwned = pd.rt.weftOwned
-}

@@ -19,6 +19,9 @@ func weftGoid(gp *g) uint64 {
 	return gp.goid
 }
 
+// weftOthersAtPanic is printed before the goroutines, if GOTRACEBACK asks for all.
+var weftOthersAtPanic string
+
 // weftOtherStacks is for Stack. It takes over the part that all asks for.
 func weftOtherStacks(all bool) (text string, stillAll bool) {
 	if !all || weftID(getg()) == 0 {

@@ -160,7 +160,7 @@ type Value struct {
 const VirtualEpoch = 1
 
 // A Virtual engine has a clock of its own. Its runtime has one CPU, however many the engine pretends to have, and that
-// is never handed off. There are no signals, so a thread leaves the CPU only when it calls weft.
+// is only handed off if it has an Outside. There are no signals, so a thread leaves the CPU only when it calls weft.
 //
 // These are called by the running thread, outside the scheduler.
 type Virtual interface {

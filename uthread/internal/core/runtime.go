@@ -12,6 +12,7 @@ import (
 	"github.com/weft/weft/internal/platform"
 	"github.com/weft/weft/internal/race"
 	"github.com/weft/weft/internal/tick"
+	"github.com/weft/weft/internal/wait"
 	"github.com/weft/weft/uthread/policy"
 )
 
@@ -49,8 +50,9 @@ type Runtime struct {
 	lender   Lender  // likewise
 	observer Observer
 	CPUs     []*CPU
-	Epoch    int64  // the engine's clock at the start
-	Number   uint64 // among the process's, if OnLaunch counts them
+	Epoch    int64     // the engine's clock at the start
+	Number   uint64    // among the process's, if OnLaunch counts them
+	Outside  wait.Duty // nil unless OnLaunch sets it; see HoldsClock
 	procs    int
 	borrowed bool          // see borrow.go
 	done     chan struct{} // closed when the threads have stopped
@@ -60,16 +62,17 @@ type Runtime struct {
 	lookouts atomic.Int32
 	_        [64]byte
 
-	live     atomic.Int64 // threads that are not daemons, the CPUs' credit, what Retain adds, and 1 until Close; see also lingerer
-	ids      atomic.Uint64
-	external atomic.Int64 // see AddExternal
-	strays   atomic.Int64
-	handOffs atomic.Uint64
-	fenced   atomic.Bool // every carrier fences for itself; see lock.go
-	polling  polling     // see source.go
-	Duties   Duties
-	feed     feed
-	monitor  monitor
+	live      atomic.Int64 // threads that are not daemons, the CPUs' credit, what Retain adds, and 1 until Close; see also lingerer
+	ids       atomic.Uint64
+	external  atomic.Int64 // see AddExternal
+	strays    atomic.Int64
+	strayedAt atomic.Int64 // when the last did, on the real clock
+	handOffs  atomic.Uint64
+	fenced    atomic.Bool // every carrier fences for itself; see lock.go
+	polling   polling     // see source.go
+	Duties    Duties
+	feed      feed
+	monitor   monitor
 
 	// The stages of its end; see stop.go.
 	closed   atomic.Bool
@@ -198,7 +201,8 @@ func (r *Runtime) AddExternal(n int64) { r.external.Add(n) }
 
 // CutOff reports whether nothing that r knows of will start or wake a thread from outside.
 func (r *Runtime) CutOff() bool {
-	return r.closed.Load() && !r.awaitsOutside()
+	return r.closed.Load() && !r.AwaitsOutside()
 }
 
-func (r *Runtime) awaitsOutside() bool { return r.external.Load() != 0 || r.polling.waits.Load() != 0 }
+// AwaitsOutside reports whether some thread waits for what is not one of r's.
+func (r *Runtime) AwaitsOutside() bool { return r.external.Load() != 0 || r.polling.waits.Load() != 0 }

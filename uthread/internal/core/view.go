@@ -45,7 +45,7 @@ func (r *Runtime) switches() (total uint64) {
 // whatever ends a wait makes a CPU busy before it stops being counted, and a busy CPU counts a switch. So if r is
 // quiet twice with the same number of switches, it was quiet all the time between.
 func (r *Runtime) Quiet() (switches uint64, quiet bool) {
-	quiet = !r.awaitsOutside() && !r.stopping.Load()
+	quiet = !r.AwaitsOutside() && !r.stopping.Load()
 	for _, c := range r.CPUs {
 		quiet = quiet && r.Engine.IdleUntil(c) == wait.Never
 	}

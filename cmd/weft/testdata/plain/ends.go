@@ -6,6 +6,7 @@ import (
 	"os"
 	"os/signal"
 	"runtime"
+	"runtime/debug"
 	"sync"
 	"syscall"
 	"time"
@@ -28,6 +29,7 @@ func init() {
 		select {}
 	}
 	cases["panic"] = func() {
+		debug.SetTraceback("all")
 		go explode()
 		select {}
 	}

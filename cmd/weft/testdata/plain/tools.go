@@ -1,10 +1,14 @@
 package main
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"math"
+	"net/http"
+	"net/http/httptest"
 	"os"
+	"os/exec"
 	"runtime"
 	"runtime/pprof"
 	"sync"
@@ -34,6 +38,17 @@ func init() {
 			runtime.Gosched()
 		}
 		fmt.Println("end", time.Now().Round(0).Sub(start.Round(0)).Round(time.Second))
+	}
+	cases["outside"] = func() {
+		server := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { time.Sleep(time.Second) }))
+		defer server.Close()
+		start, client := time.Now(), http.Client{Timeout: 2 * time.Second}
+		for range 50 {
+			got(client.Get(server.URL)).Body.Close()
+		}
+		cat := exec.Command("cat")
+		cat.Stdin = bytes.NewReader(make([]byte, 1<<20))
+		fmt.Println(time.Since(start), len(got(cat.Output())))
 	}
 	cases["tickers"] = func() {
 		var wg sync.WaitGroup

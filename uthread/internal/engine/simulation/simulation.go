@@ -124,7 +124,7 @@ func (e *engine) Reschedule(k *core.Carrier, prev *core.Thread, why core.Cause) 
 		if i := slices.IndexFunc(e.slots, hasCode); i >= 0 {
 			return e.resume(k, e.slots[i].Entry)
 		}
-		if !e.settle() && !r.Duties.Pending() && !e.jump() {
+		if !e.settle() && !r.Duties.Pending() && !e.lookOutside() && (r.HoldsClock() || !e.jump()) {
 			e.stalled()
 			break
 		}
@@ -139,6 +139,7 @@ func hasCode(s *dispatch.Slot) bool {
 
 // resume returns a thread to run. If it is masked, its Restore comes back for whatever the mask put off.
 func (e *engine) resume(k *core.Carrier, running *dispatch.Entry) *core.Thread {
+	e.looked = false
 	if t := running.Thread.TCB; t != nil && t.MaskedByProgram() {
 		k.TickOnUnmask()
 	}

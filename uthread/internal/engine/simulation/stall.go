@@ -16,8 +16,9 @@ import (
 // A stall is what the engine and the monitor know of a clock that has stopped. Either nothing more can happen by itself,
 // or a thread is running code that never calls Work.
 type stall struct {
-	pollAt     atomic.Int64 // in real time, when to look at contexts again; 0 for never
+	pollAt     atomic.Int64 // in real time, when to look at contexts and the outside again; 0 for never
 	deadlocked atomic.Bool  // for the monitor to report
+	looked     bool         // the runtime's Outside has been seen to since a thread last ran
 	progress   int64        // changes when time moves or a thread arrives
 
 	// The monitor's.
@@ -27,10 +28,22 @@ type stall struct {
 
 const stillWarning = 5 * time.Second
 
+// lookOutside reports whether it has made that a duty.
+func (e *engine) lookOutside() bool {
+	r := e.first.Runtime
+	if r.Outside == nil || e.looked || !r.AwaitsOutside() {
+		return false
+	}
+	e.looked = true
+	r.Duties.Add(r.Outside)
+	return true
+}
+
 // stalled is called when nothing more can happen by itself.
 func (e *engine) stalled() {
+	e.looked = false
 	switch r := e.first.Runtime; {
-	case e.contexts.Any():
+	case e.contexts.Any() || r.Outside != nil && r.AwaitsOutside():
 		e.pollAt.Store(wait.Later(gort.Nanotime(), core.MonitorPeriod))
 	case !r.CutOff() || r.Live() == 0:
 	case slices.ContainsFunc(e.slots, func(s *dispatch.Slot) bool { return s.Entry != nil }):

@@ -24,11 +24,11 @@ type edit struct {
 type editKind uint8
 
 const (
-	atStart editKind = iota
-	inPlace
-	ahead
-	asCallee
-	atEnd
+	kindPrelude editKind = iota
+	kindReplace
+	kindBefore
+	kindCall
+	kindField
 )
 
 func in(file, name string) edit { return edit{file: file, name: name} }
@@ -39,19 +39,19 @@ func (e edit) with(kind editKind, find, text string) edit {
 }
 
 // prelude makes a statement the function's first.
-func (e edit) prelude(statement string) edit { return e.with(atStart, "", statement) }
+func (e edit) prelude(statement string) edit { return e.with(kindPrelude, "", statement) }
 
 // replace needs find to be in the function exactly once, as do before and call.
-func (e edit) replace(find, text string) edit { return e.with(inPlace, find, text) }
+func (e edit) replace(find, text string) edit { return e.with(kindReplace, find, text) }
 
 // before adds a statement ahead of the one that is or contains find.
-func (e edit) before(find, statement string) edit { return e.with(ahead, find, statement) }
+func (e edit) before(find, statement string) edit { return e.with(kindBefore, find, statement) }
 
 // call replaces what comes before the first argument, in the call that begins with find.
-func (e edit) call(find, text string) edit { return e.with(asCallee, find, text) }
+func (e edit) call(find, text string) edit { return e.with(kindCall, find, text) }
 
 // field adds a last field to a struct.
-func (e edit) field(declaration string) edit { return e.with(atEnd, "", declaration) }
+func (e edit) field(declaration string) edit { return e.with(kindField, "", declaration) }
 
 // A splice is an edit that has found its place.
 type splice struct {
@@ -94,14 +94,14 @@ func (e edit) locate(file *ast.File) (splice, error) {
 	ast.PreorderStack(file, nil, func(n ast.Node, outer []ast.Node) bool {
 		switch n := n.(type) {
 		case *ast.FuncDecl:
-			if nameOf(n) == e.name && n.Body != nil && e.kind == atStart {
+			if nameOf(n) == e.name && n.Body != nil && e.kind == kindPrelude {
 				found = append(found, splice{n.Body.Lbrace + 1, n.Body.Lbrace + 1, " " + e.text + ";"})
 			}
 			return nameOf(n) == e.name
 		case *ast.GenDecl:
-			return len(outer) > 1 || e.kind == atEnd
+			return len(outer) > 1 || e.kind == kindField
 		case *ast.TypeSpec:
-			if s, ok := n.Type.(*ast.StructType); ok && n.Name.Name == e.name && e.kind == atEnd {
+			if s, ok := n.Type.(*ast.StructType); ok && n.Name.Name == e.name && e.kind == kindField {
 				found = append(found, splice{s.Fields.Closing, s.Fields.Closing, e.text + " "})
 			}
 		case *ast.ExprStmt: // it would be found twice
@@ -133,11 +133,11 @@ func (e edit) match(n ast.Node, outer []ast.Node) (splice, bool) {
 	var text strings.Builder
 	_ = printer.Fprint(&text, token.NewFileSet(), n) // a Builder does not fail
 	switch call, isCall := n.(*ast.CallExpr); {
-	case e.kind == asCallee && isCall && strings.HasPrefix(text.String(), e.find):
+	case e.kind == kindCall && isCall && strings.HasPrefix(text.String(), e.find):
 		return splice{call.Pos(), call.Lparen + 1, e.text}, true
-	case e.kind == asCallee || text.String() != e.find:
+	case e.kind == kindCall || text.String() != e.find:
 		return splice{}, false
-	case e.kind == inPlace:
+	case e.kind == kindReplace:
 		return splice{n.Pos(), n.End(), e.text}, true
 	}
 	for _, parent := range slices.Backward(outer) {

@@ -94,3 +94,16 @@ func TestAnotherVersionOfWeftIsRefused(t *testing.T) {
 	require.NoError(t, checkLink("../.."))
 	require.ErrorContains(t, checkLink(t.TempDir()), "another version of weft")
 }
+
+func TestViewIsMadeAgainIfItHasLostAFile(t *testing.T) {
+	tools, err := findToolchain(t.Context())
+	require.NoError(t, err)
+	cache := t.TempDir()
+	root, err := tools.view(cache)
+	require.NoError(t, err)
+	lost := filepath.Join(root, "src", "runtime", "weft_wait.go")
+	require.NoError(t, os.Remove(lost))
+	_, err = tools.view(cache)
+	require.NoError(t, err)
+	require.FileExists(t, lost)
+}
