@@ -63,7 +63,9 @@ func (p *plan) addHost(ctx context.Context) error {
 	if err := write(""); err != nil {
 		return err
 	}
-	if all, err = p.list(ctx); err != nil {
+	if all, err = p.list(ctx); err != nil && strings.HasPrefix(host, module) {
+		return fmt.Errorf("%w\nThe program imports weft, so it needs weft's package host too; %s", err, useTool)
+	} else if err != nil {
 		return err
 	}
 	if slices.ContainsFunc(all, func(each pkg) bool { return each.ImportPath == "runtime" && each.Stale }) {
@@ -99,12 +101,13 @@ func hostFor(all []pkg) (string, error) {
 	return module + "/uthread/host", checkLink(filepath.Join(all[i].Dir, "..", ".."))
 }
 
+const useTool = "add " + module + "/cmd/weft to the module as a tool, and use `go tool weft`"
+
 // checkLink insists that the copy of weft in a directory has the contract that this command's edits keep.
 func checkLink(directory string) error {
 	ours, _ := library.ReadFile(linkFile) // it is embedded
 	if theirs, err := os.ReadFile(filepath.Join(directory, linkFile)); err != nil || !bytes.Equal(theirs, ours) {
-		return fmt.Errorf("the program imports another version of weft than this command's, or one vendored without its host, from %s; "+
-			"run `go get -tool %s/cmd/weft`, and then use `go tool weft`", directory, module)
+		return fmt.Errorf("the program imports another version of weft than this command's, from %s; %s", directory, useTool)
 	}
 	return nil
 }

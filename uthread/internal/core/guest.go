@@ -1,8 +1,6 @@
 package core
 
 import (
-	"time"
-
 	"github.com/weft/weft/internal/gort"
 	"github.com/weft/weft/internal/race"
 	"github.com/weft/weft/internal/wait"
@@ -103,15 +101,4 @@ func (r *Runtime) Alive() int {
 	}
 	live = max(live, 0)
 	return int(live/lingerer + live%lingerer)
-}
-
-// Guests in simulated time still make system calls, and talk to each other through the kernel. So a Virtual runtime of theirs has an
-// Outside: a duty that looks for ready descriptors, which its engine has done before the clock moves. And its CPU is handed off.
-
-// strayPatience is how long the simulated clock waits for a system call.
-const strayPatience = time.Second
-
-// HoldsClock reports whether simulated time should stand still for a thread that has lately blocked its carrier.
-func (r *Runtime) HoldsClock() bool {
-	return r.strays.Load() > 0 && time.Duration(gort.Nanotime()-r.strayedAt.Load()) < strayPatience
 }

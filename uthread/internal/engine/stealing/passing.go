@@ -15,6 +15,8 @@ import (
 //	P creates a, b and joins a      x y a b   ->   a b x y
 //	a ends, and wakes P                 b x y   ->   b P x y
 //
+// Under cmd/weft, a thread that the running one starts or wakes also goes to the front of a crowd; see Favour.
+//
 // A tree could keep x and y waiting for ever. So all who go ahead of one thread share one quantum, and then go to the back.
 type passing struct {
 	turnStart      uint32 // the ring's tail when the running thread's turn began

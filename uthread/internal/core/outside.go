@@ -1,0 +1,18 @@
+package core
+
+import (
+	"time"
+
+	"github.com/weft/weft/internal/gort"
+)
+
+// Guests in simulated time still make system calls, and talk to each other through the kernel. So a Virtual runtime of theirs has an
+// Outside: a duty that looks for ready descriptors, which its engine has done before the clock moves. And its CPU is handed off.
+
+// strayPatience is how long the simulated clock waits for a system call.
+const strayPatience = time.Second
+
+// HoldsClock reports whether simulated time should stand still for a thread that has lately blocked its carrier.
+func (r *Runtime) HoldsClock() bool {
+	return r.strays.Load() > 0 && time.Duration(gort.Nanotime()-r.strayedAt.Load()) < strayPatience
+}
