@@ -46,7 +46,9 @@ func init() {
 		for range 50 {
 			got(client.Get(server.URL)).Body.Close()
 		}
-		cat := exec.Command("cat")
+		ctx, cancel := context.WithTimeout(context.Background(), time.Second)
+		defer cancel()
+		cat := exec.CommandContext(ctx, "cat")
 		cat.Stdin = bytes.NewReader(make([]byte, 1<<20))
 		fmt.Println(time.Since(start), len(got(cat.Output())))
 	}
@@ -54,7 +56,7 @@ func init() {
 		var wg sync.WaitGroup
 		for range 3000 {
 			wg.Go(func() {
-				ticks := time.Tick(time.Millisecond)
+				ticks := time.Tick(time.Microsecond)
 				for range 10 {
 					<-ticks
 				}
