@@ -13,7 +13,7 @@ import (
 	"github.com/weft/weft/uthread/internal/inspect"
 )
 
-// How often the courier looks for deadlock: less and less, until it finds the program still.
+// How often the courier looks for deadlock: soon after the start, and then less often.
 const (
 	firstLook = 10 * time.Millisecond
 	lastLook  = 500 * time.Millisecond

@@ -38,6 +38,10 @@ func init() {
 			runtime.Gosched()
 		}
 		fmt.Println("end", time.Now().Round(0).Sub(start.Round(0)).Round(time.Second))
+		go func() {
+			time.Sleep(time.Nanosecond)
+			fmt.Println("the clock has moved since main returned")
+		}()
 	}
 	cases["outside"] = func() {
 		server := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { time.Sleep(time.Second) }))

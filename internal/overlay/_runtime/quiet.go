@@ -1,0 +1,26 @@
+package runtime
+
+import "internal/stringslite"
+
+// weftQuiet is Go's own test for deadlock, but for the threads.
+func weftQuiet() bool {
+	if fingStatus.Load()&(fingWait|fingWake) == fingWait|fingWake || gcCleanups.needsWake() {
+		systemstack(wakep) // only a P that looks for work starts those
+		return false
+	}
+	// Whatever leads from one of these to a thread goes through the later ones.
+	quiet := gcphase == _GCoff && !netpollAnyWaiters()
+	forEachG(func(gp *g) {
+		switch status := readgstatus(gp) &^ _Gscan; {
+		case status == _Gdead || status == _Gdeadextra || weftIsWefts(gp):
+		case status != _Gwaiting || !gp.waitreason.isChanWait() && !gp.waitreason.isSyncWait() && !isSystemGoroutine(gp, false):
+			quiet = false
+		}
+	})
+	return quiet && weftTimers.len.Load() == uint32(weftTimers.zombies.Load()) && weftMailIsDone()
+}
+
+// weftIsWefts reports whether gp is a carrier, or another goroutine that weft has started for itself.
+func weftIsWefts(gp *g) bool {
+	return stringslite.HasSuffix(funcpkgpath(findfunc(gp.gopc)), "/internal/race") // see race.Go
+}
