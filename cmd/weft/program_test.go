@@ -61,6 +61,10 @@ func TestPanicThatIsUnderWayOutlastsMain(t *testing.T) {
 	}
 }
 
+func TestPanicThatIsStuckDoesNotHoldUpMain(t *testing.T) {
+	prints(t, "", start(t, program(t, "plain"), "stuck panic"))
+}
+
 // lineOf returns the place of some text in plain/ends.go.
 func lineOf(t *testing.T, text string) string {
 	source, err := os.ReadFile("testdata/plain/ends.go")

@@ -6,7 +6,7 @@ var edits = []edit{
 	in("proc.go", "main").replace("doInit(m.inittasks)", "weftInit(m.inittasks)"),
 	in("proc.go", "main").replace("fn()", "weftMain(fn)"),
 	in("proc.go", "os_beforeExit").prelude("weftExiting(exitCode)"),
-	in("panic.go", "gopanic").before("preprintpanics(&p)", "weftPanicking()"),
+	in("panic.go", "gopanic").before("fatalpanic(&p)", "weftPanicking()"),
 	in("signal_unix.go", "sighandler").before("flags&_SigKill != 0", "if weftPutsOff(sig) { return }"),
 
 	// Starting, yielding and ending.

@@ -27,6 +27,7 @@ func courier() {
 		rung := futex.WaitTimeout(bell, 0, period) == nil
 		bell.Store(0)
 		link.deliver()
+		alarm() // for the timers of goroutines and masked threads
 		if atomic.LoadUint32(&link.signal) != 0 && !answered {
 			answered = true
 			race.Go(lastWords)

@@ -9,7 +9,7 @@ type weftLink struct {
 	weftHooks
 	weftServices
 
-	bell   uint32 // a futex word; the runtime makes it 1 when it has left something for deliver
+	bell   uint32 // a futex word; the runtime makes it 1 when it has left something for deliver or alarm
 	signal uint32 // one that is to end the program, once the host has had its say; 0 if there is none
 	// The signals that the host wants a say in, a bit for each.
 	lastWords uint64

@@ -91,9 +91,6 @@ func weftDeliver() {
 	for s := starts; s != nil; s = s.next {
 		weft.inject(s.ordered(), s.fn)
 	}
-	if weftAlarmIsStale.Load() {
-		weft.alarm()
-	}
 }
 
 // ordered returns what to run, such that the race detector has it follow the go statement.

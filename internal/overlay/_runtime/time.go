@@ -7,7 +7,7 @@ import "internal/runtime/atomic"
 
 var (
 	weftTimers       timers
-	weftAlarmIsStale atomic.Bool // the host may not know of the earliest timer
+	weftAlarmIsStale atomic.Uint32 // a thread has made the earliest timer, and has yet to tell the host
 )
 
 // weftHeap returns the heap for t, given the one that Go would use.
@@ -34,25 +34,25 @@ func (t *timer) weftWake(when int64) {
 		wakeNetPoller(when)
 		return
 	}
-	weftAlarmIsStale.Store(true)
 	if gp := getg(); !weftOnStack(gp) || weft.self(weftControl(gp)) == nil {
 		weftRing()
-	} else if gp.m.locks == 0 { // or else it has a channel's lock and is about to park, or a descriptor's and is about to do this
-		weftSeeToAlarm()
+		return
 	}
+	weftAlarmIsStale.Store(1)
+	weftSeeToAlarm() // unless it has a lock: a channel's, and is about to park, or a descriptor's, and is about to call this again
 }
 
-// weftSeeToAlarm leaves a caller that is no hosted thread to the courier, since it may be inside weft.
+// weftSeeToAlarm does nothing for a caller that is no hosted thread, since that may be inside weft.
 func weftSeeToAlarm() {
-	if weftAlarmIsStale.Load() && weftMaySwitch() && weft.self(weftControl(getg())) != nil {
+	if weftAlarmIsStale.Load() != 0 && weftMaySwitch() && weft.self(weftControl(getg())) != nil && weftTakeAlarm() {
 		weft.alarm()
 	}
 }
 
-func weftNextTimer() int64 {
-	weftAlarmIsStale.Store(false)
-	return weftTimers.wakeTime()
-}
+// weftTakeAlarm reports whether the calling thread must tell the host. Were that left to the courier, a simulated clock might move first.
+func weftTakeAlarm() bool { return weftAlarmIsStale.Load() != 0 && weftAlarmIsStale.Swap(0) != 0 }
+
+func weftNextTimer() int64 { return weftTimers.wakeTime() }
 
 func weftRunTimers() {
 	now := weftNow(true)

@@ -87,7 +87,7 @@ func weftPark(gp *g, commit func(*g, unsafe.Pointer) bool, arg unsafe.Pointer, r
 	if commit != nil && !commit(gp, arg) {
 		weft.wake(s.thread)
 	}
-	weft.park(s.thread, uint8(reason), weftAlarmIsStale.Load())
+	weft.park(s.thread, uint8(reason), weftTakeAlarm())
 	if raceenabled {
 		racereleaseg(gp, unsafe.Pointer(s))
 		raceacquire(unsafe.Pointer(s))

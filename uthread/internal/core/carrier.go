@@ -29,6 +29,7 @@ type Carrier struct {
 	home       gort.Context // the goroutine's own stack
 	steppedOut atomic.Bool  // its thread is inside uthread.Blocking
 	stray      atomic.Bool  // its CPU has been handed off, and its thread has not come home
+	strayedAt  atomic.Int64 // when that last happened, on the real clock
 	served     bool         // it has had a CPU
 	mail       handover
 	hasMail    atomic.Uint32 // a futex word

@@ -78,8 +78,11 @@ func (c *CPU) feedAt() int64 {
 	return c.rt.FeedAt()
 }
 
-// leastRest leaves CPU 0 some time for threads, however many timers there are. A standing feed also rests for as long as it has run.
-const leastRest = 100 * time.Microsecond
+// A standing feed rests for as long as it has run, within limits. That leaves CPU 0 some time for threads, however many timers there are.
+const (
+	leastRest = 100 * time.Microsecond
+	mostRest  = 10 * time.Millisecond
+)
 
 func (f *feed) Discharge(tick.Section) {
 	r := f.rt
@@ -87,7 +90,7 @@ func (f *feed) Discharge(tick.Section) {
 	due := wait.Later(r.Epoch, f.source(r.Since(began)))
 	if f.standing && r.Virtual == nil {
 		now := r.Engine.Now()
-		f.restsUntil.Store(now + max(now-began, int64(leastRest)))
+		f.restsUntil.Store(now + min(max(now-began, int64(leastRest)), int64(mostRest)))
 	}
 	if due != wait.Never || f.standing {
 		r.FeedBy(due)

@@ -1,6 +1,7 @@
 package core
 
 import (
+	"slices"
 	"time"
 
 	"github.com/weft/weft/internal/gort"
@@ -14,5 +15,7 @@ const strayPatience = time.Second
 
 // HoldsClock reports whether simulated time should stand still for a thread that has lately blocked its carrier.
 func (r *Runtime) HoldsClock() bool {
-	return r.strays.Load() > 0 && time.Duration(gort.Nanotime()-r.strayedAt.Load()) < strayPatience
+	return r.strays.Load() > 0 && slices.ContainsFunc(r.listCarriers(), func(k *Carrier) bool {
+		return k.stray.Load() && time.Duration(gort.Nanotime()-k.strayedAt.Load()) < strayPatience
+	})
 }

@@ -62,17 +62,16 @@ type Runtime struct {
 	lookouts atomic.Int32
 	_        [64]byte
 
-	live      atomic.Int64 // threads that are not daemons, the CPUs' credit, what Retain adds, and 1 until Close; see also lingerer
-	ids       atomic.Uint64
-	external  atomic.Int64 // see AddExternal
-	strays    atomic.Int64
-	strayedAt atomic.Int64 // when the last did, on the real clock
-	handOffs  atomic.Uint64
-	fenced    atomic.Bool // every carrier fences for itself; see lock.go
-	polling   polling     // see source.go
-	Duties    Duties
-	feed      feed
-	monitor   monitor
+	live     atomic.Int64 // threads that are not daemons, the CPUs' credit, what Retain adds, and 1 until Close; see also lingerer
+	ids      atomic.Uint64
+	external atomic.Int64 // see AddExternal
+	strays   atomic.Int64
+	handOffs atomic.Uint64
+	fenced   atomic.Bool // every carrier fences for itself; see lock.go
+	polling  polling     // see source.go
+	Duties   Duties
+	feed     feed
+	monitor  monitor
 
 	// The stages of its end; see stop.go.
 	closed   atomic.Bool

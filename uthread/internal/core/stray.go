@@ -25,7 +25,7 @@ func (k *Carrier) markBlockedInGo(t *TCB) {
 // letStray is the second half of handOff, for a thread that the engine has already taken off the CPU.
 func (r *Runtime) letStray(k, spare *Carrier, h handover) {
 	r.AddExternal(1)
-	r.strayedAt.Store(gort.Nanotime())
+	k.strayedAt.Store(gort.Nanotime())
 	r.strays.Add(1)
 	r.handOffs.Add(1)
 	k.stray.Store(true)

@@ -42,6 +42,11 @@ func init() {
 		}()
 		wg.Wait()
 	}
+	cases["stuck panic"] = func() {
+		stuck := make(stuckError)
+		go func() { panic(stuck) }()
+		<-stuck
+	}
 	cases["deadlock"] = func() {
 		time.AfterFunc(time.Hour, func() {}).Stop()
 		var mu sync.Mutex
@@ -65,7 +70,7 @@ func init() {
 		done := make(chan bool)
 		time.AfterFunc(lull, func() { done <- true })
 		<-done
-		runtime.AddCleanup(new([100]byte), func(bool) { time.Sleep(3 * lull); done <- true }, true)
+		runtime.AddCleanup(new([100]byte), func(bool) { time.Sleep(3 * lull); <-time.After(time.Millisecond); done <- true }, true)
 		runtime.GC()
 		<-done
 		r, _, err := os.Pipe()
@@ -80,6 +85,14 @@ func init() {
 		fmt.Println(<-c)
 		awaitSignal(c)
 	}
+}
+
+// A stuckError never lets its panic be printed.
+type stuckError chan bool
+
+func (e stuckError) Error() string {
+	e <- true
+	select {}
 }
 
 func explode() {
