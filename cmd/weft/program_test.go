@@ -154,6 +154,7 @@ func TestTickThatMissedIsTakenAtTheNextCall(t *testing.T) {
 func TestVirtualPutsPackageTimeOnTheSimulatedClock(t *testing.T) {
 	prints(t, "after 1h0m0s\ntick 24h0m0s\ntick 48h0m0s\nend 50h0m0s\n", start(t, program(t, "plain", "-virtual"), "days"))
 	prints(t, "ok\n", start(t, program(t, "plain", "-virtual"), "crowds"))
+	prints(t, "", start(t, program(t, "plain", "-virtual"), "punctual"))
 	prints(t, "50s 1048576\n", start(t, program(t, "plain", "-virtual"), "outside"))
 }
 

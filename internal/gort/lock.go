@@ -34,7 +34,7 @@ type Stamp uint64
 // Unsure is a Stamp that nothing confirms.
 const Unsure Stamp = 1 << 48
 
-// Before reads turns first, since a holder's change to that may show before its other writes do.
+// Before reads turns first, so that a holder who comes in between is noticed.
 func (l *Lock) Before() Stamp {
 	turns := atomic.LoadUint32(&l.turns)
 	return Stamp(turns) + Unsure*Stamp(atomic.LoadUint32(&l.held))
@@ -82,7 +82,7 @@ func (l *Lock) wait() {
 //
 //go:norace
 func (l *Lock) Unlock() {
-	l.turns++
+	fence.StoreRelease(&l.turns, l.turns+1) // which must not show before the lock was seen to be held
 	fence.StoreRelease(&l.held, 0)
 }
 

@@ -9,6 +9,7 @@ import (
 
 	"github.com/weft/weft/futex"
 	"github.com/weft/weft/internal/race"
+	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/uthread/internal/core"
 	"github.com/weft/weft/uthread/internal/inspect"
 )
@@ -26,8 +27,12 @@ func courier() {
 	for period, answered := firstLook, false; ; {
 		rung := futex.WaitTimeout(bell, 0, period) == nil
 		bell.Store(0)
-		link.deliver()
-		alarm() // for the timers of goroutines and masked threads
+		if !given.Virtual {
+			deliver()
+		} else if rung {
+			home.Duties.Add(outside{})
+			home.CPUs[0].Ring()
+		}
 		if atomic.LoadUint32(&link.signal) != 0 && !answered {
 			answered = true
 			race.Go(lastWords)
@@ -39,6 +44,21 @@ func courier() {
 			}
 		}
 	}
+}
+
+func deliver() {
+	link.deliver()
+	alarm() // for the timers of goroutines and masked threads
+}
+
+// outside is the courier's work in simulated time. The carrier does it there, so that the clock cannot move meanwhile.
+type outside struct{}
+
+func (outside) Discharge(tick.Section) {
+	if home.AwaitsOutside() {
+		link.settle()
+	}
+	deliver()
 }
 
 // deadlocked reports whether nothing can ever run again.

@@ -58,11 +58,10 @@ func start(main func()) {
 	if err != nil {
 		fail(err)
 	}
-	r, err := uthread.Start(cfg)
-	if err != nil {
+	if _, err := uthread.Start(cfg); err != nil { // which sets home, through OnLaunch
 		fail(err)
 	}
-	if home = core.RuntimeOf(r); given.Virtual {
+	if given.Virtual {
 		skew, link.clock = gort.Nanotime()-home.Epoch, simulatedNow
 	}
 	home.Alarm(runTimers)
@@ -130,8 +129,10 @@ type registry struct {
 func (g *registry) add(r *core.Runtime) {
 	defer tick.Enter().Leave()
 	g.lock.Lock()
-	if r.Number, g.next = g.next, g.next+1; r.Number == 0 && given.Virtual {
-		r.Outside = goPoller{}
+	if r.Number, g.next = g.next, g.next+1; r.Number == 0 {
+		if home = r; given.Virtual {
+			r.Outside = outside{}
+		}
 	}
 	g.all = append(slices.DeleteFunc(g.all, (*core.Runtime).Gone), r)
 	g.lock.Unlock()

@@ -77,7 +77,7 @@ type weftServices struct {
 	// epoll returns the descriptor of Go's network poller, and poll wakes whoever that has events for.
 	epoll func() int
 	poll  func()
-	// settle is poll, and also delivers any events that Go has taken but not yet passed on.
+	// settle is poll, and also waits until the events that Go has taken are in the mail.
 	settle func()
 	// quiet reports whether nothing that the runtime knows of will wake a thread.
 	quiet func() bool

@@ -8,10 +8,8 @@ import (
 	"github.com/weft/weft/internal/tick"
 )
 
-// To a runtime's poller, Go's epoll instance is one more socket. To a simulation it is the Outside.
+// To a runtime's poller, Go's epoll instance is one more socket.
 type goPoller struct{}
-
-func (goPoller) Discharge(tick.Section) { link.settle() }
 
 func (goPoller) Notify(uint32) { link.poll() }
 

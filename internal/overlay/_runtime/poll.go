@@ -57,9 +57,6 @@ func weftSettle() {
 	for begun := weftPolls.begun.Load(); weftPolls.ended.Load() < begun; osyield() {
 		netpollBreak()
 	}
-	for weftDeliver(); weftMail.delivering.Load() != 0; { // the courier has some
-		Gosched()
-	}
 }
 
 // weftPoll leaves no event behind, since it will only be called again for a new one.

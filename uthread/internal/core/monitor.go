@@ -160,7 +160,7 @@ func (m *monitor) watchCPUs(now int64) (suspicious bool) {
 		case seen.blockedAt == 0 || switches != seen.switches || reason == gort.InSyscall && syscall != seen.syscall && !overdue:
 			seen.blockedAt, seen.switches, seen.syscall = now, switches, syscall
 			suspicious = true
-		case m.rt.Virtual != nil && m.rt.Outside == nil: // its one CPU is not handed off
+		case m.rt.Virtual != nil && (m.rt.Outside == nil || time.Duration(now-seen.blockedAt) < briefCall): // see outside.go
 		case t.Masks > 0:
 			m.watchMasked(k, t, reason, time.Duration(now-seen.blockedAt))
 		default:

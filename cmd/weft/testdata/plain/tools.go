@@ -43,6 +43,18 @@ func init() {
 			fmt.Println("the clock has moved since main returned")
 		}()
 	}
+	cases["punctual"] = func() {
+		go func() {
+			for {
+				time.Sleep(time.Hour)
+			}
+		}()
+		for range 100_000 {
+			start := time.Now()
+			<-time.After(time.Second)
+			check(time.Since(start) == time.Second, "a timer was late")
+		}
+	}
 	cases["outside"] = func() {
 		server := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { time.Sleep(time.Second) }))
 		defer server.Close()

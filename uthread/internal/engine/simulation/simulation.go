@@ -124,8 +124,11 @@ func (e *engine) Reschedule(k *core.Carrier, prev *core.Thread, why core.Cause) 
 		if i := slices.IndexFunc(e.slots, hasCode); i >= 0 {
 			return e.resume(k, e.slots[i].Entry)
 		}
-		if !e.settle() && !r.Duties.Pending() && !e.lookOutside() && (r.HoldsClock() || !e.jump()) {
-			e.stalled()
+		if e.settle() || r.Duties.Pending() || e.lookOutside() {
+			continue
+		}
+		if held := r.HoldsClock(); held || !e.jump() {
+			e.stalled(held)
 			break
 		}
 	}

@@ -31,7 +31,7 @@ const stillWarning = 5 * time.Second
 // lookOutside reports whether it has made that a duty.
 func (e *engine) lookOutside() bool {
 	r := e.first.Runtime
-	if r.Outside == nil || e.looked || !r.AwaitsOutside() {
+	if r.Outside == nil || e.looked {
 		return false
 	}
 	e.looked = true
@@ -39,11 +39,11 @@ func (e *engine) lookOutside() bool {
 	return true
 }
 
-// stalled is called when nothing more can happen by itself.
-func (e *engine) stalled() {
+// stalled is called when nothing more can happen by itself, or the clock is held.
+func (e *engine) stalled(held bool) {
 	e.looked = false
 	switch r := e.first.Runtime; {
-	case e.contexts.Any() || r.Outside != nil && r.AwaitsOutside():
+	case held || e.contexts.Any() || r.Outside != nil && r.AwaitsOutside():
 		e.pollAt.Store(wait.Later(gort.Nanotime(), core.MonitorPeriod))
 	case !r.CutOff() || r.Live() == 0:
 	case slices.ContainsFunc(e.slots, func(s *dispatch.Slot) bool { return s.Entry != nil }):
