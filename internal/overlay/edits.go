@@ -1,7 +1,12 @@
 package overlay
 
+import (
+	"fmt"
+	"slices"
+)
+
 // edits is all that is changed in package runtime. What they call is in _runtime.
-var edits = []edit{
+var edits = slices.Concat(channelEdits("chansend", true), channelEdits("chanrecv", false), []edit{
 	// The start and the end.
 	in("proc.go", "main").replace("doInit(m.inittasks)", "weftInit(m.inittasks)"),
 	in("proc.go", "main").replace("fn()", "weftMain(fn)"),
@@ -24,25 +29,7 @@ var edits = []edit{
 	in("sema.go", "notifyListNotifyAll").replace("readyWithTime(s, 4)", "weftNotifyOneOf(s, next == nil, 4)"),
 	in("mgc.go", "gcBgMarkStartWorkers").replace("<-ready", "weftAwaitWorker(ready)"),
 
-	// Channels.
-	in("chan.go", "chansend").replace("gp := getg()", "gp := weftWaiter()"),
-	in("chan.go", "chansend").replace("mysg.elem.set(ep)", "mysg.elem.set(weftLend(gp, c, 0, ep, true))"),
-	in("chan.go", "chansend").call("gopark(nil,", "weftPark(weftWaiter(), "),
-	in("chan.go", "chansend").call("gopark(chanparkcommit,", "weftPark(gp, "),
-	in("chan.go", "chansend").replace("chanparkcommit", "weftChanParkCommit"),
-	in("chan.go", "chansend").replace("gp.parkingOnChan.Store(true)", "weftParkingOnChan(gp)"),
-	in("chan.go", "chansend").call("acquireSudog(", "weftAcquireSudog(gp"),
-	in("chan.go", "chansend").call("releaseSudog(", "weftReleaseSudog(gp, "),
-	in("chan.go", "chansend").before("gp.waiting = nil", "weftCollect(gp, 0, ep, true)"),
-	in("chan.go", "chanrecv").replace("gp := getg()", "gp := weftWaiter()"),
-	in("chan.go", "chanrecv").replace("mysg.elem.set(ep)", "mysg.elem.set(weftLend(gp, c, 0, ep, false))"),
-	in("chan.go", "chanrecv").call("gopark(nil,", "weftPark(weftWaiter(), "),
-	in("chan.go", "chanrecv").call("gopark(chanparkcommit,", "weftPark(gp, "),
-	in("chan.go", "chanrecv").replace("chanparkcommit", "weftChanParkCommit"),
-	in("chan.go", "chanrecv").replace("gp.parkingOnChan.Store(true)", "weftParkingOnChan(gp)"),
-	in("chan.go", "chanrecv").call("acquireSudog(", "weftAcquireSudog(gp"),
-	in("chan.go", "chanrecv").call("releaseSudog(", "weftReleaseSudog(gp, "),
-	in("chan.go", "chanrecv").before("gp.waiting = nil", "weftCollect(gp, 0, ep, false)"),
+	// Select.
 	in("select.go", "block").call("gopark(", "weftPark(weftWaiter(), "),
 	in("select.go", "selectgo").before("gp.waiting != nil", "gp = weftWaiter()"),
 	in("select.go", "selectgo").replace("sg.elem.set(cas.elem)", "sg.elem.set(weftLend(gp, c, casi, cas.elem, casi < nsends))"),
@@ -109,6 +96,22 @@ var edits = []edit{
 	in("mprof.go", "Stack").prelude("others, all := weftOtherStacks(all)"),
 	in("mprof.go", "Stack").replace("return n", "return n + copy(buf[n:], others)"),
 	in("mprof.go", "goroutineProfileWithLabels").prelude("if weftID(getg()) != 0 { return weftProfile(p) }"),
+})
+
+// channelEdits are for a send or a receive, which wait in the same way.
+func channelEdits(function string, sending bool) []edit {
+	f := in("chan.go", function)
+	return []edit{
+		f.replace("gp := getg()", "gp := weftWaiter()"),
+		f.replace("mysg.elem.set(ep)", fmt.Sprintf("mysg.elem.set(weftLend(gp, c, 0, ep, %t))", sending)),
+		f.call("gopark(nil,", "weftPark(weftWaiter(), "),
+		f.call("gopark(chanparkcommit,", "weftPark(gp, "),
+		f.replace("chanparkcommit", "weftChanParkCommit"),
+		f.replace("gp.parkingOnChan.Store(true)", "weftParkingOnChan(gp)"),
+		f.call("acquireSudog(", "weftAcquireSudog(gp"),
+		f.call("releaseSudog(", "weftReleaseSudog(gp, "),
+		f.before("gp.waiting = nil", fmt.Sprintf("weftCollect(gp, 0, ep, %t)", sending)),
+	}
 }
 
 const takeTick = "if getg().weftTickMissed { weftTakeTick(sys.GetCallerPC(), sys.GetCallerSP()) }"
