@@ -32,6 +32,7 @@ type subject struct {
 	program func()
 	// after, if not nil, is called after each run, and may find that it has failed.
 	after func() error
+	world search.World // nil but for cmd/weft
 }
 
 // A runner makes runs. It keeps them fair, whatever the strategy, so that a livelock is the program's doing:
@@ -71,7 +72,7 @@ func newRunner(opts Options, s subject) (*runner, error) {
 		return nil, fmt.Errorf("%w: the program is nil", ErrInvalid)
 	}
 	r := &runner{subject: s, maxSteps: opts.MaxSteps, goroutines: runtime.NumGoroutine()}
-	session, err := search.Open(r)
+	session, err := search.Open(r, search.Config{World: s.world})
 	if err != nil {
 		return nil, fmt.Errorf("%w: %w", ErrInvalid, err)
 	}

@@ -25,9 +25,18 @@ type Driver interface {
 	Panicked(value any, stack []byte) error
 }
 
-// A Session runs one program many times, on one simulated CPU. It is the core.Engine of a runtime of its own.
+// A Config sets up a Session.
+type Config struct {
+	// Parallel simulates more than one CPU, so that a mask excludes nobody.
+	Parallel bool
+	// World is nil unless the program is unmodified Go.
+	World World
+}
+
+// A Session runs one program many times. It is the core.Engine of a runtime of its own.
 type Session struct {
 	timers.Heap
+	Config
 	driver  Driver
 	rt      *core.Runtime
 	carrier *core.Borrowed
@@ -64,11 +73,11 @@ func (observer) Note(core.Note)   {}
 func (observer) Warn(err error)   { fmt.Fprintln(os.Stderr, "warning:", err) }
 
 // Open makes the calling goroutine the carrier of a new session. Only that goroutine may call Run or Close.
-func Open(driver Driver) (*Session, error) {
+func Open(driver Driver, cfg Config) (*Session, error) {
 	if tick.Current() != nil {
 		return nil, errors.New("a search must be started on an ordinary goroutine, not in a thread or coroutine")
 	}
-	s := &Session{driver: driver, clock: core.VirtualEpoch, sites: map[uint64]string{}}
+	s := &Session{Config: cfg, driver: driver, clock: core.VirtualEpoch, sites: map[uint64]string{}}
 	s.body = s.runBody
 	r, err := core.New(core.Config{CPUs: 1}, s, observer{Driver: driver})
 	if err != nil {

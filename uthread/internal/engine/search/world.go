@@ -1,0 +1,4 @@
+package search
+
+// A World is an unmodified Go program.
+type World interface{}
