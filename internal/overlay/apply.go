@@ -13,12 +13,13 @@ import (
 	"strings"
 )
 
-// An edit changes one place in one declaration of package runtime. It adds and removes no line, so tracebacks stay right.
+// An edit changes one place in one declaration of the standard library. It adds and removes no line, so tracebacks stay right.
 type edit struct {
-	file, name string // of a function, a type, or a method as in timer.modify
-	kind       editKind
-	find       string // a statement or an expression, as gofmt would print it
-	text       string
+	file string // from GOROOT/src
+	name string // of a function, a type, or a method as in timer.modify
+	kind editKind
+	find string // a statement or an expression, as gofmt would print it
+	text string
 }
 
 type editKind uint8
@@ -31,7 +32,13 @@ const (
 	kindField
 )
 
-func in(file, name string) edit { return edit{file: file, name: name} }
+// in takes a file with no folder to be in package runtime.
+func in(file, name string) edit {
+	if !strings.Contains(file, "/") {
+		file = "runtime/" + file
+	}
+	return edit{file: file, name: name}
+}
 
 func (e edit) with(kind editKind, find, text string) edit {
 	e.kind, e.find, e.text = kind, find, text

@@ -78,15 +78,17 @@ func TestEditThatDoesNotApplyExactlyIsRefused(t *testing.T) {
 func TestRuntimeKeepsItsLinesOrIsRefusedByVersionAndPlace(t *testing.T) {
 	tools, err := findToolchain(t.Context())
 	require.NoError(t, err)
-	files, err := tools.runtimeFiles(edits)
-	require.NoError(t, err)
-	for _, e := range edits {
-		original, err := os.ReadFile(filepath.Join(tools.GOROOT, "src", "runtime", e.file))
+	for _, v := range []variant{forRun, forTest} {
+		files, err := tools.changes(v)
 		require.NoError(t, err)
-		require.Equal(t, bytes.Count(original, []byte("\n")), bytes.Count(files[e.file], []byte("\n")), e.file)
-		require.Contains(t, string(files[e.file]), e.text)
+		for _, e := range v.edits {
+			original, err := os.ReadFile(filepath.Join(tools.GOROOT, "src", e.file))
+			require.NoError(t, err)
+			require.Equal(t, bytes.Count(original, []byte("\n")), bytes.Count(files[e.file], []byte("\n")), e.file)
+			require.Contains(t, string(files[e.file]), e.text)
+		}
 	}
-	_, err = tools.runtimeFiles([]edit{in("chan.go", "chansend").replace("moved()", "")})
+	_, err = tools.changes(variant{edits: []edit{in("chan.go", "chansend").replace("moved()", "")}})
 	require.ErrorContains(t, err, tools.GOVERSION+": "+filepath.Join(tools.GOROOT, "src/runtime/chan.go")+": chansend: moved()")
 }
 
@@ -99,11 +101,11 @@ func TestViewIsMadeAgainIfItHasLostAFile(t *testing.T) {
 	tools, err := findToolchain(t.Context())
 	require.NoError(t, err)
 	cache := t.TempDir()
-	root, err := tools.view(cache)
+	root, err := tools.view(cache, forRun)
 	require.NoError(t, err)
 	lost := filepath.Join(root, "src", "runtime", "weft_wait.go")
 	require.NoError(t, os.Remove(lost))
-	_, err = tools.view(cache)
+	_, err = tools.view(cache, forRun)
 	require.NoError(t, err)
 	require.FileExists(t, lost)
 }

@@ -1,5 +1,6 @@
 // Package overlay builds a program whose goroutines are threads. It lays an edited package runtime over the user's toolchain, for that
-// build alone (view.go), and links in package host (host.go). edits.go lists the edits, and _runtime has what they call.
+// build alone (view.go), and links in package host (host.go). edits.go, runedits.go and testedits.go list the edits, and _added has what
+// they call. gotest.go does the same for weft test.
 package overlay
 
 import (
@@ -34,36 +35,43 @@ var ErrReported = errors.New("the build failed")
 
 // Run builds the program.
 func (b Build) Run(ctx context.Context) error {
-	installed, err := findToolchain(ctx)
+	p, err := b.prepare(ctx, forRun)
 	if err != nil {
 		return err
 	}
-	if err := gort.CheckVersion(installed.GOVERSION); err != nil {
-		return err
-	}
-	cache, err := Cache()
-	if err != nil {
-		return err
-	}
-	root, err := installed.view(cache)
-	if err != nil {
-		return err
-	}
-	UseAndTrim(root)
-	scratch, err := os.MkdirTemp("", "weft")
-	if err != nil {
-		return fmt.Errorf("making a temporary directory: %w", err)
-	}
-	defer os.RemoveAll(scratch)
-
-	p := plan{Build: b, tools: installed.at(root), replace: map[string]string{}, scratch: scratch}
-	if err := p.addUsersOverlay(installed.GOROOT); err != nil {
-		return fmt.Errorf("-overlay: %w", err)
-	}
+	defer os.RemoveAll(p.scratch)
 	if err := p.addHost(ctx); err != nil {
 		return err
 	}
 	return p.compile(ctx)
+}
+
+// prepare makes the view, and a directory that the caller must remove.
+func (b Build) prepare(ctx context.Context, v variant) (*plan, error) {
+	installed, err := findToolchain(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if err := gort.CheckVersion(installed.GOVERSION); err != nil {
+		return nil, err
+	}
+	cache, err := Cache()
+	if err != nil {
+		return nil, err
+	}
+	root, err := installed.view(cache, v)
+	if err != nil {
+		return nil, err
+	}
+	UseAndTrim(root)
+	p := &plan{Build: b, tools: installed.at(root), replace: map[string]string{}}
+	if err := p.addUsersOverlay(installed.GOROOT, v.edits); err != nil {
+		return nil, fmt.Errorf("-overlay: %w", err)
+	}
+	if p.scratch, err = os.MkdirTemp("", "weft"); err != nil {
+		return nil, fmt.Errorf("making a temporary directory: %w", err)
+	}
+	return p, nil
 }
 
 // A plan is a Build under way.
@@ -94,7 +102,7 @@ func (p *plan) list(ctx context.Context) ([]pkg, error) {
 }
 
 // addUsersOverlay moves what that says of the toolchain's GOROOT to the view.
-func (p *plan) addUsersOverlay(installed string) error {
+func (p *plan) addUsersOverlay(installed string, edits []edit) error {
 	for flag := range strings.FieldsSeq(p.tools.GOFLAGS) {
 		if file, ok := strings.CutPrefix(strings.TrimLeft(flag, "-"), "overlay="); ok {
 			p.Overlay = cmp.Or(p.Overlay, file)
@@ -111,7 +119,7 @@ func (p *plan) addUsersOverlay(installed string) error {
 		return err
 	}
 	for from, to := range theirs.Replace {
-		if slices.ContainsFunc(edits, func(e edit) bool { return from == filepath.Join(installed, "src", "runtime", e.file) }) {
+		if slices.ContainsFunc(edits, func(e edit) bool { return from == filepath.Join(installed, "src", e.file) }) {
 			return fmt.Errorf("it replaces %s, which weft has to edit", from)
 		}
 		if rest, ok := strings.CutPrefix(from, installed+"/"); ok {

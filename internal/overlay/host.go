@@ -68,14 +68,18 @@ func (p *plan) addHost(ctx context.Context) error {
 	} else if err != nil {
 		return err
 	}
-	if slices.ContainsFunc(all, func(each pkg) bool { return each.ImportPath == "runtime" && each.Stale }) {
-		fmt.Fprintf(p.Messages, "weft: this first build is slow: it compiles the standard library of %s around a changed runtime. "+
-			"Later ones come from Go's cache.\n", p.tools.GOVERSION)
-	}
+	p.warnIfSlow(all)
 	if err := write(closureOf(host, all)); err != nil {
 		return err
 	}
 	return p.showToCover(place, file)
+}
+
+func (p *plan) warnIfSlow(all []pkg) {
+	if slices.ContainsFunc(all, func(each pkg) bool { return each.ImportPath == "runtime" && each.Stale }) {
+		fmt.Fprintf(p.Messages, "weft: this first build is slow: it compiles the standard library of %s around a changed runtime. "+
+			"Later ones come from Go's cache.\n", p.tools.GOVERSION)
+	}
 }
 
 // mainOf returns the one package that was named. For a test, go also lists a main package of its own, and variants as in "p [p.test]".

@@ -20,7 +20,7 @@ import (
 // The build does not use the toolchain's own GOROOT, but a view of it in the user's cache:
 //
 //	bin, pkg, lib, src/fmt ...   symbolic links to the toolchain's
-//	src/runtime                  links too, but for the files that are edited or added
+//	src/runtime ...              links too, but for the files that are edited or added
 //	src/weftstd                  the library, for a program that does not import it, with the toolchain's own copy of x/sys/unix
 //
 // go's own -overlay would not do for those. It is refused in the module cache, which is where a downloaded toolchain lives, and it cannot
@@ -38,31 +38,52 @@ const (
 //go:linkname library github.com/weft/weft.sources
 var library embed.FS
 
-//go:embed _runtime/*.go
+//go:embed _added
 var additions embed.FS
+
+// A variant is one way to change the standard library.
+type variant struct {
+	name      string // of its folder in _added
+	edits     []edit
+	contracts map[string]string // for a package, the file of weft's that it shares
+}
+
+var (
+	forRun  = variant{"run", runEdits, map[string]string{"runtime": linkFile}}
+	forTest = variant{"test", testEdits, map[string]string{"runtime": "uthread/internal/world/link.go", "testing": "uthread/testhost/link.go"}}
+)
 
 // A tree is the contents of some files, by their paths.
 type tree map[string][]byte
 
-// runtimeFiles returns the files of package runtime that are edited or added, by name.
-func (t *toolchain) runtimeFiles(edits []edit) (tree, error) {
+// changes returns the files that are edited or added, by their paths from GOROOT/src.
+func (t *toolchain) changes(v variant) (files tree, err error) {
 	byFile, files := map[string][]edit{}, tree{}
-	for _, e := range edits {
+	for _, e := range v.edits {
 		byFile[e.file] = append(byFile[e.file], e)
 	}
 	for _, name := range slices.Sorted(maps.Keys(byFile)) {
-		place := filepath.Join(t.GOROOT, "src", "runtime", name)
+		place := filepath.Join(t.GOROOT, "src", name)
 		source, err := os.ReadFile(place)
 		if err == nil {
 			files[name], err = apply(place, source, byFile[name])
 		}
 		if err != nil {
-			return nil, fmt.Errorf("cannot edit the runtime of %s: %w", t.GOVERSION, err)
+			return nil, fmt.Errorf("cannot edit the standard library of %s: %w", t.GOVERSION, err)
 		}
 	}
-	err := walk(additions, func(name string, source []byte) { files["weft_"+path.Base(name)] = source })
-	link, _ := library.ReadFile(linkFile) // it is embedded
-	files["weft_link.go"] = []byte(strings.Replace(string(link), "package host", "package runtime", 1))
+	for _, part := range []string{"both", v.name} {
+		added, _ := fs.Sub(additions, "_added/"+part) // the name is valid
+		err = errors.Join(err, walk(added, func(name string, source []byte) { files[path.Dir(name)+"/weft_"+path.Base(name)] = source }))
+	}
+	for name, contract := range v.contracts {
+		source, _ := library.ReadFile(contract) // it is embedded
+		_, rest, _ := strings.Cut(string(source), "\n")
+		files[name+"/weft_link.go"] = []byte("package " + name + "\n" + strings.NewReplacer(`"`+name+`"`, "", "*"+name+".", "*", name+".I", "I").Replace(rest))
+	}
+	if err == nil && v.name == forTest.name {
+		err = t.stepAtomics(files)
+	}
 	return files, err
 }
 
@@ -79,14 +100,14 @@ func walk(fsys fs.FS, visit func(name string, source []byte)) error {
 }
 
 // view returns the directory of the view, which it makes if that is missing or damaged.
-func (t *toolchain) view(cache string) (root string, err error) {
-	edited, err := t.runtimeFiles(edits)
+func (t *toolchain) view(cache string, v variant) (root string, err error) {
+	edited, err := t.changes(v)
 	if err != nil {
 		return "", err
 	}
 	files, rename := tree{}, strings.NewReplacer(module, private, "golang.org/x/sys/unix", private+"/unix")
 	for name, source := range edited {
-		files["src/runtime/"+name] = source
+		files["src/"+name] = source
 	}
 	if err := walk(library, func(name string, source []byte) {
 		if name != "sources.go" {
@@ -137,13 +158,18 @@ func (t *toolchain) makeView(root string, files tree) error {
 		return err
 	}
 	defer os.RemoveAll(draft)
+	folders := map[string]bool{".": true} // the toolchain's, which cannot be links
 	for name, source := range files {
+		for folder := path.Dir(name); folder != "."; folder = path.Dir(folder) {
+			folders[folder] = !strings.HasPrefix(folder, "src/"+private)
+		}
 		place := filepath.Join(draft, name)
 		if err := errors.Join(os.MkdirAll(filepath.Dir(place), 0o777), os.WriteFile(place, source, 0o666)); err != nil {
 			return err
 		}
 	}
-	for _, folder := range []string{".", "src", "src/runtime"} {
+	maps.DeleteFunc(folders, func(_ string, isGos bool) bool { return !isGos })
+	for folder := range folders {
 		entries, err := os.ReadDir(filepath.Join(t.GOROOT, folder))
 		for _, entry := range entries {
 			name := filepath.Join(folder, entry.Name())

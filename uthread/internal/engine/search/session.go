@@ -79,7 +79,13 @@ func Open(driver Driver, cfg Config) (*Session, error) {
 	}
 	s := &Session{Config: cfg, driver: driver, clock: core.VirtualEpoch, sites: map[uint64]string{}}
 	s.body = s.runBody
-	r, err := core.New(core.Config{CPUs: 1}, s, observer{Driver: driver})
+	var engine core.Engine = s
+	if cfg.World != nil {
+		guests := &Guests{Session: s}
+		cfg.World.Attach(guests)
+		engine = guests
+	}
+	r, err := core.New(core.Config{CPUs: 1}, engine, observer{Driver: driver})
 	if err != nil {
 		return nil, err
 	}
@@ -127,7 +133,7 @@ func (s *Session) Run(program func()) (err error) {
 			if s.finished() {
 				break
 			}
-			next = s.Reschedule(&s.carrier.Carrier, next, why)
+			next = s.rt.Engine.Reschedule(&s.carrier.Carrier, next, why)
 		}
 		err = s.verdict()
 		s.cleanUp(err != nil)

@@ -58,6 +58,9 @@ func calls(pc uintptr, prefix string) bool {
 
 // verdict says how a run has ended.
 func (s *Session) verdict() error {
+	if s.World != nil {
+		return s.World.Judge(s.err != nil)
+	}
 	if s.err == nil && !s.finished() { // no context was done when the last thread blocked
 		s.contexts.Poll(func(*core.Thread) { s.outside.Store(true) })
 	}

@@ -5,28 +5,10 @@ import "internal/runtime/atomic"
 // Go fires a timer when a P looks for work, which a busy carrier's does not. So package time's timers have a heap of their own,
 // and the host's CPUs see to that.
 
-var (
-	weftTimers       timers
-	weftAlarmIsStale atomic.Uint32 // a thread has made the earliest timer, and has yet to tell the host
-)
+// weftAlarmIsStale says that a thread has made the earliest timer, and has yet to tell the host.
+var weftAlarmIsStale atomic.Uint32
 
-// weftHeap returns the heap for t, given the one that Go would use.
-func (t *timer) weftHeap(own *timers) *timers {
-	if t.weftOwned {
-		return &weftTimers
-	}
-	return own
-}
-
-// weftAdded follows maybeAdd, and throws out the stopped timers once they are a good part of the heap.
-func (t *timer) weftAdded() {
-	const few = 64
-	if ts := &weftTimers; t.weftOwned && int(ts.zombies.Load()) > few+int(ts.len.Load())/4 {
-		ts.lock()
-		ts.adjust(0, true)
-		ts.unlock()
-	}
-}
+func weftOwnsTimers() bool { return weftStarted }
 
 // weftWake is wakeNetPoller, for a timer that may now be the earliest.
 func (t *timer) weftWake(when int64) {

@@ -1,7 +1,5 @@
 package runtime
 
-import "internal/stringslite"
-
 // weftQuiet is Go's own test for deadlock, but for the threads.
 func weftQuiet() bool {
 	if fingStatus.Load()&(fingWait|fingWake) == fingWait|fingWake || gcCleanups.needsWake() {
@@ -18,9 +16,4 @@ func weftQuiet() bool {
 		}
 	})
 	return quiet && weftTimers.len.Load() == uint32(weftTimers.zombies.Load()) && weftMailIsDone()
-}
-
-// weftIsWefts reports whether gp is a carrier, or another goroutine that weft has started for itself.
-func weftIsWefts(gp *g) bool {
-	return stringslite.HasSuffix(funcpkgpath(findfunc(gp.gopc)), "/internal/race") // see race.Go
 }

@@ -23,8 +23,6 @@ func weftSpawn(fn func()) {
 	}
 }
 
-func weftEntryOf(fn func()) uintptr { return startPCForTrace((*(**funcval)(unsafe.Pointer(&fn))).fn) }
-
 // weftYield is Gosched for a caller at pc, and reports whether that is hosted.
 func weftYield(pc uintptr) bool { return weftMaySwitch() && !weft.isOwn(pc) && weft.yield() }
 
@@ -46,32 +44,8 @@ func weftTakeTick(pc, sp uintptr) {
 	}
 }
 
-// The goroutine of an iter.Pull is a thread too. Whoever is not running waits to receive from the coro's weftTurn.
-
-// weftNewCoro leaves to Go the iterator of a caller that must keep its CPU or its OS thread.
-func weftNewCoro(c *coro) bool {
-	if gp := getg(); !weftStarted || gp.bubble != nil || weft.isTied(gp.m.lockedExt+gp.m.lockedInt) {
-		getg().m.weftCoros++
-		return false
-	}
-	c.weftTurn = make(chan struct{})
-	weftSpawn(c.weftRun)
-	return true
-}
-
-func (c *coro) weftRun() {
-	<-c.weftTurn
-	defer c.weftPass()
-	c.f(c)
-}
-
-func (c *coro) weftPass() { c.weftTurn <- struct{}{} }
-
-func weftCoroSwitch(c *coro) bool {
-	if c.weftTurn == nil {
-		return false
-	}
-	c.weftPass()
-	<-c.weftTurn
-	return true
+// weftMayPull leaves to Go the iterator of a caller that must keep its CPU or its OS thread.
+func weftMayPull() bool {
+	gp := getg()
+	return weftStarted && gp.bubble == nil && !weft.isTied(gp.m.lockedExt+gp.m.lockedInt)
 }

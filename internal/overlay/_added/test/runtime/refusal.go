@@ -1,0 +1,35 @@
+package runtime
+
+import _ "unsafe" // for linkname
+
+// What a search cannot follow.
+
+const weftOutsider = "it works with a goroutine that it did not start"
+
+var weftRefusalLock mutex
+
+// weftNoteRefusal ends the run at its next step. It may be called from anywhere.
+func weftNoteRefusal(why string) {
+	lock(&weftRefusalLock)
+	if weft.refusal == "" {
+		weft.refusal = why
+	}
+	unlock(&weftRefusalLock)
+}
+
+// weftRefuse ends the run at once, if the caller is a thread of one. Package syscall calls it too.
+//
+//go:linkname weftRefuse
+func weftRefuse(why string) {
+	if weftCaller() != nil {
+		weftNoteRefusal(why)
+		weftCrash("", nil)
+	}
+}
+
+// weftTouches is for a timer that is stopped, reset or waited for.
+func (t *timer) weftTouches() {
+	if weftInside() && !t.weftOwned && !t.isFake {
+		weftNoteRefusal("it uses a timer that it did not make")
+	}
+}
