@@ -27,6 +27,9 @@ type place struct {
 }
 
 func (t *tree) pick(r *runner, p *search.Point) int {
+	if picksSeed(p) {
+		return 0
+	}
 	if p.Kind == search.Spun && p.Repeats == search.MaxRepeats {
 		t.skipWait(r.steps - p.Repeats)
 	}
@@ -53,6 +56,9 @@ func (t *tree) pick(r *runner, p *search.Point) int {
 	t.depth++
 	return f.taken
 }
+
+// picksSeed reports whether p picks the seed of the program's own random numbers. There are too many to try each.
+func picksSeed(p *search.Point) bool { return p.Kind == search.Choosing && p.Operation == "seed" }
 
 // skipWait closes the forks in a loop that has turned out to be a wait. A switch in any later round of it comes to the
 // same as one in the first. A loop that ends by itself keeps all its forks.

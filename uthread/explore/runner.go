@@ -33,6 +33,8 @@ type subject struct {
 	// after, if not nil, is called after each run, and may find that it has failed.
 	after func() error
 	world search.World // nil but for cmd/weft
+	// enough, if not nil, is asked before each run of the shrinker, which stops with its best so far once it is true.
+	enough func() bool
 }
 
 // A runner makes runs. It keeps them fair, whatever the strategy, so that a livelock is the program's doing:

@@ -60,6 +60,17 @@ func (s subject) search(opts Options) Result {
 		return Result{Failure: &Failure{Err: err}}
 	}
 	defer r.close()
+	result, err := r.search(opts)
+	if err != nil {
+		result.Failure = r.report(err)
+	}
+	return result
+}
+
+// search makes runs until one fails, and returns that one's error as it is. The run is then r's last, for sample or report.
+// opts has its defaults.
+func (r *runner) search(opts Options) (Result, error) {
+	var err error
 	c := &campaign{runner: r, opts: opts, tree: tree{shard: opts.Shard, shards: opts.Shards}}
 	if opts.Strategy == Exhaustive {
 		c.tree.bound = opts.Preemptions
@@ -69,11 +80,8 @@ func (s subject) search(opts Options) Result {
 		c.result.Runs++
 		r.monitor.runs.Store(int64(c.result.Runs))
 	}
-	if err != nil {
-		c.result.Failure = r.report(err)
-	}
 	c.result.Complete = err == nil && c.walked && !c.gaps
-	return c.result
+	return c.result, err
 }
 
 func (c *campaign) more() bool {
