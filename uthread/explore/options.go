@@ -20,6 +20,9 @@ type Options struct {
 	// MaxSteps is how many steps of a run the strategy decides. A longer run is given as many again under fair
 	// round robin, and if it has not ended by then it fails with ErrLivelock. 0 means 100,000.
 	MaxSteps int
+	// CPUs is how many are simulated. 0 means 1. On 2, a thread that is masked or Unpreemptible excludes nobody. A greater
+	// number gives the same search as 2.
+	CPUs int
 
 	// Shards splits the search into that many parts, for separate processes, and Shard says which part this is,
 	// from 0. Each part makes up to Runs runs. 0 means one part.
@@ -81,6 +84,8 @@ func (o Options) withDefaults() (Options, error) {
 		return bad("Preemptions", o.Preemptions, "be ZeroPreemptions, or not negative")
 	case o.MaxSteps < 0 || o.MaxSteps > mostSteps:
 		return bad("MaxSteps", o.MaxSteps, fmt.Sprint("be from 0 to ", mostSteps))
+	case o.CPUs < 0:
+		return bad("CPUs", o.CPUs, "not be negative")
 	case o.Shards < 0:
 		return bad("Shards", o.Shards, "not be negative")
 	case o.Shard < 0 || o.Shard >= max(o.Shards, 1):
@@ -91,7 +96,7 @@ func (o Options) withDefaults() (Options, error) {
 	if o.Preemptions == 0 {
 		o.Preemptions = defaultPreemptions
 	}
-	o.Preemptions, o.Shards = max(o.Preemptions, 0), max(o.Shards, 1)
+	o.Preemptions, o.CPUs, o.Shards = max(o.Preemptions, 0), max(o.CPUs, 1), max(o.Shards, 1)
 	if o.MaxSteps == 0 {
 		o.MaxSteps = defaultMaxSteps
 	}

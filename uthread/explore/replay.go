@@ -23,8 +23,7 @@ func Replay(schedule string, program func()) *Failure {
 }
 
 func (s subject) replay(recorded *schedule) *Failure {
-	opts, _ := Options{MaxSteps: recorded.maxSteps}.withDefaults() // parseSchedule has checked it
-	r, err := newRunner(opts, s)
+	r, err := newRunner(recorded.options(), s)
 	if err != nil {
 		return &Failure{Err: err}
 	}
@@ -61,7 +60,7 @@ func (r *runner) report(err error) *Failure {
 		r.monitor.shrinking.Store(true)
 		failed = r.shrink(failed)
 	}
-	recorded := &schedule{maxSteps: r.maxSteps, steps: failed.steps, turns: failed.turns, hasValues: failed.chose}
+	recorded := &schedule{maxSteps: r.maxSteps, steps: failed.steps, turns: failed.turns, hasValues: failed.chose, parallel: r.session.Parallel}
 	for attempt := range attempts {
 		w := newWitness(nil, new(story))
 		if err = r.run(&script{failed.turns}, w); symptom(err) != symptom(failed.err) {

@@ -109,7 +109,7 @@ func TestAnyDamageToAScheduleIsNoticed(t *testing.T) {
 	for _, schedule := range damaged {
 		requireFailure(t, explore.Replay(schedule, func() { t.Error("the program ran") }), explore.ErrDamaged)
 	}
-	require.ErrorContains(t, explore.Replay("weft3"+good[5:], func() {}).Err, "of version 3")
+	require.ErrorContains(t, explore.Replay("weft4"+good[5:], func() {}).Err, "of version 4")
 	require.Equal(t, good, explore.Replay(" "+good+"\n", fixtures[0].program).Schedule)
 }
 

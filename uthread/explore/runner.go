@@ -74,7 +74,7 @@ func newRunner(opts Options, s subject) (*runner, error) {
 		return nil, fmt.Errorf("%w: the program is nil", ErrInvalid)
 	}
 	r := &runner{subject: s, maxSteps: opts.MaxSteps, goroutines: runtime.NumGoroutine()}
-	session, err := search.Open(r, search.Config{World: s.world})
+	session, err := search.Open(r, search.Config{Parallel: opts.CPUs > 1, World: s.world})
 	if err != nil {
 		return nil, fmt.Errorf("%w: %w", ErrInvalid, err)
 	}

@@ -17,16 +17,39 @@ type schedule struct {
 	fingerprint uint32 // of the steps
 	turns       []turn // step, to, isValue and check
 	hasValues   bool   // the run picks values, and so it needs version 2
+	parallel    bool   // it is on more than one CPU, and so it needs version 3
 }
 
 const (
 	magic         = "weft"
-	latestVersion = 2
+	latestVersion = 3
 )
 
 var alphabet = base32.NewEncoding("abcdefghijklmnopqrstuvwxyz234567").WithPadding(base32.NoPadding)
 
+// version returns the oldest that can hold s.
+func (s *schedule) version() uint64 {
+	switch {
+	case s.parallel:
+		return 3
+	case s.hasValues:
+		return 2
+	}
+	return 1
+}
+
+// options returns those of a runner that is to follow s.
+func (s *schedule) options() Options {
+	opts := Options{MaxSteps: s.maxSteps}
+	if s.parallel {
+		opts.CPUs = 2
+	}
+	opts, _ = opts.withDefaults() // parseSchedule has checked them
+	return opts
+}
+
 func (s *schedule) String() string {
+	version := s.version()
 	b := binary.AppendUvarint(nil, uint64(s.maxSteps))
 	b = binary.AppendUvarint(b, uint64(s.steps))
 	b = binary.BigEndian.AppendUint32(b, s.fingerprint)
@@ -34,17 +57,13 @@ func (s *schedule) String() string {
 	for _, t := range s.turns {
 		b = binary.AppendUvarint(b, uint64(t.step-last))
 		to := t.to
-		if s.hasValues {
+		if version > 1 {
 			if to <<= 1; t.isValue {
 				to++
 			}
 		}
 		b = append(binary.AppendUvarint(b, to), t.check)
 		last = t.step
-	}
-	version := uint64(1)
-	if s.hasValues {
-		version = 2
 	}
 	b = binary.BigEndian.AppendUint32(b, checksum(version, b))
 	return magic + strconv.FormatUint(version, 10) + "-" + alphabet.EncodeToString(b)
@@ -63,7 +82,7 @@ func parseSchedule(text string) (*schedule, error) {
 	digits, ours := strings.CutPrefix(head, magic)
 	version, err := strconv.ParseUint(digits, 10, 16)
 	if !ours || err != nil {
-		return damaged("it should start with %s1- or %[1]s2-", magic)
+		return damaged("it should start with %s1-, %[1]s2- or %[1]s3-", magic)
 	} else if version < 1 || version > latestVersion {
 		return damaged("it is of version %d, and this release reads 1 to %d", version, latestVersion)
 	}
@@ -74,7 +93,7 @@ func parseSchedule(text string) (*schedule, error) {
 	}
 
 	f := fields{rest: b[:end]}
-	s := &schedule{maxSteps: f.number(1, mostSteps), hasValues: version == 2}
+	s := &schedule{maxSteps: f.number(1, mostSteps), hasValues: version > 1, parallel: version == 3}
 	s.steps = f.number(0, 2*s.maxSteps+1)
 	s.fingerprint = binary.BigEndian.Uint32(f.bytes(4))
 	for step := 0; len(f.rest) > 0 && !f.bad; {

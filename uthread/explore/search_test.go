@@ -234,6 +234,7 @@ func TestBadSearchIsRefusedWithItsCause(t *testing.T) {
 		"Preemptions is -2":       {Preemptions: -2},
 		"MaxSteps is -1":          {MaxSteps: -1},
 		"MaxSteps is 1000000000":  {MaxSteps: 1e9},
+		"CPUs is -1":              {CPUs: -1},
 		"Shards is -1":            {Shards: -1},
 		"Shard is -1":             {Shard: -1, Shards: 2},
 		"Shard is 1":              {Shard: 1},

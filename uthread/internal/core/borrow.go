@@ -11,13 +11,22 @@ import (
 // The engine writes the loop that serve would be. Only that goroutine may call these methods.
 type Borrowed struct{ Carrier }
 
-// Borrow is the alternative to Launch. It is for the program.
+// A Borrower is the engine of a runtime that has such a carrier.
+type Borrower interface {
+	Virtual
+	// MasksExclude is false if the one carrier stands for several CPUs.
+	MasksExclude() bool
+}
+
+// Borrow is the alternative to Launch, for a runtime whose engine is a Borrower. It is for the program.
 func (r *Runtime) Borrow() *Borrowed {
 	defer tick.Enter().Leave()
 	r.borrowed = true
 	b := &Borrowed{Carrier{rt: r, cpu: r.CPUs[0]}}
 	b.line.Server = theHooks
-	b.orderMaskedSections()
+	if r.Engine.(Borrower).MasksExclude() {
+		b.orderMaskedSections()
+	}
 	b.line.CarryUnlocked()
 	b.setUpHome()
 	return b

@@ -17,7 +17,7 @@ import (
 	"github.com/weft/weft/uthread/policy"
 )
 
-var _ core.Virtual = (*Session)(nil)
+var _ core.Borrower = (*Session)(nil)
 
 // Ready has no queue to put t in: its state says that it can be chosen.
 func (s *Session) Ready(t *core.Thread, why policy.Reason, caller *core.Carrier) {
@@ -99,6 +99,9 @@ func (s *Session) Work(t *core.TCB, d time.Duration) {
 	s.pass(wait.Later(s.clock, d))
 	t.LeaveScheduler()
 }
+
+// MasksExclude reports whether a masked thread keeps all others from running, as it does on one CPU.
+func (s *Session) MasksExclude() bool { return !s.Parallel }
 
 // The rest of core.Engine needs little or nothing.
 

@@ -28,7 +28,7 @@ func TestSearchHidesNoRaceElsewhere(t *testing.T) {
 	rig.Run(t, rig.OneCPU, func() {
 		go func() {
 			shared++
-			if session, err := search.Open(nil); err == nil {
+			if session, err := search.Open(nil, search.Config{}); err == nil {
 				session.Close()
 			}
 			core.Hidden(func() { searched = true })

@@ -166,7 +166,7 @@ func (s *Session) offer(p *Point, self *record) {
 	var oldest uint64
 	var timePasses bool
 	switch masked := self.TCB != nil && self.TCB.MaskedByProgram(); {
-	case p.Kind == Before && (masked || self.Extra().Unpreemptible), p.Kind == Spun && masked:
+	case s.MasksExclude() && (p.Kind == Before && (masked || self.Extra().Unpreemptible) || p.Kind == Spun && masked):
 		p.Choices, p.Free = append(free, Choice{Thread: self.ID}), 1
 		return
 	case p.Kind == Before:
