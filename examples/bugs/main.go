@@ -22,9 +22,10 @@ type bug struct {
 	name           string
 	mistake, cure  string
 	broken, mended func()
+	cpus           int // that it takes to go wrong; 0 means 1
 }
 
-var bugs = []bug{flagLock, lostNotify, ifForWhile, wakeupRace, earlyUnmask, noGuard, lockOrder}
+var bugs = []bug{flagLock, lostNotify, ifForWhile, wakeupRace, earlyUnmask, noGuard, lockOrder, maskOnly, futexWakeup}
 
 // preemptions bounds the search of a mended program. None of the bugs needs more.
 const preemptions = 2
@@ -87,7 +88,7 @@ func choose(names []string) (chosen []bug, err error) {
 
 func (b bug) show(out io.Writer) error {
 	fmt.Fprintf(out, "==== %s ====\n\n%s\n\n", b.name, b.mistake)
-	found := explore.Run(explore.Options{}, b.broken)
+	found := explore.Run(explore.Options{CPUs: b.cpus}, b.broken)
 	if found.Failure == nil {
 		return errors.New("the search did not find the bug")
 	}
@@ -98,7 +99,7 @@ func (b bug) show(out io.Writer) error {
 	}
 	fmt.Fprintf(out, "A replay fails in the same way. To see it:\n\tgo run ./examples/bugs -replay %s %s\n\n", found.Failure.Schedule, b.name)
 
-	mended := explore.Run(explore.Options{Strategy: explore.Exhaustive, Preemptions: preemptions}, b.mended)
+	mended := explore.Run(explore.Options{Strategy: explore.Exhaustive, Preemptions: preemptions, CPUs: b.cpus}, b.mended)
 	if !mended.Complete {
 		return fmt.Errorf("the mended program did not pass: %v: %v", mended, mended.Failure)
 	}

@@ -20,6 +20,8 @@ func TestEachBugIsFoundToldReplayedAndMended(t *testing.T) {
 		"early-unmask": `waits in Park(?s:.*)preempted( before Park)? +earlyunmask.go:\d+`,
 		"no-guard":     `waits in Park(?s:.*)preempted before Cell#\d`,
 		"lock-order":   `a cycle(?s:.*)preempted before Mutex#2.Lock +lockorder.go:\d+`,
+		"mask-only":    `two threads hold the lock(?s:.*)preempted before Cell#1.Store +maskonly.go:\d+(?s:.*)weft3-`,
+		"futex-wakeup": `waits in Cond.Wait(?s:.*)blocks in Cond.Wait +futexwakeup.go:\d+`,
 	}
 	var names strings.Builder
 	require.NoError(t, run([]string{"-list"}, &names))
@@ -43,11 +45,16 @@ func TestEachBugIsFoundToldReplayedAndMended(t *testing.T) {
 func TestEveryStrategyFindsEveryBugAndShrinksIt(t *testing.T) {
 	for _, b := range bugs {
 		for _, strategy := range []explore.Strategy{explore.Random, explore.PCT, explore.Exhaustive} {
-			f := explore.Search(explore.Options{Strategy: strategy}, b.broken)
+			f := explore.Search(explore.Options{Strategy: strategy, CPUs: b.cpus}, b.broken)
 			require.NotNil(t, f, "%s, %v", b.name, strategy)
 			require.LessOrEqual(t, f.Preemptions, preemptions, "%s, %v: %v", b.name, strategy, f)
 		}
 	}
+}
+
+func TestLockThatOnlyMasksIsRightOnOneCPU(t *testing.T) {
+	result := explore.Run(explore.Options{Strategy: explore.Exhaustive}, maskOnly.broken)
+	require.True(t, result.Complete, "%v", result.Failure)
 }
 
 func TestBadArgumentsAreRefused(t *testing.T) {
