@@ -105,7 +105,7 @@ func TestEveryPolicyHasAName(t *testing.T) {
 	names := strings.Split(settings.Policies(), ", ")
 	require.Len(t, names, 12)
 	for _, name := range names {
-		c, err := parse([]string{"run", "-policy", strings.ToUpper(name), "-quantum=200us", "."})
+		c, err := parseProgram([]string{"run", "-policy", strings.ToUpper(name), "-quantum=200us", "."})
 		require.NoError(t, err, name)
 		require.Equal(t, []string{"."}, c.Package)
 	}
@@ -117,7 +117,7 @@ func TestBadInputIsRefusedWithItsCause(t *testing.T) {
 		"taken/weft_host.go": hello, "broken/main.go": "package main\nfunc main() { undeclared() }",
 	})
 	for args, cause := range map[string]string{
-		"":                                "say run or build",
+		"":                                "say run, build or test",
 		"walk .":                          `no command "walk"`,
 		"run":                             "name a package",
 		"run -nonsense .":                 "not defined: -nonsense",

@@ -63,7 +63,7 @@ func (p *plan) addHost(ctx context.Context) error {
 	if err := write(""); err != nil {
 		return err
 	}
-	if all, err = p.list(ctx); err != nil && strings.HasPrefix(host, module) {
+	if all, err = p.list(ctx); err != nil && strings.HasPrefix(host, Module) {
 		return fmt.Errorf("%w\nThe program imports weft, so it needs weft's package host too; %s", err, useTool)
 	} else if err != nil {
 		return err
@@ -98,14 +98,14 @@ func (p *plan) mainOf(all []pkg) (pkg, error) {
 
 // hostFor returns the path of the host. A program that imports weft must use that copy's, since two cannot share the runtime.
 func hostFor(all []pkg) (string, error) {
-	i := slices.IndexFunc(all, func(each pkg) bool { return each.ImportPath == module+"/internal/gort" })
+	i := slices.IndexFunc(all, func(each pkg) bool { return each.ImportPath == Module+"/internal/gort" })
 	if i < 0 {
 		return private + "/uthread/host", nil
 	}
-	return module + "/uthread/host", checkLink(filepath.Join(all[i].Dir, "..", ".."))
+	return Module + "/uthread/host", checkLink(filepath.Join(all[i].Dir, "..", ".."))
 }
 
-const useTool = "add " + module + "/cmd/weft to the module as a tool, and use `go tool weft`"
+const useTool = "add " + Module + "/cmd/weft to the module as a tool, and use `go tool weft`"
 
 // checkLink insists that the copy of weft in a directory has the contract that this command's edits keep.
 func checkLink(directory string) error {

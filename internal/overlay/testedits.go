@@ -45,8 +45,9 @@ var testEdits = slices.Concat(sharedEdits, syncSteps(), []edit{
 	in("sync/pool.go", "Pool.Get").prelude("if p.weft.inRun() { return p.weftGet() }"),
 
 	// What would end the program, or tells of it.
-	in("panic.go", "fatal").prelude(`if weftCaller() != nil { weftCrash("has a fatal error", s) }`),
+	in("panic.go", "fatal").prelude("if weftSelf() != nil { weftFatal(s) }"),
 	in("proc.go", "os_beforeExit").prelude(`if weftCaller() != nil { weftCrash("calls os.Exit", exitCode) }`),
+	in("debug.go", "GOMAXPROCS").prelude("if weftSelf() != nil { weft.askedForProcs = true }"),
 	in("debug.go", "NumGoroutine").prelude("if weftSelf() != nil { return weftAlive }"),
 
 	// What a search cannot follow.

@@ -27,7 +27,8 @@ import (
 // assemble a package that has no directory. As a part of the standard library, weft needs no go.mod, go.work or vendor directory.
 
 const (
-	module  = "github.com/weft/weft"
+	// Module is weft's own.
+	Module  = "github.com/weft/weft"
 	private = "weftstd"
 	// linkFile is the contract between the runtime and the host.
 	linkFile = "uthread/host/link.go"
@@ -105,7 +106,7 @@ func (t *toolchain) view(cache string, v variant) (root string, err error) {
 	if err != nil {
 		return "", err
 	}
-	files, rename := tree{}, strings.NewReplacer(module, private, "golang.org/x/sys/unix", private+"/unix")
+	files, rename := tree{}, strings.NewReplacer(Module, private, "golang.org/x/sys/unix", private+"/unix")
 	for name, source := range edited {
 		files["src/"+name] = source
 	}

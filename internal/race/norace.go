@@ -9,6 +9,7 @@ const Enabled = false
 
 type Context struct{}
 
+func Errors() int            { return 0 }
 func Hide()                  {}
 func Show()                  {}
 func Release(unsafe.Pointer) {}

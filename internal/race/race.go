@@ -85,3 +85,6 @@ func Go(fn func()) { Ordered(func() { go fn() }) }
 
 // Wrote tells the detector of a write that was hidden from it.
 func Wrote[T any](p *T) { runtime.RaceWriteRange(unsafe.Pointer(p), int(unsafe.Sizeof(*p))) }
+
+// Errors returns how many races the detector has reported.
+func Errors() int { return runtime.RaceErrors() }

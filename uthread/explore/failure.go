@@ -82,9 +82,12 @@ func (f fault) Is(target error) bool {
 // symptom is equal for two failures that seem to be the same bug, and empty for no failure.
 func symptom(err error) string {
 	var f fault
+	var found *search.Finding
 	switch {
 	case err == nil:
 		return ""
+	case errors.As(err, &found):
+		return found.Symptom
 	case errors.As(err, &f):
 		return "fault at " + strings.Join(f.Sites[:min(len(f.Sites), 1)], "")
 	}

@@ -86,7 +86,7 @@ func (r *runner) search(opts Options) (Result, error) {
 
 func (c *campaign) more() bool {
 	switch exhaustive := c.opts.Strategy == Exhaustive; {
-	case exhaustive && c.walked:
+	case exhaustive && c.walked, c.enough != nil && c.enough():
 		return false
 	case c.opts.Runs > 0:
 		return c.result.Runs < c.opts.Runs

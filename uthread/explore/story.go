@@ -23,7 +23,8 @@ type story struct {
 	events     []uthread.Event
 	actors     []actor // by ID, from 1
 	running    uint64
-	goroutines bool // the run has deadlocked while a goroutine that it may have started is alive
+	world      search.World // nil unless the program is unmodified Go
+	goroutines bool         // the run has deadlocked while a goroutine that it may have started is alive
 }
 
 type actor struct {
@@ -44,6 +45,9 @@ type line struct {
 }
 
 const stepTime = time.Microsecond
+
+// Two of the prefixes.
+const picks, timesOut = "picks", "reaches its deadline"
 
 func (s *story) event(step int, kind uthread.EventKind, thread uint64, detail string) {
 	e := uthread.Event{Time: time.Duration(step) * stepTime, Kind: kind, Thread: thread, Name: s.actors[thread-1].name, Detail: detail}
@@ -78,7 +82,7 @@ func (s *story) reach(r *runner, p *search.Point) {
 			return
 		}
 	case search.Choosing:
-		l.prefix = "picks"
+		l.prefix = picks
 	case search.Yielded:
 		l.prefix = "yields"
 	case search.Spun:
@@ -88,7 +92,9 @@ func (s *story) reach(r *runner, p *search.Point) {
 		s.event(r.steps, uthread.Waited, p.Thread, p.Operation)
 	case search.Ended:
 		s.event(r.steps, uthread.Ended, p.Thread, "")
-		return
+		if l.prefix = "ends"; s.world == nil { // which has had a step for its exit
+			return
+		}
 	}
 	s.lines = append(s.lines, l)
 }
@@ -116,7 +122,7 @@ func (s *story) choose(r *runner, p *search.Point, i int, forced bool) {
 	next := &s.actors[c.Thread-1]
 	l := line{step: r.steps, thread: c.Thread, turn: !forced && p.Kind != search.Before && i >= p.Free}
 	if c.Timeout {
-		l.prefix = "reaches its deadline"
+		l.prefix = timesOut
 	} else if l.turn {
 		l.prefix = "runs out of turn"
 	}
@@ -194,7 +200,7 @@ func (s *story) writeLines(text *strings.Builder) {
 	var table strings.Builder
 	w := tabwriter.NewWriter(&table, 0, 0, 2, ' ', 0)
 	rows := s.rows()
-	shown, previous := highlights(rows), ""
+	shown, previous, sources := highlights(rows), "", quoter{}
 	for i, r := range rows {
 		if !shown[i] {
 			if shown[i-1] {
@@ -211,6 +217,11 @@ func (s *story) writeLines(text *strings.Builder) {
 			who = ""
 		}
 		previous = r.who
+		if s.world != nil {
+			r.site = sources.quote(r.site)
+		} else if r.site != "" {
+			r.site = filepath.Base(r.site)
+		}
 		fmt.Fprintf(w, "%s %3d\t%s\t%s\t%s\n", mark, r.step, who, r.what, r.site)
 		if r.repeated > 0 {
 			fmt.Fprintf(w, "\t\t(and so on, %d more)\t\n", r.repeated)
@@ -225,13 +236,14 @@ func (s *story) writeLines(text *strings.Builder) {
 // rows puts the lines in words, and folds loops of up to a few lines.
 func (s *story) rows() (rows []row) {
 	const longestLoop = 4
-	names := objectNames{numbers: map[any]int{}, counts: map[string]int{}}
+	names := objectNames{numbers: map[any]int{}, counts: map[string]int{}, noun: " thread "}
+	if s.world != nil {
+		names.noun = " goroutine "
+	}
 	all := make([]row, len(s.lines))
 	for i, l := range s.lines {
 		all[i] = row{step: l.step, turn: l.turn, who: s.label(l.thread), what: l.prefix + names.describe(l.operation, l.object) + l.suffix}
-		if l.site != "" {
-			all[i].site = filepath.Base(l.site)
-		}
+		all[i].site = l.site
 	}
 	same := func(a, b row) bool { return !a.turn && a.who == b.who && a.what == b.what && a.site == b.site }
 	for i := 0; i < len(all); {
@@ -274,6 +286,9 @@ func highlights(rows []row) []bool {
 }
 
 func (s *story) label(thread uint64) string {
+	if s.world != nil {
+		return s.world.Label(thread)
+	}
 	label := "thread " + strconv.FormatUint(thread, 10)
 	if thread <= uint64(len(s.actors)) && s.actors[thread-1].name != "" {
 		label += " " + strconv.Quote(s.actors[thread-1].name)
@@ -285,12 +300,13 @@ func (s *story) label(thread uint64) string {
 type objectNames struct {
 	numbers map[any]int
 	counts  map[string]int
+	noun    string
 }
 
 // describe turns "Mutex.Lock" into "Mutex#2.Lock", and "Join" into "Join thread 3".
 func (o objectNames) describe(operation string, object any) string {
 	if t, ok := object.(*core.Thread); ok && t.ID != 0 && operation != "exit" && operation != "Park" {
-		return operation + " thread " + strconv.FormatUint(t.ID, 10)
+		return operation + o.noun + strconv.FormatUint(t.ID, 10)
 	}
 	kind, method, ok := strings.Cut(operation, ".")
 	if !ok || object == nil {

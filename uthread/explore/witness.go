@@ -58,7 +58,7 @@ func hasChildGoroutine() bool {
 func (w *witness) reach(r *runner, p *search.Point) error {
 	if w.story != nil {
 		w.story.reach(r, p)
-		if len(p.Choices) == 0 && runtime.NumGoroutine() > r.goroutines && hasChildGoroutine() {
+		if len(p.Choices) == 0 && r.world == nil && runtime.NumGoroutine() > r.goroutines && hasChildGoroutine() {
 			w.story.goroutines = true
 			time.Sleep(goroutineGrace)
 		}

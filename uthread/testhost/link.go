@@ -15,8 +15,9 @@ type weftLink struct {
 
 // weftHooks is what package testing calls.
 type weftHooks struct {
-	// replace is given the tests of a package that are about to run, and returns those to run instead. It is nil if they are to be left alone.
-	replace func(importPath string, tests []testing.InternalTest) []testing.InternalTest
+	// replace is given the tests of a package that are about to run, and returns those to run instead. It is nil if they are to be left
+	// alone. others names the examples and fuzz tests that will follow.
+	replace func(importPath string, tests []testing.InternalTest, others []string) []testing.InternalTest
 
 	// These tell of a test or a subtest that run has started. status is PASS, FAIL or SKIP.
 	began  func(name string)

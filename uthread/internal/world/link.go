@@ -12,6 +12,8 @@ type weftLink struct {
 	now     int64      // the simulated clock, on the scale of the real monotonic one
 	refusal string     // why the run cannot be searched; any goroutine may set it, once
 	callers [6]uintptr // of the operation that step is called for
+
+	askedForProcs bool // a thread has called GOMAXPROCS
 }
 
 // weftHooks is what the runtime calls, on a thread's own stack. Meanwhile it leaves Go's operations alone.

@@ -14,8 +14,8 @@ type World interface {
 	Attach(*Guests)
 	// Alarm says on what terms thread 1 may be chosen.
 	Alarm(others Activity) Terms
-	// Over reports whether the run should end, though it could go on.
-	Over() bool
+	// Over is asked at each Point, with the thread that has been running. It reports whether the run should end there.
+	Over(thread uint64) bool
 	// Judge returns the run's error, before the threads that are left are dropped. aborted says that the driver has ended it.
 	Judge(aborted bool) error
 	// Label describes a thread of the last run.
@@ -50,10 +50,11 @@ type Guests struct {
 	ready   []uint64 // the threads that could run, in order; never thread 1
 	polling int      // how many of those have idleness
 	points  int
+	yielded uint64 // the last turn at which one yielded or spun
 }
 
-// clockThread fires the timers.
-const clockThread = 1
+// ClockThread fires the timers.
+const ClockThread = 1
 
 // Points returns how many the run has had.
 //
@@ -169,13 +170,13 @@ func (g *Guests) leave(t *record) {
 
 // choose sets and returns the thread to run, which is nil if the run is over.
 func (g *Guests) choose(self *record, kind Kind, operation string, object any) *core.Thread {
-	if g.chosen = nil; g.err != nil || g.World.Over() {
+	if g.chosen = nil; g.err != nil || g.World.Over(self.ID) {
 		return nil
 	}
 	g.turns++
 	g.points++
 	if kind == Yielded || kind == Spun {
-		if self.yieldedAt, self.idleness = g.turns, self.idleness+1; self.idleness == 1 {
+		if g.yielded, self.yieldedAt, self.idleness = g.turns, g.turns, self.idleness+1; self.idleness == 1 {
 			g.polling++
 		}
 	}
@@ -197,10 +198,10 @@ func (g *Guests) list(p *Point) {
 	free, costly, others := p.Choices[:0], g.costly[:0], Working
 	if len(g.ready) == 0 {
 		others = Standing
-	} else if g.polling == len(g.ready) {
+	} else if g.polling == len(g.ready) && g.turns-g.yielded < MaxRepeats {
 		others = Polling
 	}
-	terms, alarm := g.World.Alarm(others), Choice{Thread: clockThread, Timeout: true}
+	terms, alarm := g.World.Alarm(others), Choice{Thread: ClockThread, Timeout: true}
 	if terms == Pressing {
 		p.Choices, p.Free = append(free, alarm), 1
 		return
@@ -239,7 +240,7 @@ func (g *Guests) Ready(t *core.Thread, _ policy.Reason, _ *core.Carrier) {
 		g.ready, g.polling, g.points = g.ready[:0], 0, 0
 	}
 	g.threads = append(g.threads, record{Thread: t, ranAt: g.turns})
-	if t.ID = uint64(len(g.threads)); t.ID != clockThread {
+	if t.ID = uint64(len(g.threads)); t.ID != ClockThread {
 		g.ready = append(g.ready, t.ID)
 	}
 }
@@ -256,9 +257,6 @@ func (g *Guests) Reschedule(_ *core.Carrier, prev *core.Thread, why core.Cause) 
 
 // Step ignores weft's own operations.
 func (*Guests) Step(*core.TCB, string, any) {}
-
-// SeedOperation names the first Point of a run, which picks the seed of its random numbers.
-const SeedOperation = "seed"
 
 // A Finding is the failure of a run of a World.
 type Finding struct {

@@ -9,14 +9,14 @@ import (
 
 var weftSeed uint64
 
-// Each thread has its own weftDice, so that its numbers do not depend on the schedule. Package math/rand has one stream to itself, since
-// a package that is initialised on first use draws from the other in one run and not in the next.
-type weftDice struct{ forRand, forRest uint64 }
+// Each thread has its own weftDice, so that its numbers do not depend on the schedule. Package math/rand and the order of maps have
+// streams to themselves, since a package that is initialised on first use draws from the last in one run and not in the next.
+type weftDice struct{ forRand, forMaps, forRest uint64 }
 
 func (d *weftDice) seed(thread uint64) {
 	state := weftSeed<<32 + thread
 	state = weftRoll(&state)
-	d.forRand, d.forRest = weftRoll(&state), weftRoll(&state)
+	d.forRand, d.forMaps, d.forRest = weftRoll(&state), weftRoll(&state), weftRoll(&state)
 }
 
 // weftRoll is the SplitMix64 generator.
@@ -48,14 +48,19 @@ const weftMapSeed = 0x5eed
 // weftTimerRank orders the timers that are due at the same time.
 func weftTimerRank() uint32 {
 	if weftInside() {
-		return uint32(weftRoll(&weftRunning.forRest))
+		return uint32(weftRoll(&weftRunning.forRand))
 	}
 	return cheaprand()
 }
 
 func init() {
 	maps.Weft.InRun = func() bool { return weftCaller() != nil }
-	maps.Weft.Rand = rand
+	maps.Weft.Rand = func() uint64 {
+		if s := weftSelf(); s != nil {
+			return weftRoll(&s.forMaps)
+		}
+		return rand()
+	}
 	maps.Weft.Inserted = func(hash uintptr) {
 		s := weftRunning
 		s.out()

@@ -135,6 +135,13 @@ func weftCrash(deed string, value any) {
 	}
 }
 
+//go:yeswritebarrierrec
+func weftFatal(text string) {
+	if weftCaller() != nil {
+		weftCrash("has a fatal error", text)
+	}
+}
+
 // weftIsOwn reports whether code is the runtime's or weft's, whose go statements and yields keep their meaning.
 func weftIsOwn(pc uintptr) bool {
 	name := funcname(findfunc(pc))
@@ -168,6 +175,8 @@ func weftSpawn(fn func()) {
 func weftMayPull() bool { return weftSelf() != nil }
 
 // weftYield is Gosched for a caller at pc, and reports whether that is a thread.
+//
+//go:yeswritebarrierrec
 func weftYield(pc uintptr) bool {
 	s := weftCaller()
 	if s == nil || weftIsOwn(pc) {

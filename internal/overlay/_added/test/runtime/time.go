@@ -69,12 +69,14 @@ func weftNextTimer() int64 {
 	if ts.len.Load() == 0 {
 		return 0
 	}
-	ts.lock()
-	if ts.minWhenModified.Load() != 0 {
-		ts.adjust(0, true)
-	}
-	ts.run(0, nil) // which finds none due, and clears the top of the heap
-	ts.unlock()
+	systemstack(func() {
+		ts.lock()
+		if ts.minWhenModified.Load() != 0 {
+			ts.adjust(0, true)
+		}
+		ts.run(0, nil) // which finds none due, and clears the top of the heap
+		ts.unlock()
+	})
 	if when := ts.wakeTime(); when < centuries {
 		return when
 	}

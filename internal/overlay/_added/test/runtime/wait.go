@@ -31,7 +31,10 @@ func (s *weftShadow) block(reason waitReason, calledOff bool) {
 	s.in()
 }
 
-// weftReady is goready for a shadow, and reports whether gp is one.
+// weftReady is goready for a shadow, and reports whether gp is one. Like Gosched and fatal, goready has callers with no P, but none
+// of those is in a run or wakes a shadow.
+//
+//go:yeswritebarrierrec
 func weftReady(gp *g, _ bool) bool {
 	s := weftShadowOf(gp)
 	switch {

@@ -2,6 +2,7 @@ package testing
 
 import (
 	"io"
+	"slices"
 	"time"
 	_ "unsafe" // for linkname
 )
@@ -21,13 +22,19 @@ func weftTests(tests []InternalTest, importPath string, state *testState) []Inte
 	}
 	weftState, weft.weftServices = state, weftServices{weftRun, weftLimit, weftTook}
 	weftM.stopAlarm()
-	var chosen []InternalTest
-	for _, test := range tests {
-		if _, ok, _ := state.match.fullName(nil, test.Name); ok {
-			chosen = append(chosen, test)
-		}
+	isChosen := func(name string) bool {
+		_, ok, _ := state.match.fullName(nil, name)
+		return ok
 	}
-	return weft.replace(importPath, chosen)
+	var others []string
+	for _, example := range weftM.examples {
+		others = append(others, example.Name)
+	}
+	for _, target := range weftM.fuzzTargets {
+		others = append(others, target.Name)
+	}
+	return weft.replace(importPath, slices.DeleteFunc(slices.Clone(tests), func(test InternalTest) bool { return !isChosen(test.Name) }),
+		slices.DeleteFunc(others, func(name string) bool { return !isChosen(name) }))
 }
 
 func weftRun(test InternalTest, parallel int) {

@@ -29,22 +29,8 @@ const (
 	goOptions  = "asmflags buildmode compiler covermode coverpkg gccgoflags gcflags installsuffix ldflags mod modfile p pgo pkgdir tags toolexec"
 )
 
-func usage(w io.Writer) {
-	fmt.Fprint(w, `weft runs any Go program, unmodified, with weft's threads in place of its goroutines.
-
-  weft run   [flags] [go build flags] package [arguments]
-  weft build [flags] [go build flags] -o FILE package
-
-The package is a path or a list of .go files. weft build fixes the flags in the program.
-
-`)
-	flags := new(command).ownFlags()
-	flags.SetOutput(w)
-	flags.PrintDefaults()
-}
-
 func (c *command) ownFlags() *flag.FlagSet {
-	s, flags := &c.Settings, flag.NewFlagSet("weft", flag.ContinueOnError)
+	s, flags := &c.Settings, flag.NewFlagSet("weft run and weft build", flag.ContinueOnError)
 	flags.SetOutput(io.Discard)
 	flags.IntVar(&s.CPUs, "cpus", 0, "the `number` of threads that may run at once (default GOMAXPROCS)")
 	flags.StringVar(&s.Policy, "policy", "rr", "the `name` of the policy: "+settings.Policies())
@@ -84,18 +70,8 @@ func (c *command) allFlags() *flag.FlagSet {
 	return flags
 }
 
-func parse(args []string) (*command, error) {
-	if len(args) == 0 {
-		return nil, errors.New("say run or build")
-	}
+func parseProgram(args []string) (*command, error) {
 	c := &command{run: args[0] == "run"}
-	switch args[0] {
-	case "run", "build":
-	case "help", "-h", "-help", "--help":
-		return nil, flag.ErrHelp
-	default:
-		return nil, fmt.Errorf("there is no command %q; say run or build", args[0])
-	}
 	flags := c.allFlags()
 	if err := flags.Parse(args[1:]); err != nil {
 		return nil, err

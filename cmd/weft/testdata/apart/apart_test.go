@@ -1,0 +1,125 @@
+// Package apart has correct tests that cannot be searched.
+package apart
+
+import (
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"os/exec"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+)
+
+var (
+	requests = make(chan chan int)
+	ticks    = make(chan bool)
+)
+
+func TestMain(m *testing.M) {
+	go func() {
+		for reply := range requests {
+			reply <- 1
+		}
+	}()
+	go func() {
+		for range time.Tick(200 * time.Millisecond) {
+			ticks <- true
+		}
+	}()
+	m.Run()
+}
+
+func check(t *testing.T, err error) {
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func TestSocket(t *testing.T) {
+	l, err := net.Listen("tcp", "127.0.0.1:0")
+	check(t, err)
+	check(t, l.Close())
+}
+
+func TestProcess(t *testing.T) { check(t, exec.Command("true").Run()) }
+
+func TestPipe(t *testing.T) {
+	r, w, err := os.Pipe()
+	check(t, err)
+	go w.Close()
+	_, err = io.ReadAll(r)
+	check(t, err)
+}
+
+var registered bool
+
+func TestRegisters(t *testing.T) {
+	if registered {
+		panic("registered twice")
+	}
+	registered = true
+}
+
+func TestNeedsTheLast(t *testing.T) {
+	if !registered {
+		t.Fatal("not registered")
+	}
+}
+
+var calls atomic.Int32
+
+func TestWearsOut(t *testing.T) {
+	if calls.Add(1) > 10 {
+		t.Fatal("worn out")
+	}
+}
+
+var (
+	serve sync.Once
+	jobs  = make(chan int)
+)
+
+func TestStartsAServerOnce(t *testing.T) {
+	serve.Do(func() {
+		go func() {
+			for range jobs {
+			}
+		}()
+	})
+	jobs <- 1
+}
+
+func TestAsksTestMainsGoroutine(t *testing.T) {
+	reply := make(chan int)
+	requests <- reply
+	<-reply
+}
+
+func TestWaitsForTestMainsGoroutine(t *testing.T) { <-ticks }
+
+func TestAllocations(t *testing.T) {
+	var mu sync.Mutex
+	if n := testing.AllocsPerRun(10, func() { mu.Lock(); mu.Unlock() }); n != 0 {
+		t.Fatal(n)
+	}
+}
+
+func TestDate(t *testing.T) {
+	if time.Now().Year() < 2020 {
+		t.Fatal("in the past")
+	}
+}
+
+func TestLong(t *testing.T) {
+	var n atomic.Int32
+	for n.Add(1) < 1_000_000 {
+	}
+}
+
+func Example() {
+	fmt.Println("an example")
+	// Output: an example
+}

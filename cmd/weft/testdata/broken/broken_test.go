@@ -1,0 +1,225 @@
+// Package broken has tests with a bug each, which nearly all pass under go test.
+package broken
+
+import (
+	"context"
+	"log"
+	"maps"
+	"math/rand/v2"
+	"runtime"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/require"
+)
+
+func twice(f func()) {
+	var wg sync.WaitGroup
+	wg.Go(f)
+	wg.Go(f)
+	wg.Wait()
+}
+
+func TestAtomicMethods(t *testing.T) {
+	var n atomic.Int64
+	twice(func() { n.Store(n.Load() + 1) })
+	require.EqualValues(t, 2, n.Load())
+}
+
+func TestAtomicFunctions(t *testing.T) {
+	var n int32
+	twice(func() { atomic.StoreInt32(&n, atomic.LoadInt32(&n)+1) })
+	if n != 2 {
+		t.Fatalf("counted %d", n)
+	}
+}
+
+func TestSyncMap(t *testing.T) {
+	var m sync.Map
+	var made atomic.Int32
+	twice(func() {
+		if _, ok := m.Load("key"); !ok {
+			m.Store("key", made.Add(1))
+		}
+	})
+	require.EqualValues(t, 1, made.Load())
+}
+
+var first, second sync.Mutex
+
+func lockBoth(a, b *sync.Mutex) {
+	a.Lock()
+	defer a.Unlock()
+	b.Lock()
+	defer b.Unlock()
+}
+
+func TestLockOrder(t *testing.T) {
+	var wg sync.WaitGroup
+	wg.Go(func() { lockBoth(&first, &second) })
+	lockBoth(&second, &first)
+	wg.Wait()
+}
+
+func TestDeadlockBehindATicker(t *testing.T) {
+	go func() {
+		for range time.Tick(time.Second) {
+		}
+	}()
+	ready := make(chan bool)
+	go func() {
+		select {
+		case ready <- true:
+		default:
+		}
+	}()
+	<-ready
+}
+
+func TestLeak(t *testing.T) {
+	ctx, cancel := context.WithCancel(t.Context())
+	answer := make(chan int)
+	go func() { answer <- 42 }()
+	go cancel()
+	select {
+	case <-answer:
+	case <-ctx.Done():
+	}
+}
+
+func TestPanic(t *testing.T) {
+	done := make(chan bool)
+	twice(func() {
+		select {
+		case <-done:
+		default:
+			close(done)
+		}
+	})
+}
+
+func TestFatalError(t *testing.T) {
+	var mu sync.Mutex
+	mu.Lock()
+	var held atomic.Bool
+	held.Store(true)
+	twice(func() {
+		if held.Load() {
+			held.Store(false)
+			mu.Unlock()
+		}
+	})
+}
+
+func TestExit(t *testing.T) {
+	var n atomic.Int32
+	if twice(func() { n.Store(n.Load() + 1) }); n.Load() != 2 {
+		log.Fatal("lost one")
+	}
+}
+
+func TestLivelock(t *testing.T) {
+	var wants [2]atomic.Bool
+	var next atomic.Int32
+	twice(func() {
+		me := next.Add(1) - 1
+		for wants[me].Store(true); wants[1-me].Load(); {
+			runtime.Gosched()
+		}
+		wants[me].Store(false)
+	})
+}
+
+func TestSelect(t *testing.T) {
+	a, b := make(chan int, 1), make(chan int, 1)
+	a <- 1
+	b <- 2
+	select {
+	case <-a:
+	case <-b:
+		t.Error("took the second")
+	}
+}
+
+func TestTimersThatTie(t *testing.T) {
+	var done atomic.Bool
+	time.AfterFunc(time.Hour, func() { done.Store(true) })
+	time.Sleep(time.Hour)
+	require.False(t, done.Load())
+}
+
+func TestRandom(t *testing.T) { require.NotEqual(t, 7, rand.IntN(10)) }
+
+func TestMapOfPointers(t *testing.T) {
+	m := map[*int]bool{}
+	for i := range 40 {
+		m[&i] = true
+	}
+	var mu sync.Mutex
+	keys := slices.Collect(maps.Keys(m))
+	for range *keys[0] + *keys[1] { // so that the steps depend on the order
+		mu.Lock()
+		mu.Unlock()
+	}
+	require.NotEqual(t, 20, *keys[0])
+}
+
+func TestParallelSubtests(t *testing.T) {
+	var n atomic.Int32
+	t.Cleanup(func() { require.EqualValues(t, 2, n.Load()) })
+	for _, name := range []string{"one", "two"} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			n.Store(n.Load() + 1)
+		})
+	}
+}
+
+func TestBubble(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var n atomic.Int32
+		for range 2 {
+			go func() {
+				time.Sleep(time.Second)
+				n.Store(n.Load() + 1)
+			}()
+		}
+		time.Sleep(time.Second)
+		synctest.Wait()
+		require.EqualValues(t, 2, n.Load())
+	})
+}
+
+var table = sync.OnceValue(func() *sync.Map {
+	m := new(sync.Map)
+	m.Store(1, 1)
+	return m
+})
+
+func TestAfterLazyInitialisation(t *testing.T) {
+	table()
+	TestAtomicMethods(t)
+}
+
+func TestAlways(t *testing.T) { t.Run("inner", func(t *testing.T) { t.Error("plain wrong") }) }
+
+func TestOneAmongMany(t *testing.T) {
+	var a, b atomic.Int32
+	var wg sync.WaitGroup
+	for range 99 {
+		wg.Go(func() {
+			a.Store(1)
+			b.Store(1)
+		})
+	}
+	wg.Go(func() {
+		if a.Load() == 1 && b.Load() == 0 {
+			t.Error("saw one without the other")
+		}
+	})
+	wg.Wait()
+}

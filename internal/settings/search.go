@@ -1,0 +1,52 @@
+package settings
+
+import "time"
+
+// SearchVariable is the environment variable in which weft test gives its tests a Search, as JSON.
+const SearchVariable = "WEFT_TEST_SEARCH"
+
+// Search is what the flags of weft test tell the tests.
+type Search struct {
+	Runs          int
+	Budget        time.Duration // for one process's share of a test's runs; 0 is no limit
+	Seed          uint64
+	Steps         int
+	Strategy      uint8 // an explore.Strategy
+	Shard, Shards int
+	Whole         bool // the strategy cannot be split between processes
+	Timeouts      bool
+	Leaks         bool
+	Replay        string
+	Timeout       time.Duration // go test's; 0 is none
+
+	// Again is the command that replays a failure, but for the schedule, the test and the package. Files names that if it has no path.
+	Again, Files []string
+	// Arguments are for the tests themselves, and Emulator is what -exec runs them with.
+	Arguments, Emulator []string
+	// Module is weft's own, which a test must not import.
+	Module string
+	// Folder is shared by all the packages. It has the Journal, and a file to lock for each of the Workers.
+	Folder  string
+	Workers int
+}
+
+// Journal is the file to which tests append an Entry on each line, as JSON.
+const Journal = "journal"
+
+// An Entry tells of progress or, if it has an Outcome, of a test that is done.
+type Entry struct {
+	Package, Test string
+	Runs          int // since the last Entry
+	Outcome       Outcome
+	Remark        string // why it was not searched, or what its search left out
+}
+
+// An Outcome is what came of a test's search.
+type Outcome string
+
+// The outcomes.
+const (
+	Passed      Outcome = "passed"
+	Failed      Outcome = "failed"
+	NotSearched Outcome = "not searched"
+)

@@ -1,0 +1,169 @@
+package world
+
+import (
+	"fmt"
+	"runtime"
+	"slices"
+	"strings"
+	"sync"
+	"weak"
+
+	"github.com/weft/weft/internal/wait"
+	"github.com/weft/weft/uthread/internal/engine/search"
+)
+
+// The symptoms. That of a failed test or a crash only begins with Fault.
+const (
+	Deadlock = "deadlock"
+	Leak     = "leak"
+	Livelock = "livelock"
+	Race     = "race"
+	Fault    = "fault: "
+)
+
+// A Refusal ends a run that a search cannot follow. It says why.
+type Refusal string
+
+func (r Refusal) Error() string { return string(r) }
+
+// mainThread calls Main.
+const mainThread = 2
+
+// Judge is a part of search.World.
+func (w *World) Judge(aborted bool) error {
+	defer link.end()
+	if w.alive > 0 {
+		w.unjam()
+	}
+	clear(w.kept)
+	w.kept = w.kept[:0]
+	switch {
+	case link.refusal != "":
+		return Refusal(link.refusal)
+	case aborted && w.guests.Points() <= 2*w.MaxSteps:
+		return search.ErrAborted
+	case w.finding != nil && w.hurried:
+		return Refusal("it keeps busy for so long that its timers have to fire early")
+	case w.finding != nil:
+		return w.finding
+	case w.excused || w.alive == 0 || w.returned != 0 && !w.Leaks:
+		return nil
+	}
+	return w.judgeWaits()
+}
+
+// unjam frees the locks that the run has used, since a thread that is about to be dropped may hold one that outlives it.
+func (w *World) unjam() {
+	for _, k := range w.kept {
+		if strings.HasPrefix(k.operation, "Mutex.") {
+			*(*sync.Mutex)(k.object) = sync.Mutex{}
+		} else if strings.HasPrefix(k.operation, "RWMutex.") {
+			*(*sync.RWMutex)(k.object) = sync.RWMutex{}
+		}
+	}
+}
+
+// A waiter is a thread that is left in a wait which no timer of its own will end.
+type waiter struct {
+	id      uint64
+	locking bool
+	stack   []uintptr
+	objects []weak.Pointer[byte] // what it waits for
+}
+
+// isReachable is for after a collection.
+func (t waiter) isReachable() bool {
+	return slices.ContainsFunc(t.objects, func(p weak.Pointer[byte]) bool { return p.Value() != nil })
+}
+
+// judgeWaits decides which threads are blocked for good. Those are the ones that wait for something which nobody else can reach, and
+// the collector can tell, once their own stacks are gone.
+func (w *World) judgeWaits() error {
+	waiters, active := w.dropWaiters()
+	if len(active) > 0 && len(waiters) > 0 {
+		runtime.GC()
+		waiters = slices.DeleteFunc(waiters, waiter.isReachable)
+	}
+	switch hangs := slices.ContainsFunc(waiters, func(t waiter) bool { return t.id == mainThread }); {
+	case w.returned == 0 && !hangs:
+		return &search.Finding{Symptom: Livelock, Text: fmt.Sprintf("livelock: the test has not ended after %d steps, of which the last %d "+
+			"were fairly shared; if it only needs more, raise -steps\n%s", 2*w.MaxSteps, w.MaxSteps, w.list(w.waitersOf(active), "is still going"))}
+	case w.returned == 0:
+		if len(active) == 0 && link.outsiders() && anyOutlives(waiters) {
+			return Refusal("it may be waiting for a goroutine that it did not start")
+		}
+		return &search.Finding{Symptom: Deadlock, Text: "deadlock: the test is blocked, and nothing can wake it\n" + w.list(waiters, "")}
+	case len(waiters) == 0:
+		return nil
+	}
+	// A goroutine that serves a package-level channel is meant to stay, and the others may be its helpers.
+	servers := slices.DeleteFunc(slices.Clone(waiters), func(t waiter) bool { return t.locking })
+	if len(active) == 0 && (!w.Shrinking || w.Background) && anyOutlives(servers) {
+		w.Background = true
+		return nil
+	}
+	return &search.Finding{Symptom: Leak, Text: "leak: the test has ended, and left goroutines blocked for good\n" + w.list(waiters, "")}
+}
+
+func anyOutlives(waiters []waiter) bool {
+	if len(waiters) > 0 {
+		runtime.GC()
+	}
+	return slices.ContainsFunc(waiters, waiter.isReachable)
+}
+
+// dropWaiters also returns the threads that could go on. Among those it counts any that the clock has lately woken at one remove.
+func (w *World) dropWaiters() (waiters []waiter, active []uint64) {
+	var ids []uint64
+	states := link.states()
+	standing := !slices.Contains(states, weftRunnable) && link.nextTimer() == 0
+	for i, state := range states {
+		id := uint64(i + 1)
+		if state == weftRunnable && !standing || state > weftRunnable && !standing && w.threads[i].overtime > mostOvertime/2 {
+			active = append(active, id)
+		} else if state != weftEnded {
+			ids = append(ids, id)
+		}
+	}
+	if !standing && len(active) == 0 {
+		active = append(active, search.ClockThread) // for a time.AfterFunc
+	}
+	waiters = w.waitersOf(ids)
+	for i, id := range ids {
+		waiters[i].locking = states[id-1] == weftLocking
+		for _, object := range link.forget(id) {
+			waiters[i].objects = append(waiters[i].objects, weak.Make((*byte)(object)))
+		}
+	}
+	w.guests.Drop(ids)
+	return waiters, active
+}
+
+func (w *World) waitersOf(ids []uint64) (waiters []waiter) {
+	for _, id := range ids {
+		waiters = append(waiters, waiter{id: id, stack: w.guests.Callers(id)})
+	}
+	return waiters
+}
+
+// list says once where each lot of like threads is. It says what they wait for, unless it is given what they do.
+func (w *World) list(waiters []waiter, doing string) string {
+	const most = 12
+	var text strings.Builder
+	for n := 0; len(waiters) > 0 && n < most; n++ {
+		first, before := waiters[0], len(waiters)
+		waiters = slices.DeleteFunc(waiters, func(t waiter) bool { return slices.Equal(t.stack, first.stack) })
+		what, alike := doing, ""
+		if what == "" {
+			what = "waits in " + wait.InGo(w.threads[first.id-1].reason).String()
+		}
+		if more := before - len(waiters) - 1; more > 0 {
+			alike = fmt.Sprintf(", as do %d more", more)
+		}
+		fmt.Fprintf(&text, "  %s %s%s\n%s", w.Label(first.id), what, alike, describe(programFrames(first.stack)))
+	}
+	if len(waiters) > 0 {
+		fmt.Fprintf(&text, "  and so do %d others\n", len(waiters))
+	}
+	return text.String()
+}

@@ -1,0 +1,177 @@
+// Package world puts unmodified Go under the search engine. It only works in a test that weft test has built, where an overlay on package
+// runtime calls it; link.go has the contract.
+//
+// world.go has a run and its time, threads.go the hooks, steps.go which operations are steps, and judge.go how a run has ended.
+package world
+
+import (
+	"sync/atomic"
+	"time"
+	"unsafe"
+
+	"github.com/weft/weft/internal/race"
+	"github.com/weft/weft/uthread/internal/engine/search"
+)
+
+//go:linkname link runtime.weft
+var link weftLink
+
+// Options set up a World.
+type Options struct {
+	MaxSteps int  // as the driver has it
+	Timeouts bool // a timer may fire while a goroutine could run
+	Leaks    bool // a goroutine that is left blocked is a failure
+}
+
+// A World runs one function many times. A process may use one at a time. Its fields are scheduler state, hidden from the race detector.
+type World struct {
+	Options
+	// Main is what each run calls, in thread 2.
+	Main func()
+	// Shrinking says that a failure is known already, so that some slow checks of its like can be left out.
+	Shrinking bool
+	// Background is set once a run has left a goroutine waiting on something that outlives the run.
+	Background bool
+
+	guests *search.Guests
+	beats  atomic.Uint64
+	places map[uintptr][]place // the frames at a return address
+
+	run
+}
+
+// run is what starts afresh each time.
+type run struct {
+	threads  []thread // by number, from 1
+	alive    int      // but for thread 1
+	kept     []kept
+	ranks    map[uintptr]int // of the keys of maps, by hash
+	inserts  int
+	began    int64
+	races    int // reported before it began
+	finding  *search.Finding
+	unwinds  bool // the finding was made during a panic
+	stopped  bool // by a crash
+	excused  bool // by a failure too long after Main
+	returned int  // the Point at which Main did, or 0
+	overtime int  // how often the clock has moved since
+
+	busy    int  // Points since thread 1 last ran
+	pressed bool // the clock has had to move while threads could run
+	hurried bool // and they may not have been waiting for it
+}
+
+type thread struct {
+	entry    uintptr
+	name     string
+	reason   uint8 // for its last wait
+	overtime int   // the run's, when it last blocked
+}
+
+// kept is an object that has had a step. It is kept so that no other takes its address.
+type kept struct {
+	object    unsafe.Pointer
+	operation string
+}
+
+// Links reports whether the program has a function whose name has some prefix.
+func Links(prefix string) bool { return link.links(prefix) }
+
+// AskedForProcs reports whether any run has called runtime.GOMAXPROCS.
+func AskedForProcs() bool { return link.askedForProcs }
+
+// Beats grows as long as runs make steps. Any goroutine may call it.
+func (w *World) Beats() uint64 { return w.beats.Load() }
+
+// Elapsed returns the simulated time of the last run.
+func (w *World) Elapsed() time.Duration { return time.Duration(link.now - w.began) }
+
+// Attach is a part of search.World.
+func (w *World) Attach(g *search.Guests) {
+	w.guests, w.places = g, map[uintptr][]place{}
+	link.weftHooks = weftHooks{spawn: w.spawn, started: g.Started, step: w.step, choose: w.choose, yield: g.Yield, block: w.block, wake: w.wake,
+		crash: w.crash, inserted: w.inserted, arrange: w.arrange}
+}
+
+// seeds is how many a run may have.
+const seeds = 1 << 16
+
+// Program is thread 1.
+func (w *World) Program() {
+	race.Hide()
+	w.run = run{threads: append(w.threads[:0], thread{}), kept: w.kept, ranks: map[uintptr]int{}, races: race.Errors()}
+	link.refusal = ""
+	race.Show()
+	link.begin(uint64(w.guests.Pick("seed", seeds)), w.main)
+	race.Hide()
+	for w.began = link.now; ; race.Hide() {
+		race.Show()
+		w.guests.Block("timers")
+		w.moveClock()
+		link.fire()
+	}
+}
+
+//go:norace
+func (w *World) main() {
+	defer w.noteReturn()
+	w.Main()
+}
+
+//go:norace
+func (w *World) noteReturn() { w.returned = w.guests.Points() }
+
+// slack is how late timers are, so that those which are due at nearly the same time come in any order.
+const slack = int64(time.Microsecond)
+
+//go:norace
+func (w *World) moveClock() {
+	if next := link.nextTimer(); next > link.now {
+		link.now = next + slack
+	}
+	if w.busy = 0; w.returned != 0 {
+		w.overtime++
+	}
+}
+
+// How many Points may go by before the clock moves, though threads could run: if they all seem to be waiting, and once it has had to.
+const pollingPatience, laterPatience = 5000, 200
+
+// Alarm is a part of search.World.
+func (w *World) Alarm(others search.Activity) search.Terms {
+	w.busy++
+	next, patience := link.nextTimer(), w.MaxSteps/2
+	if w.pressed && (w.hurried || others == search.Polling) {
+		patience = laterPatience
+	} else if others == search.Polling {
+		patience = min(patience, pollingPatience)
+	}
+	switch {
+	case next == 0:
+		return search.Withheld
+	case others == search.Standing || next <= link.now && w.busy <= patience:
+		return search.Free
+	case w.busy > patience:
+		w.pressed, w.hurried = true, w.hurried || others == search.Working && next > link.now
+		return search.Pressing
+	case w.Timeouts:
+		return search.Costly
+	}
+	return search.Withheld
+}
+
+// mostOvertime is how often the clock moves for the goroutines that outlive Main.
+const mostOvertime = 500
+
+// Over is a part of search.World.
+func (w *World) Over(thread uint64) bool {
+	w.beats.Add(1)
+	if race.Enabled && race.Errors() > w.races && w.finding == nil {
+		w.blame(thread, &search.Finding{Symptom: Race, Text: "a data race, which the detector's report describes", Deed: "makes a racing access"})
+	}
+	if w.stopped || link.refusal != "" {
+		return true
+	}
+	points := w.guests.Points()
+	return w.returned != 0 && (w.alive == 0 || w.overtime > mostOvertime || points-w.returned > w.MaxSteps/2 || points >= 2*w.MaxSteps)
+}

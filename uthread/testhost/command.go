@@ -1,0 +1,43 @@
+package testhost
+
+import (
+	"flag"
+	"fmt"
+	"hash/crc32"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// The command that replays a failure.
+
+// tagOf ties a schedule to its test.
+func tagOf(test string) string { return fmt.Sprintf("%08x", crc32.ChecksumIEEE([]byte(test))) }
+
+func flagValue(name string) string { return flag.Lookup("test." + name).Value.String() }
+
+func failsFast() bool { return flagValue("failfast") == "true" }
+
+var needsNoQuotes = regexp.MustCompile(`^[\w./:=,@+-]+$`)
+
+func (e *examination) replayCommand(a answer) string {
+	pattern, where := "^"+e.test+"$", []string{e.importPath}
+	if chosen := flagValue("run"); strings.Contains(chosen, "/") { // which subtests run is a part of the schedule
+		pattern = chosen
+	}
+	if len(given.Files) > 0 {
+		where = given.Files
+	}
+	words := []string{"-replay", tagOf(e.test) + ":" + a.Schedule, "-run", pattern}
+	if a.Procs {
+		words = append(words, "-cpu", strconv.Itoa(e.procs))
+	}
+	words = slices.Concat(given.Again, words, where, given.Arguments)
+	for i, word := range words {
+		if !needsNoQuotes.MatchString(word) {
+			words[i] = "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
+		}
+	}
+	return strings.Join(words, " ")
+}

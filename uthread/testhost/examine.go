@@ -1,0 +1,180 @@
+package testhost
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/weft/weft/internal/settings"
+	"github.com/weft/weft/uthread/internal/hunt"
+	"github.com/weft/weft/uthread/internal/world"
+)
+
+// An examination is the search of one test, and the checks that a failure must pass before it is believed.
+type examination struct {
+	*round
+	test    string
+	earlier []string
+	runs    atomic.Int64
+}
+
+// A test's runs are dealt out in parts, each to a process. How they are dealt does not depend on the machine, so neither does the result.
+const runsInPart, mostParts = 250, 64
+
+// How long a test is given as usual: to show that it is long and not livelocked, and that only the simulation makes it fail.
+const livelockPatience, faultPatience = 20 * time.Second, 5 * time.Second
+
+// conduct begins with one of the round's turns, and gives it back.
+func (e *examination) conduct() (v verdict) {
+	start := time.Now()
+	switch {
+	case e.abandoned.Load():
+		v = notSearched("-failfast stopped the search")
+	case world.Links(given.Module + "/internal/gort."):
+		v = notSearched("it imports weft, whose package explore is the way to search it")
+	case given.Replay != "":
+		v = e.replay()
+	default:
+		v = e.search()
+	}
+	<-e.turns
+	v.took = time.Since(start)
+	return v
+}
+
+func notSearched(why string) verdict { return verdict{outcome: settings.NotSearched, remark: why} }
+
+func (e *examination) ask(j job, limit time.Duration) answer {
+	j.Test, j.Procs = e.test, e.procs
+	return ask(j, limit, func(runs int) {
+		e.runs.Add(int64(runs))
+		note(settings.Entry{Package: e.importPath, Test: e.test, Runs: runs})
+	})
+}
+
+func (e *examination) search() verdict {
+	answers := e.searchParts()
+	if i := slices.IndexFunc(answers, func(a answer) bool { return a.Symptom != "" }); i >= 0 {
+		return e.establish(answers[i])
+	} else if i := slices.IndexFunc(answers, func(a answer) bool { return a.Refusal != "" }); i >= 0 {
+		return notSearched(answers[i].Refusal)
+	}
+	v := verdict{outcome: settings.Passed, transcript: answers[0].transcript, lastWord: fmt.Sprintf("weft: no failure in %d schedules", e.runs.Load())}
+	if !slices.ContainsFunc(answers, func(a answer) bool { return !a.Covered }) {
+		v.lastWord += ", which are all that the strategy has"
+	}
+	if v.remark = answers[0].Remark; v.remark != "" {
+		v.lastWord += "; " + v.remark
+	}
+	return v
+}
+
+// searchParts does the first part alone, since that shows whether the test can be searched. It starts no part after one that has failed.
+func (e *examination) searchParts() []answer {
+	parts := min((given.Runs+runsInPart-1)/runsInPart, mostParts)
+	if given.Whole {
+		parts = 1
+	}
+	answers := make([]answer, parts)
+	var over atomic.Bool
+	do := func(part int) {
+		answers[part] = e.ask(job{Task: searching, Seed: e.seed, Runs: (given.Runs + parts - 1 - part) / parts,
+			Part: given.Shard*parts + part, Parts: given.Shards * parts}, 0)
+		if a := answers[part]; a.Symptom != "" || a.Refusal != "" || a.top.status == "SKIP" || e.abandoned.Load() {
+			over.Store(true)
+		}
+	}
+	do(0)
+	<-e.turns
+	var others sync.WaitGroup
+	for part := 1; part < parts && !over.Load(); part++ {
+		e.turns <- struct{}{}
+		others.Go(func() {
+			do(part)
+			<-e.turns
+		})
+	}
+	others.Wait()
+	e.turns <- struct{}{}
+	return answers
+}
+
+// establish believes a failure only if the simulation is not to blame, and if it comes again in new processes.
+func (e *examination) establish(found answer) verdict {
+	if found.Always {
+		if v, excused := e.excuse(found); excused {
+			return v
+		}
+	}
+	for _, turns := range found.Turns {
+		for _, warm := range slices.Compact([]bool{false, found.Lazy}) {
+			told := e.ask(job{Task: telling, Schedule: turns, Warm: warm}, 0)
+			if told.Symptom != found.Symptom {
+				continue
+			}
+			if again := e.follow(told.Schedule); again.Symptom == found.Symptom {
+				return e.failure(again)
+			}
+		}
+	}
+	headline, _, _ := strings.Cut(found.Text, "\n")
+	return notSearched("a schedule failed (" + headline + "), but not again in a new process, so it depends on state left from the last run or on the world outside")
+}
+
+// excuse runs as usual a test that has failed under every schedule.
+func (e *examination) excuse(found answer) (v verdict, excused bool) {
+	if found.Symptom == world.Livelock {
+		patience := livelockPatience
+		if given.Timeout > 0 {
+			patience = min(patience, given.Timeout)
+		}
+		return notSearched(tooLong()), !e.ask(job{Task: asUsual}, patience).overran
+	} else if found.Elapsed > faultPatience {
+		return v, false
+	}
+	passes := func(a answer) bool { return a.Symptom == "" && a.Refusal == "" }
+	if alone := e.ask(job{Task: asUsual}, faultPatience); passes(alone) {
+		return notSearched("it fails under every schedule but passes as usual, so it may depend on the real clock or date"), true
+	} else if alone.overran || len(e.earlier) == 0 {
+		return v, false
+	}
+	after := e.ask(job{Task: asUsual, Earlier: e.earlier}, faultPatience)
+	v = notSearched("it needs the state that earlier tests leave")
+	v.transcript, v.lastWord = after.transcript, "weft: not searched, and run once as usual: "+v.remark
+	return v, passes(after)
+}
+
+// follow replays a schedule in a new process. That of a test which initialises something on first use needs a run before it.
+func (e *examination) follow(schedule string) answer {
+	cold := e.ask(job{Task: replaying, Schedule: schedule}, 0)
+	if cold.Diverged {
+		if warm := e.ask(job{Task: replaying, Schedule: schedule, Warm: true}, 0); !warm.Diverged {
+			return warm
+		}
+	}
+	return cold
+}
+
+func (e *examination) replay() verdict {
+	_, schedule, _, _ := hunt.Parse(given.Replay) // the command has checked it
+	a := e.follow(schedule)
+	note(settings.Entry{Package: e.importPath, Test: e.test, Runs: 1})
+	switch {
+	case a.Symptom != "":
+		return e.failure(a)
+	case a.Diverged:
+		return verdict{outcome: settings.Failed, transcript: newTranscript(e.test),
+			lastWord: "weft: " + a.Text + "\nEither the code has changed, or the schedule is for another test or other flags."}
+	case a.Refusal != "":
+		return verdict{outcome: settings.Failed, transcript: a.transcript, lastWord: "weft: the schedule cannot be replayed: " + a.Refusal}
+	}
+	return verdict{outcome: settings.Passed, transcript: a.transcript, lastWord: "weft: the schedule was replayed, and passed"}
+}
+
+func (e *examination) failure(a answer) verdict {
+	return verdict{outcome: settings.Failed, transcript: a.transcript,
+		lastWord: fmt.Sprintf("weft: %s\n\n%s\nTo replay it:\n    %s", strings.TrimSpace(a.Text), a.Story, e.replayCommand(a))}
+}

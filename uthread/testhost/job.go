@@ -1,0 +1,75 @@
+package testhost
+
+import "time"
+
+// What a supervisor and a worker say to each other.
+
+// A job is all that one worker does.
+type job struct {
+	Task  task
+	Test  string
+	Procs int
+
+	// For searching.
+	Seed              uint64
+	Runs, Part, Parts int
+
+	Schedule string   // for replaying; for telling, only its turns
+	Warm     bool     // one plain run comes first
+	Earlier  []string // tests to run once each, before running as usual
+}
+
+type task string
+
+const (
+	searching task = "search"
+	telling   task = "tell"
+	replaying task = "replay"
+	asUsual   task = "run as usual"
+)
+
+// A reply is what came of a job.
+type reply struct {
+	Refusal string // why the test cannot be searched
+	Remark  string
+	Covered bool // there are no more schedules to try
+	Lazy    bool // the test's first run differs from later ones
+
+	// Of a failure.
+	Symptom     string
+	Text, Story string
+	Schedule    string
+	Diverged    bool
+	Procs       bool          // it depends on GOMAXPROCS
+	Turns       []string      // shrunk, and as they were found
+	Always      bool          // the first run had it, and no other passed
+	Elapsed     time.Duration // in simulated time, in that first run
+}
+
+// A worker writes messages to the pipe that is also its standard output and error, so they keep their place in what a test prints.
+type message struct {
+	Kind       kind
+	Test, Text string `json:",omitempty"`
+	Runs       int    `json:",omitempty"`
+	Reply      *reply `json:",omitempty"`
+}
+
+// marker comes before each message, which is a line of JSON.
+const marker = "\x00weft\x00"
+
+// pipeDescriptor is the worker's own, in case a test redirects the other two.
+const pipeDescriptor = 3
+
+type kind string
+
+const (
+	alive   kind = "alive" // with how many runs there have been since the last
+	replied kind = "reply"
+	// Between these two is the run whose output is shown.
+	recording kind = "record"
+	recorded  kind = "recorded"
+	// What a test does in that run.
+	began  kind = "began"
+	logged kind = "logged"
+	ended  kind = "ended"
+)

@@ -1,0 +1,92 @@
+package testhost
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/weft/weft/uthread/internal/hunt"
+	"github.com/weft/weft/uthread/internal/world"
+)
+
+// A worker's search of one test.
+
+const (
+	stateLeft = "it fails when it is run again in the same process, because of state left from the last run"
+	unsteady  = "it does not do the same each time under one schedule, because of state left from the last run or of the world outside"
+)
+
+func tooLong() string { return fmt.Sprintf("it needs more steps than -steps=%d allows", given.Steps) }
+
+// search first makes sure that the test can be run over and over.
+func (w *worker) search(h hunt.Hunt) reply {
+	if given.Budget > 0 {
+		w.deadline = time.Now().Add(given.Budget)
+	}
+	first := w.record(h.Plain)
+	if first.Err != nil {
+		return w.failsAtOnce(first)
+	}
+	second := h.Plain()
+	lazy := second.Fingerprint != first.Fingerprint
+	if r := w.replyOf(second); r.Symptom != "" {
+		return reply{Refusal: stateLeft}
+	} else if r.Refusal != "" {
+		return r
+	} else if lazy && h.Plain().Fingerprint != second.Fingerprint {
+		return reply{Refusal: unsteady}
+	}
+
+	w.counting = true
+	failed, runs, covered := h.Search()
+	w.counting = false
+	r := w.replyOf(failed)
+	r.Covered, r.Lazy = covered, lazy || w.world.Background
+	switch {
+	case r.Symptom == world.Livelock && first.Steps > given.Steps/10:
+		return reply{Refusal: tooLong()}
+	case r.Symptom != "":
+		w.world.Shrinking, w.deadline = true, time.Now().Add(shrinkTime)
+		r.Turns = slices.Compact([]string{h.Shrink(failed.Err).Turns, failed.Turns})
+	case runs < w.Runs && !covered:
+		r.Remark = "it is slow, so it had fewer schedules; give -runs to have them all"
+	case w.world.Background:
+		r.Remark = "it leaves a goroutine waiting on package-level state, which is not counted as a leak"
+	case lazy:
+		r.Remark = "its first run in a process differs from later ones, and only those were searched"
+	}
+	return r
+}
+
+// failsAtOnce is for the first run of all, which has no turns to shrink. If no schedule passes, the simulation may be to blame.
+func (w *worker) failsAtOnce(first hunt.Run) reply {
+	r := w.replyOf(first)
+	if r.Refusal != "" {
+		return r
+	}
+	w.runs.Add(1)
+	r.Elapsed, r.Always = w.world.Elapsed(), r.Symptom == world.Livelock
+	if strings.HasPrefix(r.Symptom, world.Fault) {
+		const tries = 200
+		w.deadline, w.Runs, w.Part, w.Parts = time.Now().Add(luckTime), tries, 0, 1
+		h := w.open(w.Test, contrary{w.world})
+		defer h.Close()
+		lucky, _, _ := h.Search()
+		r.Always = !errors.Is(lucky.Err, errPassed)
+	}
+	return r
+}
+
+// A contrary World makes a search look for a run that passes.
+type contrary struct{ *world.World }
+
+var errPassed = errors.New("the test passed")
+
+func (c contrary) Judge(aborted bool) error {
+	if c.World.Judge(aborted) == nil {
+		return errPassed
+	}
+	return nil
+}

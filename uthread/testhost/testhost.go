@@ -1,0 +1,59 @@
+// Package testhost searches a package's tests. It has nothing to call: weft test links it into the tests that it builds, where an overlay on
+// package testing calls it. docs/test.md is the manual, and link.go has the contract.
+//
+// The process that go test starts is the supervisor. It runs the same program again as a worker for each job, so that every search starts
+// afresh, and it reports what they find through package testing as if it had run the tests itself.
+package testhost
+
+import (
+	"encoding/json"
+	"fmt"
+	"os"
+	"slices"
+	_ "unsafe" // for linkname
+
+	"github.com/weft/weft/internal/settings"
+	_ "github.com/weft/weft/uthread/explore" // which sets the variables of package hunt
+	"github.com/weft/weft/uthread/internal/hunt"
+)
+
+//go:linkname link testing.weft
+var link weftLink
+
+// jobVariable gives a worker its job, as JSON.
+const jobVariable = "WEFT_TEST_JOB"
+
+var (
+	given settings.Search
+	// As they were before TestMain, for a worker to start with.
+	arguments    = slices.Clone(os.Args)
+	environment  = os.Environ()
+	directory, _ = os.Getwd()
+)
+
+func init() {
+	if !take(settings.SearchVariable, &given) {
+		return
+	}
+	if _, _, steps, err := hunt.Parse(given.Replay); err == nil {
+		given.Steps = steps
+	}
+	if w := new(worker); take(jobVariable, &w.job) {
+		link.weftHooks = w.hooks()
+	} else {
+		link.replace = new(supervisor).replace
+	}
+}
+
+// take reads a variable of the environment, and hides it from any test that runs this program again.
+func take(name string, value any) (found bool) {
+	text := os.Getenv(name)
+	if text == "" {
+		return false
+	}
+	if err := json.Unmarshal([]byte(text), value); err != nil {
+		fmt.Fprintf(os.Stderr, "weft: %s is for weft test alone to set: %v\n", name, err)
+		os.Exit(2)
+	}
+	return os.Unsetenv(name) == nil
+}

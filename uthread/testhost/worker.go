@@ -1,0 +1,232 @@
+package testhost
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"flag"
+	"fmt"
+	"os"
+	"runtime"
+	"slices"
+	"strconv"
+	"strings"
+	"sync/atomic"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/weft/weft/internal/race"
+	"github.com/weft/weft/uthread/internal/engine/search"
+	"github.com/weft/weft/uthread/internal/hunt"
+	"github.com/weft/weft/uthread/internal/world"
+)
+
+// A worker does one job.
+type worker struct {
+	job
+	tests     []testing.InternalTest
+	world     *world.World
+	deadline  time.Time // of the present stage; zero if it has none
+	recording bool
+	failed    atomic.Bool // a test has, outside any run
+
+	runs     atomic.Int64 // that the supervisor has not heard of
+	counting bool
+	watching atomic.Bool
+}
+
+// How long a worker goes without a step, how long it shrinks, and how long it looks for a run that passes.
+const stallTime, shrinkTime, luckTime = 5 * time.Second, 5 * time.Second, time.Second
+
+func (w *worker) hooks() weftHooks {
+	syscall.CloseOnExec(pipeDescriptor)
+	relay := func(m message) {
+		world.Aside(func(thread uint64) {
+			if m.Kind == began && thread != 0 {
+				w.world.Name(thread, m.Test)
+			}
+			if w.recording {
+				say(m)
+			}
+		})
+	}
+	return weftHooks{
+		replace: w.work,
+		began:   func(name string) { relay(message{Kind: began, Test: name}) },
+		logged:  func(name, line string) { relay(message{Kind: logged, Test: name, Text: line}) },
+		ended:   func(name, status string) { relay(message{Kind: ended, Test: name, Text: status}) },
+		failed: func(name string) {
+			world.Aside(func(thread uint64) {
+				if w.failed.Store(true); thread != 0 {
+					w.world.Fail(thread, name)
+				}
+			})
+		},
+	}
+}
+
+// say ends the worker if its supervisor has gone.
+func say(m message) {
+	text, _ := json.Marshal(m) // it has nothing that could fail
+	for rest := slices.Concat([]byte(marker), text, []byte("\n")); len(rest) > 0; {
+		n, err := syscall.Write(pipeDescriptor, rest)
+		if err != nil && !errors.Is(err, syscall.EINTR) {
+			syscall.Exit(2)
+		}
+		rest = rest[max(n, 0):]
+	}
+}
+
+// work leaves package testing nothing to run, so that TestMain goes on to clean up.
+func (w *worker) work(_ string, tests []testing.InternalTest, _ []string) []testing.InternalTest {
+	w.tests = tests
+	w.world = &world.World{Options: world.Options{MaxSteps: given.Steps, Timeouts: given.Timeouts, Leaks: given.Leaks}}
+	runtime.GOMAXPROCS(w.Procs)
+	done := make(chan reply)
+	race.Go(w.watch)
+	race.Go(func() { done <- w.do() })
+	say(message{Kind: replied, Reply: new(<-done), Runs: int(w.runs.Swap(0))})
+	link.replace = func(string, []testing.InternalTest, []string) []testing.InternalTest { return nil }
+	for _, name := range []string{"test.run", "test.bench"} {
+		_ = flag.Set(name, "^$") // package testing has both
+	}
+	return nil
+}
+
+// watch tells the supervisor that the worker is alive, and gives up on a run that has stopped making steps.
+func (w *worker) watch() {
+	const period = 250 * time.Millisecond
+	var seen uint64
+	for silent := time.Duration(0); ; silent += period {
+		say(message{Kind: alive, Runs: int(w.runs.Swap(0))})
+		if beats := w.world.Beats(); beats != seen || !w.watching.Load() {
+			seen, silent = beats, 0
+		} else if silent >= stallTime {
+			say(message{Kind: replied, Reply: &reply{Refusal: fmt.Sprintf("a schedule made no step for %v: it computes for long, "+
+				"waits in the kernel, or spins on a plain variable", stallTime)}})
+			syscall.Exit(2)
+		}
+		time.Sleep(period)
+	}
+}
+
+func (w *worker) do() reply {
+	if w.Task == asUsual {
+		return w.runAsUsual()
+	}
+	h := w.open(w.Test, w.world)
+	defer h.Close()
+	if w.Warm {
+		h.Plain()
+	}
+	switch w.Task {
+	case telling:
+		return w.replyOf(w.record(func() hunt.Run { return h.Tell(w.Schedule) }))
+	case replaying:
+		return w.replyOf(w.record(func() hunt.Run { return h.Replay(w.Schedule) }))
+	}
+	return w.search(h)
+}
+
+// parallel is how many subtests run at once. Unless -parallel is given, it is the same on every machine.
+func parallel() (n int) {
+	flag.Visit(func(f *flag.Flag) {
+		if f.Name == "test.parallel" {
+			n, _ = strconv.Atoi(f.Value.String()) // it is an int
+		}
+	})
+	return cmp.Or(n, 8)
+}
+
+// bodyOf returns a function that runs a test once.
+func (w *worker) bodyOf(name string) func() {
+	i, parallel := slices.IndexFunc(w.tests, func(t testing.InternalTest) bool { return t.Name == name }), parallel()
+	if i < 0 {
+		panic("weft: a worker has no test " + name)
+	}
+	return func() { link.run(w.tests[i], parallel) }
+}
+
+func (w *worker) open(test string, judge search.World) hunt.Hunt {
+	w.world.Main = w.bodyOf(test)
+	h, err := hunt.Open(hunt.Options{
+		Program: w.program, World: judge, Enough: func() bool { return !w.deadline.IsZero() && time.Now().After(w.deadline) },
+		Seed: w.Seed, Runs: w.Runs, MaxSteps: given.Steps, Shard: w.Part, Shards: w.Parts, Strategy: given.Strategy,
+	})
+	if err != nil {
+		fmt.Fprintln(os.Stderr, "weft:", err)
+		syscall.Exit(2)
+	}
+	w.watching.Store(true)
+	return watched{h, w}
+}
+
+// A watched Hunt is expected to make steps until it is closed.
+type watched struct {
+	hunt.Hunt
+	w *worker
+}
+
+func (h watched) Close() {
+	h.w.watching.Store(false)
+	h.Hunt.Close()
+}
+
+func (w *worker) program() {
+	race.Hide()
+	if w.counting {
+		w.runs.Add(1)
+	}
+	race.Show()
+	w.world.Program()
+}
+
+// record has the supervisor keep the output of one run.
+func (w *worker) record(run func() hunt.Run) hunt.Run {
+	say(message{Kind: recording})
+	defer say(message{Kind: recorded})
+	w.recording = true
+	defer func() { w.recording = false }()
+	return run()
+}
+
+func (w *worker) replyOf(run hunt.Run) reply {
+	r := reply{Story: run.Story, Schedule: run.Schedule, Diverged: run.Diverged, Turns: []string{run.Turns}, Procs: world.AskedForProcs()}
+	refusal, refused := errors.AsType[world.Refusal](run.Err)
+	found, isFinding := errors.AsType[*search.Finding](run.Err)
+	switch {
+	case run.Diverged:
+		r.Text, _, _ = strings.Cut(strings.TrimPrefix(run.Err.Error(), "explore: "), "\n")
+		r.Refusal = unsteady
+	case refused:
+		r.Refusal = string(refusal)
+	case isFinding:
+		r.Symptom, r.Text = found.Symptom, found.Text
+	case run.Err != nil:
+		r.Refusal = run.Err.Error()
+	}
+	return r
+}
+
+func (w *worker) runAsUsual() reply {
+	for _, name := range w.Earlier {
+		h := w.open(name, w.world)
+		h.Plain()
+		h.Close()
+	}
+	w.failed.Store(false)
+	w.record(func() hunt.Run {
+		done := make(chan struct{})
+		go func() {
+			defer close(done)
+			w.bodyOf(w.Test)()
+		}()
+		<-done
+		return hunt.Run{}
+	})
+	if w.failed.Load() {
+		return reply{Symptom: world.Fault}
+	}
+	return reply{}
+}
