@@ -18,7 +18,8 @@ type summary struct {
 	partial []byte // of a line
 
 	runs   int
-	latest settings.Entry // the last that told of any runs
+	latest settings.Entry
+	told bool // of that
 	done   []settings.Entry
 	start  time.Time
 }
@@ -36,9 +37,8 @@ func (s *summary) read() {
 		var e settings.Entry
 		if json.Unmarshal(s.partial, &e) == nil && e.Outcome != "" {
 			s.done = append(s.done, e)
-		} else if e.Runs > 0 {
-			s.latest = e
 		}
+		s.latest, s.told = e, false
 		s.runs, s.partial = s.runs+e.Runs, nil
 	}
 }
@@ -59,12 +59,17 @@ func plural(n int, noun string) string {
 	return fmt.Sprint(n, " ", noun)
 }
 
-// writeProgress says nothing during the build.
+// writeProgress says nothing unless there is news.
 func (s *summary) writeProgress(w io.Writer) {
-	if s.read(); s.runs > 0 {
-		fmt.Fprintf(w, "weft: %v: %s, %s done, %d failed; last at %s in %s\n", time.Since(s.start).Round(time.Second),
-			plural(s.runs, "schedule"), plural(len(s.done), "test"), s.count(settings.Failed), s.latest.Test, s.latest.Package)
+	if s.read(); s.told || s.latest.Test == "" {
+		return
 	}
+	doing := "last at"
+	if s.told = true; s.latest.Outcome == settings.NotSearched {
+		doing = "last began, as usual,"
+	}
+	fmt.Fprintf(w, "weft: %v: %s, %s done, %d failed; %s %s in %s\n", time.Since(s.start).Round(time.Second),
+		plural(s.runs, "schedule"), plural(len(s.done), "test"), s.count(settings.Failed), doing, s.latest.Test, s.latest.Package)
 }
 
 func (s *summary) write(w io.Writer) {

@@ -8,6 +8,10 @@ import (
 
 // testEdits is all that weft test changes, but for atomics.go. What they call is in _added/test.
 var testEdits = slices.Concat(sharedEdits, syncSteps(), []edit{
+	// The collector starts its workers, and calls weft, on the stack of whoever allocates.
+	in("mgc.go", "gcStart").prelude("if s := weftSelf(); s != nil { weftRunning = nil; defer s.resume() }"),
+	in("extern.go", "Callers").replace("callers(skip, pc)", "weftOwnFrames(pc[:callers(skip, pc)])"),
+
 	// Steps.
 	in("chan.go", "chansend").prelude(`weftChanStep(c, block, "chan.send", "chan.trySend")`),
 	in("chan.go", "chanrecv").prelude(`weftChanStep(c, block, "chan.receive", "chan.tryReceive")`),

@@ -26,12 +26,16 @@ func (s *story) ofWorld(err error, steps, preemptions int) string {
 		s.lines = append(s.lines, line{step: steps, thread: found.Thread, prefix: found.Deed, site: found.Site})
 	}
 	s.lines = slices.DeleteFunc(s.lines, func(l line) bool { return l.thread == search.ClockThread && l.prefix != timesOut && !l.isSeed() })
+	s.lines = slices.CompactFunc(s.lines, func(a, b line) bool { // one call is told once
+		return strings.HasPrefix(a.operation, search.InPackage) && a.operation == b.operation && a.thread == b.thread && a.site == b.site && a.prefix == b.prefix
+	})
 	for i := range s.lines {
 		switch l := &s.lines[i]; {
 		case l.isSeed():
 			l.prefix, l.suffix = "seeds map order and math/rand with "+strings.Fields(l.suffix)[0], ""
 		case l.prefix == picks:
-			l.prefix = "takes ready case"
+			last, _ := strconv.Atoi(l.suffix[strings.LastIndexByte(l.suffix, ' ')+1:])
+			l.prefix, l.suffix = "takes one of "+strconv.Itoa(last+1)+" ready cases", ""
 		case l.prefix == timesOut && l.turn:
 			l.prefix = "fires the next timer early"
 		case l.prefix == timesOut:

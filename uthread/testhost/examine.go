@@ -18,7 +18,7 @@ type examination struct {
 	*round
 	test    string
 	earlier []string
-	runs    atomic.Int64
+	runs, took atomic.Int64 // by all its workers
 }
 
 // A test's runs are dealt out in parts, each to a process. How they are dealt does not depend on the machine, so neither does the result.
@@ -29,7 +29,6 @@ const livelockPatience, faultPatience = 20 * time.Second, 5 * time.Second
 
 // conduct begins with one of the round's turns, and gives it back.
 func (e *examination) conduct() (v verdict) {
-	start := time.Now()
 	switch {
 	case e.abandoned.Load():
 		v = notSearched("-failfast stopped the search")
@@ -41,7 +40,7 @@ func (e *examination) conduct() (v verdict) {
 		v = e.search()
 	}
 	<-e.turns
-	v.took = time.Since(start)
+	v.took = time.Duration(e.took.Load())
 	return v
 }
 
@@ -49,10 +48,12 @@ func notSearched(why string) verdict { return verdict{outcome: settings.NotSearc
 
 func (e *examination) ask(j job, limit time.Duration) answer {
 	j.Test, j.Procs = e.test, e.procs
-	return ask(j, limit, func(runs int) {
+	a := ask(j, limit, func(runs int) {
 		e.runs.Add(int64(runs))
 		note(settings.Entry{Package: e.importPath, Test: e.test, Runs: runs})
 	})
+	e.took.Add(int64(a.took))
+	return a
 }
 
 func (e *examination) search() verdict {

@@ -25,7 +25,7 @@ import (
 type answer struct {
 	reply
 	*transcript
-	runs    int
+	took time.Duration
 	overran bool // it was stopped for taking too long
 }
 
@@ -41,6 +41,7 @@ func ask(j job, limit time.Duration, progress func(runs int)) (a answer) {
 		return a
 	}
 	defer cleanUp()
+	defer func(start time.Time) { a.took = time.Since(start) }(time.Now())
 	wait := func(d time.Duration) { _ = output.SetReadDeadline(time.Now().Add(d)) } // a pipe has deadlines
 	if given.Timeout > 0 {
 		wait(given.Timeout) // for TestMain
@@ -59,7 +60,6 @@ func ask(j job, limit time.Duration, progress func(runs int)) (a answer) {
 			continue
 		}
 		if a.take(m); m.Runs > 0 {
-			a.runs += m.Runs
 			progress(m.Runs)
 		}
 		switch {

@@ -103,8 +103,11 @@ func (w *World) Label(id uint64) string {
 	if id == search.ClockThread {
 		return "the runtime"
 	}
-	label, t := "goroutine "+strconv.FormatUint(id, 10), w.threads[id-1]
-	if name := cmp.Or(t.name, shortName(runtime.FuncForPC(t.entry).Name())); name != "" {
+	label, name := "goroutine "+strconv.FormatUint(id, 10), w.threads[id-1].name
+	if f := framesOf([]uintptr{w.threads[id-1].entry + 1})[0]; name == "" && !wait.IsLibrary(f.File) {
+		name = shortName(f.Function)
+	}
+	if name != "" {
 		label += " (" + name + ")"
 	}
 	return label

@@ -35,7 +35,7 @@ type World struct {
 
 	guests *search.Guests
 	beats  atomic.Uint64
-	places map[uintptr][]place // the frames at a return address
+	frames map[uintptr][]frame // by return address
 
 	run
 }
@@ -88,7 +88,7 @@ func (w *World) Elapsed() time.Duration { return time.Duration(link.now - w.bega
 
 // Attach is a part of search.World.
 func (w *World) Attach(g *search.Guests) {
-	w.guests, w.places = g, map[uintptr][]place{}
+	w.guests, w.frames = g, map[uintptr][]frame{}
 	link.weftHooks = weftHooks{spawn: w.spawn, started: g.Started, step: w.step, choose: w.choose, yield: g.Yield, block: w.block, wake: w.wake,
 		crash: w.crash, inserted: w.inserted, arrange: w.arrange}
 }

@@ -113,9 +113,11 @@ func TestDate(t *testing.T) {
 	}
 }
 
+var count atomic.Int32
+
 func TestLong(t *testing.T) {
-	var n atomic.Int32
-	for n.Add(1) < 1_000_000 {
+	for range 1_000_000 {
+		count.Add(1)
 	}
 }
 

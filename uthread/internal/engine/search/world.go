@@ -258,6 +258,9 @@ func (g *Guests) Reschedule(_ *core.Carrier, prev *core.Thread, why core.Cause) 
 // Step ignores weft's own operations.
 func (*Guests) Step(*core.TCB, string, any) {}
 
+// InPackage begins the Operation of a step that is inside a standard package, whose path follows.
+const InPackage = "a step in package "
+
 // A Finding is the failure of a run of a World.
 type Finding struct {
 	Symptom string // equal for two that seem to be the same bug

@@ -66,6 +66,8 @@ func (s *weftShadow) out() {
 
 func (s *weftShadow) in() { weftRunning, weftCarrier.bubble = s, s.bubble }
 
+func (s *weftShadow) resume() { weftRunning = s }
+
 func weftAside(fn func(thread uint64)) {
 	s := weftSelf()
 	if s == nil {
@@ -186,13 +188,4 @@ func weftYield(pc uintptr) bool {
 	weft.yield()
 	s.in()
 	return true
-}
-
-// weftGoid is the number in a traceback, by which some programs tell goroutines apart.
-func weftGoid(gp *g) uint64 {
-	const beyondGos = 1_000_000
-	if gp == weftCarrier && weftInside() {
-		return beyondGos + weftRunning.id
-	}
-	return gp.goid
 }

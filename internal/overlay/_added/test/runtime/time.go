@@ -13,7 +13,7 @@ var (
 )
 
 func weftStartClock() {
-	weft.now = max(weft.now, nanotime())
+	weft.now = nanotime()
 	weftBegan, weftReads = weft.now, 0
 }
 
