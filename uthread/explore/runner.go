@@ -16,6 +16,9 @@ type strategy interface {
 	pick(r *runner, p *search.Point) int
 }
 
+// A watcher is a strategy that is told of every step before it is decided, even if the runner decides it.
+type watcher interface{ note(p *search.Point) }
+
 const abort = -1
 
 // A turn is a step at which a run does not take the first choice. The turns of a run are its schedule.
@@ -51,6 +54,8 @@ type runner struct {
 	// Of the present or last run.
 	strategy    strategy
 	witness     *witness // nil unless the run is to be recorded or checked
+	watcher     watcher  // the strategy, if it is one
+	planner     *planner // nil unless the run's plan is wanted
 	steps       int
 	threads     []threadSteps // by ID, from 1
 	turns       []turn
@@ -91,6 +96,7 @@ func (r *runner) close() {
 func (r *runner) run(s strategy, w *witness) error {
 	r.strategy, r.witness, r.threads, r.turns = s, w, r.threads[:0], r.turns[:0]
 	r.steps, r.preemptions, r.favoured, r.overruled, r.chose, r.aborted = 0, 0, 0, false, false, nil
+	r.watcher, _ = s.(watcher)
 	r.beginSlice()
 	r.monitor.beat()
 	err := r.session.Run(r.program)
@@ -149,8 +155,15 @@ func (r *runner) Choose(p *search.Point) int {
 	if len(p.Choices) == 0 || r.steps > 2*r.maxSteps {
 		return abort
 	}
+	if r.watcher != nil {
+		r.watcher.note(p)
+	}
 	if p.Kind == search.Choosing {
-		return r.chooseValue(p)
+		value := r.chooseValue(p)
+		if r.planner != nil {
+			r.planner.note(r, p, 0, false)
+		}
+		return value
 	}
 	i, forced := r.fairTurn(p)
 	if forced {
@@ -164,6 +177,9 @@ func (r *runner) Choose(p *search.Point) int {
 		}
 	}
 	r.threads[p.Choices[i].Thread-1].chosenAt = r.steps
+	if r.planner != nil {
+		r.planner.note(r, p, i, forced)
+	}
 	if r.witness != nil && r.witness.story != nil {
 		r.witness.story.choose(r, p, i, forced)
 	}

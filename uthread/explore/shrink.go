@@ -20,40 +20,61 @@ func (r *runner) sample(err error) sample {
 	return sample{err, slices.Clone(r.turns), r.preemptions, r.steps, r.chose}
 }
 
-// A shrinker looks for a simpler run with the same symptom. Its budget is in runs and steps, and not in time, so
+// A shrinker looks for a simpler run with the same symptom. Its budget is in runs and work, and not in time, so
 // that its answer is always the same.
 type shrinker struct {
 	*runner
-	best       sample
-	symptom    string
-	runs, work int
+	best    sample
+	symptom string
+	plan    plan // of best, during the stages in regroup.go
+	runs    int
+	work    int // left to the present stage
 }
 
+// Work is counted in steps. A step lists the threads, so it counts once more for every threadsPerStep of them.
 const (
-	leastShrinkRuns = 64
-	mostShrinkRuns  = 20_000
-	shrinkSteps     = 4_000_000
-	treeShrinkRuns  = 2_000
+	threadsPerStep = 32
+	stageWork      = 3_000_000
+	regroupWork    = 60_000_000
+	bystanderWork  = 10_000_000
+	mostShrinkRuns = 20_000
+	treeShrinkRuns = 2_000
 )
 
 func (r *runner) shrink(failed sample) sample {
 	s := shrinker{runner: r, best: failed, symptom: symptom(failed.err)}
-	s.dropTail()
-	s.dropTurns()
-	if s.lookElsewhere() {
-		s.dropTurns()
+	s.stage(s.dropTail, stageWork)
+	s.stage(s.regroup, regroupWork)
+	s.stage(s.keepOne, stageWork)
+	s.stage(s.dropBystanders, bystanderWork)
+	s.stage(s.dropTurns, stageWork)
+	before := s.best.preemptions
+	if s.stage(s.lookElsewhere, stageWork); s.best.preemptions < before {
+		s.stage(s.dropTurns, stageWork)
 	}
 	return s.best
 }
 
+// stage gives one way of shrinking a budget of its own, so that it cannot starve the next.
+func (s *shrinker) stage(shrink func(), work int) {
+	s.runs, s.work = 0, work
+	shrink()
+}
+
 func (s *shrinker) spent() bool {
-	return s.runs >= mostShrinkRuns || s.runs >= leastShrinkRuns && s.work >= shrinkSteps
+	return s.runs >= mostShrinkRuns || s.work <= 0 || s.enough != nil && s.enough()
+}
+
+// spend makes a run, and charges it to the budget.
+func (s *shrinker) spend(how strategy) error {
+	err := s.run(how, nil)
+	s.runs, s.work = s.runs+1, s.work-s.steps*(1+len(s.threads)/threadsPerStep)
+	return err
 }
 
 // try makes a run, and reports whether it is the best so far.
 func (s *shrinker) try(how strategy) bool {
-	err := s.run(how, nil)
-	s.runs, s.work = s.runs+1, s.work+s.steps
+	err := s.spend(how)
 	better := symptom(err) == s.symptom &&
 		cmp.Or(s.preemptions-s.best.preemptions, len(s.turns)-len(s.best.turns), s.steps-s.best.steps) < 0
 	if better {
@@ -64,7 +85,7 @@ func (s *shrinker) try(how strategy) bool {
 
 // dropTail finds a short beginning of the schedule that is enough.
 func (s *shrinker) dropTail() {
-	for n := 0; n < len(s.best.turns) && !s.try(newSketch(s.best.turns[:n])); {
+	for n := 0; n < len(s.best.turns) && !s.spent() && !s.try(newSketch(s.best.turns[:n])); {
 		n = max(2*n, 1)
 	}
 }
@@ -87,16 +108,15 @@ func (s *shrinker) dropTurns() {
 }
 
 // lookElsewhere searches the schedules with fewer preemptions, which need have nothing in common with the best.
-func (s *shrinker) lookElsewhere() (found bool) {
+func (s *shrinker) lookElsewhere() {
 	for t, n := (tree{}), 0; t.bound < s.best.preemptions && n < treeShrinkRuns && !s.spent(); n++ {
 		if s.try(&t) {
-			return true
+			return
 		}
 		if !t.advance() {
 			t.bound++
 		}
 	}
-	return false
 }
 
 // A sketch makes some of the turns of an earlier run, each when its thread gets to the same place, if it can.
