@@ -16,8 +16,8 @@ const (
 )
 
 // Check is Search for a test. If a run fails, Check ends the test with the story, and the command that replays that
-// run alone. An Exhaustive search with no limit on Runs also fails if it cannot cover every schedule. Check blocks
-// until it has finished, and must be called on the test's own goroutine.
+// run alone. An Exhaustive or Reduced search with no limit on Runs also fails if it cannot cover every schedule. Check
+// blocks until it has finished, and must be called on the test's own goroutine.
 //
 // The program should assert on the TB that it is given, from any of its threads. A failure there ends that run and
 // not the test, so it can be shrunk. What it logs goes into the story, and its cleanups are called after each run.
@@ -50,7 +50,7 @@ func Check(t testing.TB, opts Options, program func(t testing.TB)) Result {
 		t.Fatalf("%v:\n%v\n\nTo replay it:\n\t%s", result, f, replayCommand(t, tag+":"+f.Schedule))
 	case f != nil:
 		t.Fatal(f)
-	case opts.Strategy == Exhaustive && opts.Runs == 0 && !result.Complete:
+	case opts.Strategy.systematic() && opts.Runs == 0 && !result.Complete && !result.ReducedComplete:
 		t.Fatalf("explore: %v: a thread was passed over for so long that it had to be given a turn. "+
 			"Call uthread.Yield in waiting loops, or raise Options.MaxSteps", result)
 	default:

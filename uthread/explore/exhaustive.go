@@ -26,6 +26,21 @@ type place struct {
 	choices, free int
 }
 
+func placeOf(r *runner, p *search.Point) place {
+	if p.Kind == search.Choosing {
+		return place{r.steps, p.Thread, p.Operation, p.Values, p.Free}
+	}
+	return place{r.steps, p.Thread, p.Operation, len(p.Choices), p.Free}
+}
+
+func leftTheTree(r *runner) error {
+	return diverged("by step %d it had done something else than in an earlier run with the same choices", r.steps)
+}
+
+func fellShort(of place) error {
+	return diverged("it did not reach step %d as it had in an earlier run with the same choices", of.step)
+}
+
 func (t *tree) pick(r *runner, p *search.Point) int {
 	if picksSeed(p) {
 		return 0
@@ -42,16 +57,13 @@ func (t *tree) pick(r *runner, p *search.Point) int {
 	if limit == 1 {
 		return 0
 	}
-	here := place{r.steps, p.Thread, p.Operation, len(p.Choices), p.Free}
-	if p.Kind == search.Choosing {
-		here.choices = p.Values
-	}
+	here := placeOf(r, p)
 	if t.depth == len(t.forks) {
 		t.forks = append(t.forks, fork{place: here, limit: limit, repeat: p.Kind == search.Before && p.Repeats > 1})
 	}
 	f := &t.forks[t.depth]
 	if f.place != here {
-		return r.giveUp(diverged("by step %d it had done something else than in an earlier run with the same choices", r.steps))
+		return r.giveUp(leftTheTree(r))
 	}
 	t.depth++
 	return f.taken
@@ -75,7 +87,7 @@ func (t *tree) skipWait(since int) {
 // verify is for a run that has passed.
 func (t *tree) verify() error {
 	if t.depth < len(t.forks) {
-		return diverged("it did not reach step %d as it had in an earlier run with the same choices", t.forks[t.depth].step)
+		return fellShort(t.forks[t.depth].place)
 	}
 	return nil
 }

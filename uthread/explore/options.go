@@ -11,11 +11,12 @@ import (
 type Options struct {
 	// Seed picks the random schedules. The same options and program always give the same search.
 	Seed uint64
-	// Runs is the most schedules to try. 0 means 10,000 or, for Exhaustive, as many as it takes.
+	// Runs is the most schedules to try. 0 means 10,000 or, for Exhaustive and Reduced, as many as it takes.
 	Runs int
 	// Strategy says which schedules to try.
 	Strategy Strategy
 	// Preemptions bounds the schedules that an exhaustive search covers. 0 means 2. It may be ZeroPreemptions.
+	// Reduced has no bound.
 	Preemptions int
 	// MaxSteps is how many steps of a run the strategy decides. A longer run is given as many again under fair
 	// round robin, and if it has not ended by then it fails with ErrLivelock. 0 means 100,000.
@@ -43,7 +44,8 @@ type Strategy uint8
 
 // The strategies.
 const (
-	// Mix takes turns among the other three. Its exhaustive part tries fewer preemptions before more.
+	// Mix takes turns among Random, PCT, Exhaustive, and priorities by call stack, which single out one of many like
+	// threads. Its exhaustive part tries fewer preemptions before more.
 	Mix Strategy = iota
 	// Random switches threads at random, rarely in some runs and often in others.
 	Random
@@ -52,15 +54,22 @@ const (
 	PCT
 	// Exhaustive tries every schedule with at most Options.Preemptions preemptions, once each.
 	Exhaustive
+	// Reduced is partial-order reduction. It covers every schedule, whatever Options.Preemptions says, but tries only one
+	// of those that differ just in the order of steps on different objects. It cannot see plain variables, so threads
+	// must share those only under a lock or the like. It cannot be split into shards.
+	Reduced
 )
 
 // String returns the strategy's name.
 func (s Strategy) String() string {
-	if names := [...]string{"mix", "random", "PCT", "exhaustive"}; int(s) < len(names) {
+	if names := [...]string{"mix", "random", "PCT", "exhaustive", "reduced"}; int(s) < len(names) {
 		return names[s]
 	}
 	return fmt.Sprintf("Strategy(%d)", uint8(s))
 }
+
+// systematic reports whether s goes on until it has covered its schedules.
+func (s Strategy) systematic() bool { return s == Exhaustive || s == Reduced }
 
 const (
 	defaultRuns          = 10_000
@@ -78,8 +87,8 @@ func (o Options) withDefaults() (Options, error) {
 	switch {
 	case o.Runs < 0:
 		return bad("Runs", o.Runs, "not be negative")
-	case o.Strategy > Exhaustive:
-		return bad("Strategy", o.Strategy, "be Mix, Random, PCT or Exhaustive")
+	case o.Strategy > Reduced:
+		return bad("Strategy", o.Strategy, "be Mix, Random, PCT, Exhaustive or Reduced")
 	case o.Preemptions < ZeroPreemptions:
 		return bad("Preemptions", o.Preemptions, "be ZeroPreemptions, or not negative")
 	case o.MaxSteps < 0 || o.MaxSteps > mostSteps:
@@ -90,6 +99,8 @@ func (o Options) withDefaults() (Options, error) {
 		return bad("Shards", o.Shards, "not be negative")
 	case o.Shard < 0 || o.Shard >= max(o.Shards, 1):
 		return bad("Shard", o.Shard, fmt.Sprintf("be from 0 to %d, as Shards is %d", max(o.Shards, 1)-1, o.Shards))
+	case o.Strategy == Reduced && o.Shards > 1:
+		return bad("Shards", o.Shards, "be 0 or 1 for Reduced, which learns from each run what to try next and so cannot be split")
 	case o.ProgressEvery < 0:
 		return bad("ProgressEvery", o.ProgressEvery, "not be negative")
 	}

@@ -66,14 +66,14 @@ const (
 	maxDrops      = 8
 )
 
-// begin is given the likely number of steps, and of preemptions that a bug needs.
-func (s *pct) begin(d dice, steps, preemptions int) {
+// begin is given the likely number of steps, and of preemptions that a bug needs, and the fewest drops to make.
+func (s *pct) begin(d dice, steps, preemptions, fewest int) {
 	s.dice, s.threads, s.drops, s.nextDrop, s.lowest = d, s.threads[:0], s.drops[:0], 0, 0
 	s.tolerance = s.upTo(128) - 1
 	if s.below(4) == 0 { // other schedules may be longer than the one that was measured
 		steps *= s.upTo(8)
 	}
-	for range s.below(min(preemptions, maxDrops) + 2) {
+	for range fewest + s.below(min(preemptions, maxDrops)+2-fewest) {
 		s.drops = append(s.drops, 1+s.below(steps))
 	}
 }

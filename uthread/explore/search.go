@@ -22,6 +22,9 @@ type Result struct {
 	// Only Exhaustive and Mix can tell. It is false if Options.Runs ran out first, or if some run was so long that
 	// the search had to step in to keep it fair.
 	Complete bool
+	// ReducedComplete reports that a Reduced search has come to its end, with no failure and no gap. It says less than
+	// Complete, which Reduced never sets, of a program whose threads share plain variables without a lock.
+	ReducedComplete bool
 }
 
 // String sums r up in a line.
@@ -31,6 +34,8 @@ func (r Result) String() string {
 		return fmt.Sprintf("failed in run %d", r.Runs)
 	case r.Complete:
 		return fmt.Sprintf("no failure in %d runs, which covered every schedule within the bound", r.Runs)
+	case r.ReducedComplete:
+		return fmt.Sprintf("no failure in %d runs, which covered every order of the steps that conflict", r.Runs)
 	}
 	return fmt.Sprintf("no failure in %d runs, which did not cover every schedule", r.Runs)
 }
@@ -42,11 +47,14 @@ type campaign struct {
 	result Result
 
 	tree    tree
-	walked  bool // the tree has no more to offer
-	gaps    bool // it has left some schedules out
+	reduced reducedTree // in its place, for Reduced
+	walked  bool        // the tree has no more to offer
+	gaps    bool        // it has left some schedules out
 	walk    randomWalk
 	pct     pct
+	stacks  byStack
 	length  int    // of the first run, in steps
+	crowded bool   // it had so many threads that the tree will be long in getting to its first preemption
 	samples uint64 // random runs so far
 }
 
@@ -80,43 +88,87 @@ func (r *runner) search(opts Options) (Result, error) {
 		c.result.Runs++
 		r.monitor.runs.Store(int64(c.result.Runs))
 	}
-	c.result.Complete = err == nil && c.walked && !c.gaps
+	if covered := err == nil && c.walked && !c.gaps; opts.Strategy == Reduced {
+		c.result.ReducedComplete = covered
+	} else {
+		c.result.Complete = covered
+	}
 	return c.result, err
 }
 
 func (c *campaign) more() bool {
-	switch exhaustive := c.opts.Strategy == Exhaustive; {
-	case exhaustive && c.walked:
+	switch systematic := c.opts.Strategy.systematic(); {
+	case systematic && c.walked:
 		return false
 	case c.opts.Runs > 0:
 		return c.result.Runs < c.opts.Runs
 	default: // a tree with gaps may have no end
-		return c.result.Runs < defaultRuns || exhaustive && !c.gaps
+		return c.result.Runs < defaultRuns || systematic && !c.gaps
 	}
 }
 
 // next makes one run. The first of every search takes first choices, to learn how long the program is.
 func (c *campaign) next() error {
-	const parts = 3
 	strategy := c.opts.Strategy
 	switch {
+	case strategy == Reduced:
+		return c.climbReduced()
 	case c.result.Runs == 0:
 		err := c.climb()
-		c.length = max(min(c.steps, c.maxSteps), 1)
+		c.length, c.crowded = max(min(c.steps, c.maxSteps), 1), len(c.threads) > crowd
 		c.gaps = c.gaps || strategy == Random || strategy == PCT
 		return err
-	case strategy == Exhaustive, strategy == Mix && !c.walked && c.result.Runs%parts == 0:
+	case strategy == Exhaustive, strategy == Mix && !c.walked && c.treeIsNext():
 		return c.climb()
 	}
 	// The shards deal out one sequence of seeds among them.
 	d := newDice(c.opts.Seed, c.samples*uint64(c.opts.Shards)+uint64(c.opts.Shard))
 	c.samples++
+	if strategy == Mix && c.stacksAreNext() {
+		c.stacks.begin(d)
+		return c.run(&c.stacks, nil)
+	}
 	if strategy == Random || strategy == Mix && d.below(2) == 0 {
 		c.walk.begin(d, c.length)
 		return c.run(&c.walk, nil)
 	}
-	c.pct.begin(d, c.length, c.opts.Preemptions)
+	fewestDrops := 0
+	if strategy == Mix { // with none, it would only repeat what priorities by call stack do
+		fewestDrops = 1
+	}
+	c.pct.begin(d, c.length, c.opts.Preemptions, fewestDrops)
 	return c.run(&c.pct, nil)
+}
+
+const (
+	crowd     = 8   // threads
+	earlyRuns = 300 // in which priorities by call stack find most of what they ever will
+)
+
+// treeIsNext gives the tree a third of Mix's runs, but fewer of the early ones if it has little hope in those.
+func (c *campaign) treeIsNext() bool {
+	if c.crowded && c.result.Runs < earlyRuns {
+		return c.result.Runs%12 == 0
+	}
+	return c.result.Runs%3 == 0
+}
+
+// stacksAreNext gives priorities by call stack a quarter of Mix's random runs, and half of the early ones if there is a crowd.
+func (c *campaign) stacksAreNext() bool {
+	return c.samples%4 == 1 || c.samples%4 == 3 && c.crowded && c.result.Runs < earlyRuns
+}
+
+// climbReduced runs the reduced tree's next schedule.
+func (c *campaign) climbReduced() error {
+	c.reduced.begin()
+	if err := c.run(&c.reduced, nil); err != nil {
+		return err
+	}
+	if err := c.reduced.learn(c.runner); err != nil {
+		return err
+	}
+	c.gaps, c.walked = c.reduced.gaps, !c.reduced.advance()
+	return nil
 }
 
 // climb runs the tree's next schedule.

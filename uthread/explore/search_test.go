@@ -236,6 +236,7 @@ func TestBadSearchIsRefusedWithItsCause(t *testing.T) {
 		"MaxSteps is 1000000000":  {MaxSteps: 1e9},
 		"CPUs is -1":              {CPUs: -1},
 		"Shards is -1":            {Shards: -1},
+		"0 or 1 for Reduced":      {Strategy: explore.Reduced, Shards: 2},
 		"Shard is -1":             {Shard: -1, Shards: 2},
 		"Shard is 1":              {Shard: 1},
 		"Shard is 2":              {Shard: 2, Shards: 2},

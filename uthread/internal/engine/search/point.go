@@ -12,6 +12,8 @@ type Point struct {
 	// Repeats is how many times in a row Thread has looked again at something that has not changed. When that
 	// reaches MaxRepeats it is taken to be waiting, and has Spun.
 	Repeats int
+	// Changes is how many times the run has changed a Cell. It is 0 if Kind is Choosing.
+	Changes uint64
 
 	// Choices is empty if the run is deadlocked. The first is what happens by default.
 	Choices []Choice

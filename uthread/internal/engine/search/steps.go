@@ -124,7 +124,7 @@ func (s *Session) decide(current *core.Thread, kind Kind, operation string, obje
 	}
 	p := &s.point
 	p.Thread, p.Threads, p.Kind, p.Operation, p.Object = current.ID, len(s.threads), kind, operation, object
-	p.Repeats, p.Done = self.repeats, operation == "Go" || operation == "Restore"
+	p.Repeats, p.Changes, p.Done = self.repeats, s.changes, operation == "Go" || operation == "Restore"
 	s.offer(p, self)
 	i := s.driver.Choose(p)
 	if len(p.Choices) == 0 {
