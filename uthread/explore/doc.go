@@ -1,7 +1,7 @@
 // Package explore finds concurrency bugs by running a program under many schedules, and replays the one that fails.
 //
-// The program is ordinary uthread, sync2 and timer code. It runs on one simulated CPU, in simulated time. Each weft
-// operation is a step before which the search may switch threads or fire a timeout, unless the thread is masked.
+// The program is ordinary uthread, sync2 and timer code. It runs in simulated time. Each weft operation is a step before
+// which the search may switch threads or fire a timeout, unless the thread is masked and [Options] has only one CPU.
 // A plain variable is read and written between steps, so a variable that threads share without a lock should be
 // a [Cell].
 //

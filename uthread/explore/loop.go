@@ -39,7 +39,7 @@ func (h *history) noteLoops(p *search.Point) {
 		l.extend(m)
 		h.endLoops(at)
 	}
-	if m.spun && !h.disturbed() {
+	if m.spun {
 		l.looked.merge(m.footprint)
 		l.waiting = true
 	}
@@ -70,19 +70,4 @@ func (h *history) endLoops(at int) {
 			t.loop = loop{}
 		}
 	}
-}
-
-// disturbed reports whether a failed attempt at a spin lock may have had two steps, with a change between them. The
-// next attempt may then succeed with no further change.
-func (h *history) disturbed() (changed bool) {
-	m := h.current()
-	for i := len(h.moves) - 2; i >= 0; i-- {
-		switch earlier := &h.moves[i]; {
-		case earlier.thread == m.thread:
-			return changed && (footprint{accesses: earlier.accesses}).conflicts(m.footprint, math.MaxInt)
-		case earlier.conflicts(m.footprint, math.MaxInt):
-			changed = true
-		}
-	}
-	return false
 }

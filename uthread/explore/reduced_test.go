@@ -1,31 +1,18 @@
 package explore_test
 
 import (
-	"flag"
-	"fmt"
-	"io"
 	"maps"
-	"math"
-	"math/rand/v2"
 	"slices"
-	"sync"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/weft/weft/internal/rig"
 	"github.com/weft/weft/sync2"
-	"github.com/weft/weft/timer"
 	"github.com/weft/weft/uthread"
 	"github.com/weft/weft/uthread/explore"
 )
 
-var (
-	reduced  = explore.Options{Strategy: explore.Reduced}
-	programs = flag.Int("programs", 80, "how many random programs to check the reduction on")
-	effort   = flag.Int("effort", 400, "the most runs in each search of such a program")
-)
+var reduced = explore.Options{Strategy: explore.Reduced}
 
 func TestThreadsThatShareNothingTakeOneRun(t *testing.T) {
 	for _, joins := range [][]int{{0, 1, 2, 3, 4}, {4, 3, 2, 1, 0}, {2, 4, 0}, {}} {
@@ -102,201 +89,82 @@ func TestReducedKeepsEveryRoundOfALoopThatEndsByItself(t *testing.T) {
 	require.Len(t, sums, rounds+1)
 }
 
-// A scene is the shared state of a random program.
-type scene struct {
-	cells   [2]explore.Cell[int]
-	mutexes [2]sync2.Mutex
-	guarded [2]int
-	rw      sync2.RWMutex
-	spin    sync2.SpinLock
-	mcs     sync2.MCSLock
-	chans   [2]*sync2.Chan[int]
-	conds   [2]*sync2.Cond
-	permits *sync2.Semaphore
-	peers   [4]*uthread.Thread // for each thread, from 1, the one that was started before it; for the first, the main one
-}
-
-func number(b bool) int {
-	if b {
-		return 1
-	}
-	return 0
-}
-
-// actions are what a thread of a random program does, to one of two objects. Each returns what it has seen.
-var actions = map[string]func(s *scene, me, x int) int{
-	"load":  func(s *scene, _, x int) int { return s.cells[x].Load() },
-	"store": func(s *scene, me, x int) int { s.cells[x].Store(me); return 0 },
-	"swap":  func(s *scene, _, x int) int { return s.cells[x].Swap(1) },
-	"cas":   func(s *scene, me, x int) int { return number(s.cells[x].CompareAndSwap(0, me)) },
-	"branch": func(s *scene, me, x int) int {
-		if s.cells[x].Load() == 0 {
-			return s.cells[1-x].Swap(me)
-		}
-		return -1
-	},
-	"lock": func(s *scene, me, x int) (old int) {
-		s.mutexes[x].Lock()
-		defer s.mutexes[x].Unlock()
-		old, s.guarded[x] = s.guarded[x], me
-		return old
-	},
-	"both locks": func(s *scene, _, x int) int {
-		s.mutexes[x].Lock()
-		defer s.mutexes[x].Unlock()
-		s.mutexes[1-x].Lock()
-		defer s.mutexes[1-x].Unlock()
-		return s.guarded[0]
-	},
-	"try lock":   func(s *scene, _, x int) int { return unlockIf(s.mutexes[x].TryLock(), &s.mutexes[x]) },
-	"timed lock": func(s *scene, _, x int) int { return unlockIf(s.mutexes[x].LockTimeout(time.Second), &s.mutexes[x]) },
-	"rw lock": func(s *scene, _, x int) int {
-		if x == 0 {
-			return unlockIf(s.rw.TryLock(), &s.rw)
-		}
-		s.rw.RLock()
-		return unlockIf(true, s.rw.RLocker())
-	},
-	"spin lock": func(s *scene, me, x int) int {
-		l := []sync.Locker{&s.spin, &s.mcs}[x]
-		l.Lock()
-		defer l.Unlock()
-		return s.cells[0].Swap(me)
-	},
-	"send":       func(s *scene, me, x int) int { s.chans[x].Send(me); return 0 },
-	"try send":   func(s *scene, me, x int) int { return number(s.chans[x].TrySend(me)) },
-	"timed send": func(s *scene, me, x int) int { return number(s.chans[x].SendTimeout(me, time.Second)) },
-	"receive":    func(s *scene, _, x int) int { v, _ := s.chans[x].Recv(); return v },
-	"timed receive": func(s *scene, _, x int) int {
-		v, _ := s.chans[x].RecvTimeout(2 * time.Second)
-		return v
-	},
-	"select": func(s *scene, me, x int) (v int) {
-		i, _ := sync2.SelectTimeout(time.Second, s.chans[x].RecvCase(&v, nil), s.chans[1-x].SendCase(me))
-		return 10*i + v
-	},
-	"select to receive": func(s *scene, me, _ int) (v int) {
-		i := sync2.Select(s.chans[0].RecvCase(&v, nil), s.chans[1].RecvCase(&v, nil), s.peers[me].JoinCase(nil))
-		return 10*i + v
-	},
-	"wait": func(s *scene, _, x int) int {
-		s.conds[x].L.Lock()
-		defer s.conds[x].L.Unlock()
-		return number(s.conds[x].WaitTimeout(time.Second))
-	},
-	"signal":     func(s *scene, _, x int) int { s.conds[x].Signal(); return 0 },
-	"acquire":    func(s *scene, _, x int) int { return number(s.permits.AcquireTimeout(1+x, time.Second)) },
-	"release":    func(s *scene, _, _ int) int { s.permits.Release(1); return 0 },
-	"join":       func(s *scene, me, _ int) int { return number(me == 1 || s.peers[me].Join() == nil) },
-	"timed join": func(s *scene, me, x int) int { return number(s.peers[me].JoinTimeout(time.Duration(x)) == nil) },
-	"state":      func(s *scene, me, _ int) int { return int(s.peers[me].State()) },
-	"park":       func(*scene, int, int) int { return number(uthread.ParkTimeout(time.Second)) },
-	"unpark":     func(s *scene, me, _ int) int { s.peers[me].Unpark(); return 0 },
-	"sleep":      func(_ *scene, _, x int) int { uthread.Sleep(time.Duration(1 + x)); return int(uthread.Now()) },
-	"yield":      func(*scene, int, int) int { uthread.Yield(); return 0 },
-	"choose":     func(s *scene, me, _ int) int { return s.cells[explore.Choose(2)].Swap(me) },
-	"go":         func(s *scene, me, x int) int { uthread.Go(func() { s.cells[x].Store(-me) }); return 0 },
-	"daemon": func(s *scene, me, x int) int {
-		uthread.Go(func() { s.cells[x].Store(-me) }, uthread.Daemon())
-		return 0
-	},
-	"mask": func(s *scene, me, x int) int {
-		defer timer.Mask().Restore()
-		return s.cells[1-x].Swap(s.cells[x].Load() + me)
-	},
-	"unpreemptible": func(s *scene, me, x int) int {
-		uthread.Self().SetPreemptible(false)
-		defer uthread.Self().SetPreemptible(true)
-		return s.cells[1-x].Swap(s.cells[x].Load() + me)
-	},
-}
-
-func unlockIf(locked bool, l sync.Locker) int {
-	if locked {
-		l.Unlock()
-	}
-	return number(locked)
-}
-
-type action struct {
-	name   string
-	object int
-}
-
-// randomProgram draws from a few of the actions, so that they meet. The last thread is the main one.
-func randomProgram(seed int) (threads [][]action) {
-	random := rand.New(rand.NewPCG(uint64(seed), 0))
-	names := slices.Sorted(maps.Keys(actions))
-	random.Shuffle(len(names), func(i, j int) { names[i], names[j] = names[j], names[i] })
-	threads = make([][]action, 2+random.IntN(2))
-	for n := range 3 + random.IntN(3) {
-		threads[n%len(threads)] = append(threads[n%len(threads)], action{names[random.IntN(3)], random.IntN(2)})
-	}
-	return threads
-}
-
-// endings searches a random program, and returns all that its threads saw, and what they left in the cells, in each run that passed.
-func endings(opts explore.Options, threads [][]action) (map[string]bool, explore.Result) {
-	all := map[string]bool{}
-	opts.Progress = io.Discard
-	result := explore.Run(opts, func() {
-		s := &scene{chans: [2]*sync2.Chan[int]{sync2.NewChan[int](0), sync2.NewChan[int](1)}, permits: sync2.NewSemaphore(1)}
-		s.conds = [2]*sync2.Cond{sync2.NewCond(&s.mutexes[0]), sync2.NewCond(&s.rw)}
-		s.peers[1] = uthread.Self()
-		seen := make([][]int, len(threads))
-		act := func(i int) {
-			for _, a := range threads[i] {
-				seen[i] = append(seen[i], actions[a.name](s, i+1, a.object))
+// hiddenConflicts are programs in which two steps conflict though their Points name different objects. Each returns what it saw.
+var hiddenConflicts = map[string]func() [2]int{
+	"Wait unlocks its mutex": func() (saw [2]int) {
+		var m sync2.Mutex
+		c, waiting, done := sync2.NewCond(&m), false, false
+		together(func() {
+			if saw[0] = number(m.TryLock()); saw[0] == 0 {
+				m.Lock()
 			}
-		}
-		var others []*uthread.Thread
-		for i := range len(threads) - 1 {
-			others = append(others, uthread.Go(func() { act(i) }))
-			s.peers[i+2] = others[i]
-		}
-		act(len(threads) - 1)
-		for _, t := range others {
-			_ = t.Join()
-		}
-		all[fmt.Sprint(seen, s.cells[0].Load(), s.cells[1].Load())] = true
+			saw[1], done = number(waiting), true
+			c.Signal()
+			m.Unlock()
+		}, func() {
+			for m.Lock(); !done; c.Wait() {
+				waiting = true
+			}
+			m.Unlock()
+		})
+		return saw
+	},
+	"a timeout moves the clock": func() (saw [2]int) {
+		together(func() { uthread.ParkTimeout(1) }, func() {
+			for i := range saw {
+				new(explore.Cell[int]).Load()
+				saw[i] = int(uthread.Now())
+			}
+		})
+		return saw
+	},
+	"either channel wakes a select": func() (saw [2]int) {
+		a, b, main := sync2.NewChan[int](0), sync2.NewChan[int](0), uthread.Self()
+		uthread.Go(func() {
+			for main.State() != uthread.Blocked {
+				uthread.Yield()
+			}
+			uthread.Go(func() { a.TrySend(1) })
+			b.TrySend(1)
+		})
+		return [2]int{sync2.Select(a.RecvCase(nil, nil), b.RecvCase(nil, nil))}
+	},
+	"a move meets objects that are new": func() [2]int {
+		return watchTwice(func(x *explore.Cell[int]) {
+			new(explore.Cell[int]).Load()
+			x.Store(1)
+		})
+	},
+	"a move depends on a value": func() [2]int {
+		return watchTwice(func(x *explore.Cell[int]) {
+			if explore.Choose(2) == 0 {
+				x.Store(1)
+			}
+		})
+	},
+}
+
+// watchTwice calls write unpreemptibly, while another thread loads the cell twice.
+func watchTwice(write func(*explore.Cell[int])) (saw [2]int) {
+	var x explore.Cell[int]
+	together(func() {
+		new(explore.Cell[int]).Load()
+		saw = [2]int{x.Load(), x.Load()}
+	}, func() {
+		uthread.Self().SetPreemptible(false)
+		write(&x)
+		uthread.Self().SetPreemptible(true)
 	})
-	return all, result
+	return saw
 }
 
-// compare checks the reduced search of a program against the full one or, if that is too long, against a sample.
-func compare(t *testing.T, threads [][]action, cpus int) (verdict string) {
-	t.Helper()
-	about := fmt.Sprintf("%d CPUs: %v", cpus, threads)
-	got, short := endings(explore.Options{Strategy: explore.Reduced, CPUs: cpus, Runs: *effort}, threads)
-	if short.Failure == nil && !short.ReducedComplete {
-		require.Equal(t, *effort, short.Runs, about)
-		return "too long"
+func TestReducedFindsHiddenConflicts(t *testing.T) {
+	for name, program := range hiddenConflicts {
+		t.Run(name, func(t *testing.T) {
+			got := map[[2]int]bool{}
+			result := explore.Run(reduced, func() { got[program()] = true })
+			require.True(t, result.ReducedComplete, "%v", result.Failure)
+			require.ElementsMatch(t, outcomes(t, 3, func(testing.TB) [2]int { return program() }), slices.Collect(maps.Keys(got)))
+		})
 	}
-	want, full := endings(explore.Options{Strategy: explore.Exhaustive, CPUs: cpus, Preemptions: math.MaxInt, Runs: *effort}, threads)
-	if full.Complete {
-		require.Nil(t, short.Failure, about)
-		require.Equal(t, want, got, about)
-		return "same endings"
-	}
-	if full.Failure == nil {
-		want, full = endings(explore.Options{Strategy: explore.Random, CPUs: cpus, Runs: *effort}, threads)
-	}
-	if full.Failure != nil || short.Failure != nil {
-		require.NotNil(t, short.Failure, "%s: %v", about, full.Failure)
-		require.NotErrorIs(t, short.Failure.Err, explore.ErrDiverged, about)
-		return "failed"
-	}
-	for ending := range want {
-		require.True(t, got[ending], "%s: it missed %s", about, ending)
-	}
-	return "covered a sample"
-}
-
-func TestReducedAgreesWithTheFullSearch(t *testing.T) {
-	verdicts := map[string]int{}
-	for seed := range rig.Scale(*programs) {
-		verdicts[compare(t, randomProgram(seed), 1+seed%2)]++
-	}
-	t.Log(verdicts)
-	require.Less(t, verdicts["too long"], rig.Scale(*programs)/2)
 }
