@@ -19,7 +19,7 @@ type summary struct {
 
 	runs   int
 	latest settings.Entry
-	told bool // of that
+	told   bool // of that
 	done   []settings.Entry
 	start  time.Time
 }

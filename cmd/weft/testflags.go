@@ -24,13 +24,6 @@ type test struct {
 	directory string
 }
 
-const (
-	defaultRuns   = 1000
-	defaultBudget = 2 * time.Second
-	defaultSteps  = 100_000
-	mostSteps     = 100_000_000
-)
-
 // The flags of go test, beyond those of go build: those that stand alone, and those that have a value.
 const (
 	testSwitches = "artifacts benchmem failfast fullpath json linkshared short"
@@ -46,12 +39,12 @@ func listed(name, list string) bool { return slices.Contains(strings.Fields(list
 func (c *test) ownFlags() *flag.FlagSet {
 	s, flags := &c.search, flag.NewFlagSet("weft test", flag.ContinueOnError)
 	flags.SetOutput(io.Discard)
-	flags.IntVar(&s.Runs, "runs", defaultRuns, "the `number` of schedules for each test; unless this is given, a slow test has fewer")
+	flags.IntVar(&s.Runs, "runs", settings.DefaultRuns, "the `number` of schedules for each test; unless this is given, a slow test has fewer")
 	flags.Uint64Var(&s.Seed, "seed", 0, "the `number` that picks the schedules")
 	flags.StringVar(&s.Replay, "replay", "", "run only this `schedule`, which a failure has printed")
 	flags.BoolVar(&s.Timeouts, "timeouts", false, "let a timer fire while a goroutine could still run")
 	flags.BoolVar(&s.Leaks, "leaks", true, "fail a test that leaves a goroutine blocked for good")
-	flags.IntVar(&s.Steps, "steps", defaultSteps, "a run that has not ended after twice this `number` of steps is a livelock")
+	flags.IntVar(&s.Steps, "steps", settings.DefaultSteps, "a run that has not ended after twice this `number` of steps is a livelock")
 	flags.Func("shard", "search part `i/n`, from 0, of the schedules (default $WEFT_SHARD)", c.setShard)
 	flags.Func("strategy", "the `name` of the way to choose schedules: "+strings.Join(strategies(), ", ")+" (default mix)", func(name string) error {
 		i := slices.Index(strategies(), strings.ToLower(name))
@@ -65,7 +58,7 @@ func (c *test) ownFlags() *flag.FlagSet {
 
 // strategies returns their names, by value.
 func strategies() (names []string) {
-	for s := explore.Mix; s <= explore.Exhaustive; s++ {
+	for s := explore.Mix; s <= explore.Reduced; s++ {
 		names = append(names, strings.ToLower(s.String()))
 	}
 	return names
@@ -90,7 +83,7 @@ func parseTest(args []string) (*test, error) {
 	own.StringVar(&c.directory, "C", "", "")
 	own.StringVar(&c.Overlay, "overlay", "", "")
 	own.DurationVar(&c.search.Timeout, "timeout", 10*time.Minute, "")
-	c.search.Shards, c.search.Budget, c.search.Again = 1, defaultBudget, []string{"weft", "test"}
+	c.search.Shards, c.search.Budget, c.search.Again = 1, settings.DefaultBudget, []string{"weft", "test"}
 	c.Flags = []string{"-count=1", "-vet=off"}
 	if text := os.Getenv("WEFT_SHARD"); text != "" && c.setShard(text) != nil {
 		return nil, fmt.Errorf("WEFT_SHARD is %q; %w", text, c.setShard(text))
@@ -154,11 +147,13 @@ func (c *test) check() error {
 	if len(c.Package) > 0 && strings.HasSuffix(c.Package[0], ".go") {
 		s.Files = c.Package
 	}
-	switch {
+	switch s.Whole = explore.Strategy(s.Strategy) == explore.Reduced; {
+	case s.Whole && s.Shards > 1:
+		return errors.New("-strategy reduced learns from each run what to try next, so it cannot be split by -shard")
 	case s.Runs < 1:
 		return fmt.Errorf("-runs is %d; it must be at least 1", s.Runs)
-	case s.Steps < 100 || s.Steps > mostSteps:
-		return fmt.Errorf("-steps is %d; it must be from 100 to %d", s.Steps, mostSteps)
+	case s.Steps < 100 || s.Steps > settings.MostSteps:
+		return fmt.Errorf("-steps is %d; it must be from 100 to %d", s.Steps, settings.MostSteps)
 	}
 	return nil
 }

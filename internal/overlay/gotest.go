@@ -21,7 +21,7 @@ func (b Build) GoTest(ctx context.Context) (cmd *exec.Cmd, scratch string, err e
 		name, _, _ := strings.Cut(flag, "=")
 		return !slices.Contains([]string{"-race", "-trimpath", "-gcflags", "-tags"}, name)
 	})
-	if all, err := p.tools.list(ctx, append(forBuild, "runtime", "testing")...); err == nil { // go test will say what is wrong
+	if all, err := p.tools.list(ctx, append(forBuild, "errors")...); err == nil { // go test will say what is wrong
 		p.warnIfSlow(all)
 	}
 	args, err := p.args()

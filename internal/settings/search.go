@@ -5,6 +5,14 @@ import "time"
 // SearchVariable is the environment variable in which weft test gives its tests a Search, as JSON.
 const SearchVariable = "WEFT_TEST_SEARCH"
 
+// The defaults and limits of a Search.
+const (
+	DefaultRuns   = 1000
+	DefaultBudget = 2 * time.Second
+	DefaultSteps  = 100_000
+	MostSteps     = 100_000_000
+)
+
 // Search is what the flags of weft test tell the tests.
 type Search struct {
 	Runs          int

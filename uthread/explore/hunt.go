@@ -55,7 +55,7 @@ func (h hunter) Plain() hunt.Run {
 
 func (h hunter) Search() (failed hunt.Run, runs int, covered bool) {
 	result, err := h.search(h.opts)
-	return h.last(err), result.Runs, result.Runs < h.opts.Runs && err == nil && !h.enough()
+	return h.last(err), result.Runs, result.ReducedComplete || result.Complete && h.opts.Strategy == Exhaustive
 }
 
 func (h hunter) Shrink(err error) hunt.Run { return h.describe(h.shrink(h.sample(err))) }

@@ -67,7 +67,9 @@ func (s *story) reach(r *runner, p *search.Point) {
 		}
 	}
 	for _, c := range p.Choices {
-		if a := &s.actors[c.Thread-1]; a.blocked && !c.Timeout {
+		if s.world != nil { // which has no timeline
+			break
+		} else if a := &s.actors[c.Thread-1]; a.blocked && !c.Timeout {
 			a.blocked = false
 			s.event(r.steps, uthread.Woken, c.Thread, "")
 		}

@@ -75,8 +75,12 @@ func (w *witness) reach(r *runner, p *search.Point) error {
 	w.add(uint64(p.Kind))
 	w.addText(p.Operation)
 	w.add(uint64(number))
-	for _, c := range p.Choices {
-		w.add(c.Thread)
+	if r.world != nil { // which may have thousands
+		w.add(uint64(len(p.Choices)))
+	} else {
+		for _, c := range p.Choices {
+			w.add(c.Thread)
+		}
 	}
 	if p.Kind == search.Choosing {
 		w.add(uint64(p.Values))

@@ -16,9 +16,11 @@ import (
 // An examination is the search of one test, and the checks that a failure must pass before it is believed.
 type examination struct {
 	*round
-	test    string
-	earlier []string
+	test       string
+	earlier    []string
 	runs, took atomic.Int64 // by all its workers
+	steps      int
+	budget     time.Duration
 }
 
 // A test's runs are dealt out in parts, each to a process. How they are dealt does not depend on the machine, so neither does the result.
@@ -27,9 +29,12 @@ const runsInPart, mostParts = 250, 64
 // How long a test is given as usual: to show that it is long and not livelocked, and that only the simulation makes it fail.
 const livelockPatience, faultPatience = 20 * time.Second, 5 * time.Second
 
+// moreSteps is how many times as many a test has in a second search, once it has shown itself to be long.
+const moreSteps = 10
+
 // conduct begins with one of the round's turns, and gives it back.
 func (e *examination) conduct() (v verdict) {
-	switch {
+	switch e.steps, e.budget = given.Steps, given.Budget; {
 	case e.abandoned.Load():
 		v = notSearched("-failfast stopped the search")
 	case world.Links(given.Module + "/internal/gort."):
@@ -47,7 +52,7 @@ func (e *examination) conduct() (v verdict) {
 func notSearched(why string) verdict { return verdict{outcome: settings.NotSearched, remark: why} }
 
 func (e *examination) ask(j job, limit time.Duration) answer {
-	j.Test, j.Procs = e.test, e.procs
+	j.Test, j.Procs, j.Steps, j.Budget = e.test, e.procs, e.steps, e.budget
 	a := ask(j, limit, func(runs int) {
 		e.runs.Add(int64(runs))
 		note(settings.Entry{Package: e.importPath, Test: e.test, Runs: runs})
@@ -132,7 +137,13 @@ func (e *examination) excuse(found answer) (v verdict, excused bool) {
 		if given.Timeout > 0 {
 			patience = min(patience, given.Timeout)
 		}
-		return notSearched(tooLong()), !e.ask(job{Task: asUsual}, patience).overran
+		if e.steps == given.Steps && e.ask(job{Task: asUsual}, patience).overran {
+			return v, false
+		} else if e.steps == given.Steps && e.steps <= settings.MostSteps/moreSteps {
+			e.steps, e.budget = moreSteps*e.steps, settings.DefaultBudget
+			return e.search(), true
+		}
+		return notSearched(fmt.Sprintf("it takes more than %d steps; raise -steps to search it", 2*e.steps)), true
 	} else if found.Elapsed > faultPatience {
 		return v, false
 	}
@@ -148,19 +159,24 @@ func (e *examination) excuse(found answer) (v verdict, excused bool) {
 	return v, passes(after)
 }
 
-// follow replays a schedule in a new process. That of a test which initialises something on first use needs a run before it.
+// follow replays a schedule in a new process. That of a test which initialises something on first use needs a run before it. A test
+// whose steps depend on addresses never quite repeats a run, but may well fail again.
 func (e *examination) follow(schedule string) answer {
 	cold := e.ask(job{Task: replaying, Schedule: schedule}, 0)
-	if cold.Diverged {
-		if warm := e.ask(job{Task: replaying, Schedule: schedule, Warm: true}, 0); !warm.Diverged {
-			return warm
-		}
+	if !cold.Diverged {
+		return cold
+	} else if warm := e.ask(job{Task: replaying, Schedule: schedule, Warm: true}, 0); !warm.Diverged {
+		return warm
+	} else if loose := e.ask(job{Task: telling, Schedule: schedule}, 0); loose.Symptom != "" {
+		loose.Schedule, loose.Story = schedule, loose.Story+"\nThe steps are not quite those that were recorded: the test varies from run to run, or has changed.\n"
+		return loose
 	}
 	return cold
 }
 
 func (e *examination) replay() verdict {
-	_, schedule, _, _ := hunt.Parse(given.Replay) // the command has checked it
+	_, schedule, steps, _ := hunt.Parse(given.Replay) // the command has checked it
+	e.steps = steps
 	a := e.follow(schedule)
 	note(settings.Entry{Package: e.importPath, Test: e.test, Runs: 1})
 	switch {

@@ -6,13 +6,14 @@ import "time"
 
 // A job is all that one worker does.
 type job struct {
-	Task  task
-	Test  string
-	Procs int
+	Task         task
+	Test         string
+	Procs, Steps int
 
 	// For searching.
 	Seed              uint64
 	Runs, Part, Parts int
+	Budget            time.Duration // 0 is no limit
 
 	Schedule string   // for replaying; for telling, only its turns
 	Warm     bool     // one plain run comes first

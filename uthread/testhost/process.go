@@ -25,7 +25,7 @@ import (
 type answer struct {
 	reply
 	*transcript
-	took time.Duration
+	took    time.Duration
 	overran bool // it was stopped for taking too long
 }
 

@@ -2,7 +2,6 @@ package testhost
 
 import (
 	"errors"
-	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -18,12 +17,10 @@ const (
 	unsteady  = "it does not do the same each time under one schedule, because of state left from the last run or of the world outside"
 )
 
-func tooLong() string { return fmt.Sprintf("it needs more steps than -steps=%d allows", given.Steps) }
-
 // search first makes sure that the test can be run over and over.
 func (w *worker) search(h hunt.Hunt) reply {
-	if given.Budget > 0 {
-		w.deadline = time.Now().Add(given.Budget)
+	if w.Budget > 0 {
+		w.deadline = time.Now().Add(w.Budget)
 	}
 	first := w.record(h.Plain)
 	if first.Err != nil {
@@ -39,19 +36,19 @@ func (w *worker) search(h hunt.Hunt) reply {
 		return reply{Refusal: unsteady}
 	}
 
-	w.counting = true
+	w.counting, w.world.Long = true, first.Steps > w.Steps/10
 	failed, runs, covered := h.Search()
 	w.counting = false
 	r := w.replyOf(failed)
 	r.Covered, r.Lazy = covered, lazy || w.world.Background
 	switch {
-	case r.Symptom == world.Livelock && first.Steps > given.Steps/10:
-		return reply{Refusal: tooLong()}
 	case r.Symptom != "":
 		w.world.Shrinking, w.deadline = true, time.Now().Add(shrinkTime)
 		r.Turns = slices.Compact([]string{h.Shrink(failed.Err).Turns, failed.Turns})
 	case runs < w.Runs && !covered:
 		r.Remark = "it is slow, so it had fewer schedules; give -runs to have them all"
+	case w.world.CutShort:
+		r.Remark = "it is long, so some schedules were cut short; raise -steps to have them whole"
 	case w.world.Background:
 		r.Remark = "it leaves a goroutine waiting on package-level state, which is not counted as a leak"
 	case lazy:

@@ -14,7 +14,6 @@ import (
 
 	"github.com/weft/weft/internal/settings"
 	_ "github.com/weft/weft/uthread/explore" // which sets the variables of package hunt
-	"github.com/weft/weft/uthread/internal/hunt"
 )
 
 //go:linkname link testing.weft
@@ -34,9 +33,6 @@ var (
 func init() {
 	if !take(settings.SearchVariable, &given) {
 		return
-	}
-	if _, _, steps, err := hunt.Parse(given.Replay); err == nil {
-		given.Steps = steps
 	}
 	if w := new(worker); take(jobVariable, &w.job) {
 		link.weftHooks = w.hooks()

@@ -81,7 +81,7 @@ func say(m message) {
 // work leaves package testing nothing to run, so that TestMain goes on to clean up.
 func (w *worker) work(_ string, tests []testing.InternalTest, _ []string) []testing.InternalTest {
 	w.tests = tests
-	w.world = &world.World{Options: world.Options{MaxSteps: given.Steps, Timeouts: given.Timeouts, Leaks: given.Leaks}}
+	w.world = &world.World{Options: world.Options{MaxSteps: w.Steps, Timeouts: given.Timeouts, Leaks: given.Leaks}}
 	runtime.GOMAXPROCS(w.Procs)
 	done := make(chan reply)
 	race.Go(w.watch)
@@ -152,7 +152,7 @@ func (w *worker) open(test string, judge search.World) hunt.Hunt {
 	w.world.Main = w.bodyOf(test)
 	h, err := hunt.Open(hunt.Options{
 		Program: w.program, World: judge, Enough: func() bool { return !w.deadline.IsZero() && time.Now().After(w.deadline) },
-		Seed: w.Seed, Runs: w.Runs, MaxSteps: given.Steps, Shard: w.Part, Shards: w.Parts, Strategy: given.Strategy,
+		Seed: w.Seed, Runs: w.Runs, MaxSteps: w.Steps, Shard: w.Part, Shards: w.Parts, Strategy: given.Strategy,
 	})
 	if err != nil {
 		fmt.Fprintln(os.Stderr, "weft:", err)
@@ -192,7 +192,7 @@ func (w *worker) record(run func() hunt.Run) hunt.Run {
 }
 
 func (w *worker) replyOf(run hunt.Run) reply {
-	r := reply{Story: run.Story, Schedule: run.Schedule, Diverged: run.Diverged, Turns: []string{run.Turns}, Procs: world.AskedForProcs()}
+	r := reply{Story: run.Story, Schedule: run.Schedule, Diverged: run.Diverged, Procs: world.AskedForProcs()}
 	refusal, refused := errors.AsType[world.Refusal](run.Err)
 	found, isFinding := errors.AsType[*search.Finding](run.Err)
 	switch {
@@ -202,7 +202,7 @@ func (w *worker) replyOf(run hunt.Run) reply {
 	case refused:
 		r.Refusal = string(refusal)
 	case isFinding:
-		r.Symptom, r.Text = found.Symptom, found.Text
+		r.Symptom, r.Text, r.Turns = found.Symptom, found.Text, []string{run.Turns}
 	case run.Err != nil:
 		r.Refusal = run.Err.Error()
 	}

@@ -28,11 +28,18 @@ func framesOf(pcs []uintptr) (all []runtime.Frame) {
 	return all
 }
 
+// programFrames leaves out the compiler's wrappers, unless one is all that there is.
 func programFrames(pcs []uintptr) []runtime.Frame {
-	return slices.DeleteFunc(framesOf(pcs), func(f runtime.Frame) bool {
+	frames := slices.DeleteFunc(framesOf(pcs), func(f runtime.Frame) bool {
 		return wait.IsLibrary(f.File) || strings.HasPrefix(f.Function, "github.com/stretchr/testify/")
 	})
+	if len(frames) > 1 && isWrapper(frames[len(frames)-1]) {
+		return frames[:len(frames)-1]
+	}
+	return frames
 }
+
+func isWrapper(f runtime.Frame) bool { return strings.Contains(f.Function, ".gowrap") }
 
 func siteOf(frames []runtime.Frame) string {
 	if len(frames) == 0 {

@@ -81,14 +81,17 @@ func (t waiter) isReachable() bool {
 func (w *World) judgeWaits() error {
 	waiters, active := w.dropWaiters()
 	if len(active) > 0 && len(waiters) > 0 {
-		runtime.GC()
-		waiters = slices.DeleteFunc(waiters, waiter.isReachable)
+		waiters = w.beyondReach(waiters)
 	}
 	switch hangs := slices.ContainsFunc(waiters, func(t waiter) bool { return t.id == mainThread }); {
-	case w.returned == 0 && !hangs:
+	case w.returned == 0 && !hangs && (len(waiters) == 0 || !w.Leaks):
+		if w.Long {
+			w.CutShort = true
+			return nil
+		}
 		return &search.Finding{Symptom: Livelock, Text: fmt.Sprintf("livelock: the test has not ended after %d steps, of which the last %d "+
 			"were fairly shared; if it only needs more, raise -steps\n%s", 2*w.MaxSteps, w.MaxSteps, w.list(w.waitersOf(active), "is still going"))}
-	case w.returned == 0:
+	case hangs && w.returned == 0:
 		if len(active) == 0 && link.outsiders() && anyOutlives(waiters) {
 			return Refusal("it may be waiting for a goroutine that it did not start")
 		}
@@ -102,7 +105,22 @@ func (w *World) judgeWaits() error {
 		w.Background = true
 		return nil
 	}
-	return &search.Finding{Symptom: Leak, Text: "leak: the test has ended, and left goroutines blocked for good\n" + w.list(waiters, "")}
+	return &search.Finding{Symptom: Leak, Text: "leak: the test leaves goroutines blocked for good\n" + w.list(waiters, "")}
+}
+
+// beyondReach returns the waiters that no active thread could wake. The stack of one that could be woken is gone too, so its children and
+// siblings have the benefit of the doubt, unless they wait for a lock.
+func (w *World) beyondReach(waiters []waiter) []waiter {
+	runtime.GC()
+	kin := map[uint64]bool{}
+	for _, t := range waiters {
+		if t.isReachable() {
+			kin[t.id], kin[w.threads[t.id-1].parent] = true, true
+		}
+	}
+	return slices.DeleteFunc(waiters, func(t waiter) bool {
+		return t.isReachable() || !t.locking && (kin[t.id] || kin[w.threads[t.id-1].parent])
+	})
 }
 
 func anyOutlives(waiters []waiter) bool {
@@ -112,14 +130,15 @@ func anyOutlives(waiters []waiter) bool {
 	return slices.ContainsFunc(waiters, waiter.isReachable)
 }
 
-// dropWaiters also returns the threads that could go on. Among those it counts any that the clock has lately woken at one remove.
+// dropWaiters also returns the threads that could go on. Unless all are blocked, it counts among those any that has lately run.
 func (w *World) dropWaiters() (waiters []waiter, active []uint64) {
 	var ids []uint64
 	states := link.states()
 	standing := !slices.Contains(states, weftRunnable) && link.nextTimer() == 0
+	lately := (w.returned + w.guests.Points()) / 2
 	for i, state := range states {
 		id := uint64(i + 1)
-		if state == weftRunnable && !standing || state > weftRunnable && !standing && w.threads[i].overtime > mostOvertime/2 {
+		if !standing && (state == weftRunnable || state != weftEnded && w.threads[i].since > lately) {
 			active = append(active, id)
 		} else if state != weftEnded {
 			ids = append(ids, id)

@@ -18,7 +18,7 @@ import (
 
 func (w *World) spawn(run func(), entry uintptr) uint64 {
 	core.Hidden(func() {
-		w.threads = append(w.threads, thread{entry: entry})
+		w.threads = append(w.threads, thread{entry: entry, parent: core.Current().Thread.ID})
 		w.alive++
 	})
 	return w.guests.Go(func() {
@@ -32,7 +32,7 @@ func (w *World) choose(n int) int { return w.guests.Pick("select", n) }
 //go:norace
 func (w *World) block(reason uint8) {
 	t := &w.threads[core.Current().Thread.ID-1]
-	t.reason, t.overtime = reason, w.overtime
+	t.reason, t.since = reason, w.guests.Points()
 	w.guests.Block(wait.InGo(reason).String())
 }
 
@@ -104,7 +104,7 @@ func (w *World) Label(id uint64) string {
 		return "the runtime"
 	}
 	label, name := "goroutine "+strconv.FormatUint(id, 10), w.threads[id-1].name
-	if f := framesOf([]uintptr{w.threads[id-1].entry + 1})[0]; name == "" && !wait.IsLibrary(f.File) {
+	if f := framesOf([]uintptr{w.threads[id-1].entry + 1})[0]; name == "" && !wait.IsLibrary(f.File) && !isWrapper(f) {
 		name = shortName(f.Function)
 	}
 	if name != "" {

@@ -30,6 +30,8 @@ type World struct {
 	Main func()
 	// Shrinking says that a failure is known already, so that some slow checks of its like can be left out.
 	Shrinking bool
+	// Long says that a run which does not end may only need more steps, and so passes. CutShort is set once one has.
+	Long, CutShort bool
 	// Background is set once a run has left a goroutine waiting on something that outlives the run.
 	Background bool
 
@@ -62,10 +64,11 @@ type run struct {
 }
 
 type thread struct {
-	entry    uintptr
-	name     string
-	reason   uint8 // for its last wait
-	overtime int   // the run's, when it last blocked
+	entry  uintptr
+	name   string
+	reason uint8 // for its last wait
+	since  int   // the Point at which that began
+	parent uint64
 }
 
 // kept is an object that has had a step. It is kept so that no other takes its address.

@@ -1,6 +1,7 @@
 package search
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/weft/weft/uthread/internal/core"
@@ -47,7 +48,7 @@ const (
 // scheduler, unless they say otherwise.
 type Guests struct {
 	*Session
-	ready   []uint64 // the threads that could run, in order; never thread 1
+	ready   []Choice // the threads that could run, in order; never thread 1
 	polling int      // how many of those have idleness
 	points  int
 	yielded uint64 // the last turn at which one yielded or spun
@@ -101,8 +102,13 @@ func (g *Guests) Block(operation string) {
 
 // Wake is scheduler code.
 func (g *Guests) Wake(thread uint64) {
-	i, _ := slices.BinarySearch(g.ready, thread)
-	g.ready = slices.Insert(g.ready, i, thread)
+	i, _ := g.find(thread)
+	g.ready = slices.Insert(g.ready, i, Choice{Thread: thread})
+}
+
+// find returns where a thread is in ready, or would be.
+func (g *Guests) find(thread uint64) (i int, found bool) {
+	return slices.BinarySearchFunc(g.ready, thread, func(c Choice, thread uint64) int { return cmp.Compare(c.Thread, thread) })
 }
 
 // Pick is a Point that chooses a value from 0 to n-1.
@@ -159,7 +165,7 @@ func (g *Guests) stop(self *record, kind Kind, operation string, object any) {
 
 // leave takes a thread out of those that could run.
 func (g *Guests) leave(t *record) {
-	if i, found := slices.BinarySearch(g.ready, t.ID); found {
+	if i, found := g.find(t.ID); found {
 		g.ready = slices.Delete(g.ready, i, i+1)
 	}
 	if t.repeats = 0; t.idleness > 0 {
@@ -193,9 +199,9 @@ func (g *Guests) choose(self *record, kind Kind, operation string, object any) *
 	return g.chosen
 }
 
-// list fills in the choices, in the order that offer would.
+// list fills in the choices, in the order that offer would. A program may have thousands of goroutines, so it mostly just copies them.
 func (g *Guests) list(p *Point) {
-	free, costly, others := p.Choices[:0], g.costly[:0], Working
+	others := Working
 	if len(g.ready) == 0 {
 		others = Standing
 	} else if g.polling == len(g.ready) && g.turns-g.yielded < MaxRepeats {
@@ -203,33 +209,46 @@ func (g *Guests) list(p *Point) {
 	}
 	terms, alarm := g.World.Alarm(others), Choice{Thread: ClockThread, Timeout: true}
 	if terms == Pressing {
-		p.Choices, p.Free = append(free, alarm), 1
+		p.Choices, p.Free = append(p.Choices[:0], alarm), 1
+		return
+	}
+	first, _ := g.find(p.Thread)
+	if p.Kind != Before {
+		first, _ = g.find(p.Thread + 1)
+	}
+	p.Choices = append(append(p.Choices[:0], g.ready[first:]...), g.ready[:first]...)
+	if p.Free = len(p.Choices); p.Kind == Before {
+		p.Free = 1
+	} else if g.polling > 0 {
+		g.putYieldersLast(p)
+	}
+	if terms == Free && p.Kind != Before {
+		p.Choices, p.Free = slices.Insert(p.Choices, p.Free, alarm), p.Free+1
+	} else if terms != Withheld {
+		p.Choices = append(p.Choices, alarm)
+	}
+}
+
+// putYieldersLast makes it a preemption to run a thread that has yielded, until the others have had a turn. In a crowd it takes too long
+// to tell, and no search could cover all the orders anyway.
+func (g *Guests) putYieldersLast(p *Point) {
+	const crowd = 32
+	if len(p.Choices) > crowd {
 		return
 	}
 	oldest := g.turns
-	if p.Kind == Before {
-		free = append(free, Choice{Thread: p.Thread})
-	} else if g.polling > 0 {
-		for _, id := range g.ready {
-			oldest = min(oldest, max(g.threads[id-1].ranAt, g.threads[id-1].yieldedAt))
+	for _, c := range p.Choices {
+		oldest = min(oldest, max(g.threads[c.Thread-1].ranAt, g.threads[c.Thread-1].yieldedAt))
+	}
+	g.costly = g.costly[:0]
+	p.Choices = slices.DeleteFunc(p.Choices, func(c Choice) bool {
+		early := g.threads[c.Thread-1].yieldedAt > oldest
+		if early {
+			g.costly = append(g.costly, c)
 		}
-	}
-	after, _ := slices.BinarySearch(g.ready, p.Thread+1)
-	for _, part := range [...][]uint64{g.ready[after:], g.ready[:after]} {
-		for _, id := range part {
-			if p.Kind != Before && (g.polling == 0 || g.threads[id-1].yieldedAt <= oldest) {
-				free = append(free, Choice{Thread: id})
-			} else if id != p.Thread || p.Kind == Yielded {
-				costly = append(costly, Choice{Thread: id})
-			}
-		}
-	}
-	if terms == Free && p.Kind != Before {
-		free = append(free, alarm)
-	} else if terms != Withheld {
-		costly = append(costly, alarm)
-	}
-	p.Choices, p.Free, g.costly = append(free, costly...), len(free), costly
+		return early
+	})
+	p.Choices, p.Free = append(p.Choices, g.costly...), len(p.Choices)
 }
 
 // What differs in core.Engine.
@@ -241,7 +260,7 @@ func (g *Guests) Ready(t *core.Thread, _ policy.Reason, _ *core.Carrier) {
 	}
 	g.threads = append(g.threads, record{Thread: t, ranAt: g.turns})
 	if t.ID = uint64(len(g.threads)); t.ID != ClockThread {
-		g.ready = append(g.ready, t.ID)
+		g.ready = append(g.ready, Choice{Thread: t.ID})
 	}
 }
 

@@ -35,7 +35,7 @@ func (s *weftShadow) awaitsTimer() bool {
 func weftForget(thread uint64) (objects []unsafe.Pointer) {
 	s := weftThreads[thread-1]
 	first := s.waiting
-	s.ended, s.waiting, s.cells, s.fn = true, nil, nil, nil
+	defer func() { s.ended, s.waiting, s.cells, s.fn, s.sudog = true, nil, nil, nil, sudog{} }()
 	if first == nil {
 		return nil
 	} else if first.c.get() == nil {
@@ -55,7 +55,6 @@ func weftForget(thread uint64) (objects []unsafe.Pointer) {
 		unlock(&c.lock)
 		objects = append(objects, unsafe.Pointer(c))
 	}
-	s.sudog = sudog{}
 	return objects
 }
 
