@@ -30,7 +30,7 @@ func TestStepThatSaysTooLittleTouchesEverything(t *testing.T) {
 		operation  string
 		object     any
 		everything bool
-	}{{"chan.send", 7, false}, {"chan.send", nil, true}, {"Novel.Operation", 7, true}} {
+	}{{"chan.send", 7, false}, {"chan.send", nil, true}, {"Cond.Wait", 7, true}, {"Novel.Operation", 7, true}} {
 		var h history
 		h.reset()
 		both := []search.Choice{{Thread: 1}, {Thread: 2}}

@@ -131,7 +131,9 @@ var hiddenConflicts = map[string]func() [2]int{
 	},
 	"a move meets objects that are new": func() [2]int {
 		return watchTwice(func(x *explore.Cell[int]) {
-			new(explore.Cell[int]).Load()
+			for range 3 {
+				new(explore.Cell[int]).Load()
+			}
 			x.Store(1)
 		})
 	},
