@@ -1,6 +1,7 @@
 package main
 
 import (
+	"flag"
 	"fmt"
 	"os"
 	"os/exec"
@@ -24,8 +25,10 @@ func (*Profile) WriteTo(any, int) error { return nil }
 `
 
 var (
+	withKernels  = flag.Bool("kernels", false, "search GoKer's kernels")
+	foundBy      = regexp.MustCompile(`Found by schedule (\d\d?|100)\.`)
 	registration = regexp.MustCompile(`register\("(\w+)", (\w+)\)`)
-	documented   = regexp.MustCompile(`make(?:Flaky)?Test\("(\w+)",((?:\s*(?://.*|` + "`.*`" + `,?))*)`)
+	documented   = regexp.MustCompile(`Test\((?:testCase\{name: )?"(\w+)"\}?,((?:\s*(?://.*|` + "`.*`" + `,?))*)`)
 	blocked      = regexp.MustCompile(`waits in ([^,\n]+).*\n(?:.*(?:at .* in (.*)|\.\.\.)\n)+`)
 )
 
@@ -63,15 +66,15 @@ func isAt(failure string, places []string) bool {
 }
 
 func TestKernelsAreFoundInPlaceAndReplayed(t *testing.T) {
-	if testing.Short() {
-		t.Skip("it is slow")
+	if !*withKernels {
+		t.Skip("it takes over a minute; give -kernels")
 	}
 	dir, places := kernels(t)
 	require.Greater(t, len(places), 60)
-	got := search(t, dir, "-runs", "100")
+	got := search(t, dir)
 	var missed []string
 	for name := range places {
-		if r := got.tests["Test"+name]; r.action != "fail" || !isAt(r.output, places[name]) {
+		if r := got.tests["Test"+name]; r.action != "fail" || !foundBy.MatchString(r.output) || !isAt(r.output, places[name]) {
 			missed = append(missed, name)
 			t.Logf("%s is not at %q:\n%.1500s", name, places[name], r.output)
 		} else {

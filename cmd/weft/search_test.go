@@ -46,3 +46,178 @@ func search(t *testing.T, dir string, args ...string) report {
 	}
 	return r
 }
+
+// quick makes a livelock, and a test that is too long, short work.
+var quick = []string{"-steps=5000", "-runs=100"}
+
+func TestEachKindOfBugIsFoundShrunkToldAndReplayed(t *testing.T) {
+	const lostUpdate = `preempted before atomic#1.Store +broken_test.go:\d+ +twice\(`
+	wanted := map[string]string{
+		"AtomicMethods":           lostUpdate,
+		"AtomicFunctions":         `counted 1(?s:.*)` + lostUpdate,
+		"AfterLazyInitialisation": lostUpdate,
+		"SyncMap":                 `preempted before (Map#1.Store|atomic#1.Add)`,
+		"LockOrder":               `deadlock(?s:.*)waits in sync.Mutex.Lock\n +at broken_test.go:\d+ in lockBoth(?s:.*)preempted before Mutex#2.Lock`,
+		"DeadlockBehindATicker":   `deadlock.*\n.*\(TestDeadlockBehindATicker\) waits in chan receive`,
+		"Leak":                    `leak.*\n.*\(TestLeak.func1\) waits in chan send`,
+		"Panic":                   `panics: close of closed channel(?s:.*)panics +broken_test.go:\d+ +close\(done\)`,
+		"FatalError":              `has a fatal error: sync: unlock of unlocked mutex`,
+		"Exit":                    `lost one(?s:.*)calls os.Exit: 1`,
+		"Livelock":                `livelock(?s:.*)is still going`,
+		"Select":                  `took the second(?s:.*)takes one of 2 ready cases`,
+		"TimersThatTie":           `fires the next timer`,
+		"Random":                  `seeds map order and math/rand`,
+		"MapOfPointers":           `seeds map order and math/rand`,
+		"ParallelSubtests":        `\(TestParallelSubtests/two\)`,
+		"Bubble":                  `blocks in synctest.Wait`,
+		"FirstUse":                `preempted before atomic#\d.(Add|Store)`,
+		"Always":                  `TestAlways/inner fails`,
+		"OneAmongMany":            `saw one without the other`,
+	}
+	got := search(t, "testdata/broken", quick...)
+	require.Equal(t, 1, got.status)
+	require.Contains(t, got.stderr, fmt.Sprintf(": %d failed\n", len(wanted)))
+	for name, story := range wanted {
+		r := got.tests["Test"+name]
+		require.Equal(t, "fail", r.action, name)
+		require.Regexp(t, story, r.output)
+		require.Regexp(t, `with (0 preemptions|1 preemption) `, r.output)
+		require.Regexp(t, replayCommand, r.output)
+		require.NotRegexp(t, `weftstd|not quite`, r.output)
+	}
+	require.Equal(t, result{"fail", "    broken_test.go:208: plain wrong\n"}, got.tests["TestAlways/inner"])
+	for _, name := range []string{"TestLockOrder", "TestMapOfPointers", "TestAfterLazyInitialisation"} {
+		replays(t, "testdata/broken", name, got)
+	}
+}
+
+// replays runs the command that a failure has printed, and requires the same story.
+func replays(t *testing.T, dir, test string, found report) {
+	t.Helper()
+	told := found.tests[test].output
+	again := search(t, dir, strings.Fields(strings.ReplaceAll(replayCommand.FindStringSubmatch(told)[1], "'", ""))...)
+	story := regexp.MustCompile(`(?s)\d+ steps, with .*To replay it`)
+	require.Equal(t, 1, again.status)
+	require.Contains(t, again.stderr, "searched 1 test with 1 schedule: 1 failed")
+	require.Equal(t, story.FindString(told), story.FindString(again.tests[test].output))
+}
+
+func TestCorrectTestsPassWithTheOutputOfGoTest(t *testing.T) {
+	got := search(t, "testdata/sound", "-runs=30", "-steps=20000")
+	require.Zero(t, got.status, "%v", got.tests)
+	require.Regexp(t, `(?m)^weft: searched 11 tests with \d+ schedules: 0 failed\n\z`, got.stderr)
+
+	const passed = "    weft: no failure in 30 schedules\n"
+	for test, want := range map[string]result{
+		"TestOutput":                {"pass", "    sound_test.go:34: logged\nprinted\n" + passed},
+		"TestOutput/with_space/a/b": {"pass", "    sound_test.go:36: two\n        lines\n"},
+		"TestOutput/skipped":        {"skip", "    sound_test.go:37: not today\n"},
+		"TestSkip":                  {"skip", "    sound_test.go:40: never\n"},
+	} {
+		require.Equal(t, want, got.tests[test], test)
+	}
+	require.Equal(t, 1, strings.Count(got.stdout, `set up\n`), "TestMain is heard once")
+}
+
+func TestWhatCannotBeSearchedRunsOnceAndSaysWhy(t *testing.T) {
+	got := search(t, "testdata/apart", quick...)
+	require.Zero(t, got.status, "%v", got.tests)
+	for test, why := range map[string]string{
+		"TestSocket":                     "opens a socket",
+		"TestProcess":                    "starts a process",
+		"TestPipe":                       "waits for a socket or a pipe",
+		"TestRegisters":                  "state left from the last run",
+		"TestWearsOut":                   "not again in a new process",
+		"TestNeedsTheLast":               "state that earlier tests leave",
+		"TestStartsAServerOnce":          "state left from the last run",
+		"TestAsksTestMainsGoroutine":     "a goroutine that it did not start",
+		"TestWaitsForTestMainsGoroutine": "a goroutine that it did not start",
+		"TestAllocations":                "measures memory",
+		"TestDate":                       "real clock",
+		"TestLong":                       "more than 100000 steps",
+		"Example":                        "an example",
+	} {
+		require.Equal(t, "pass", got.tests[test].action, test)
+		require.Regexp(t, `not searched, and run once as usual: .*apart: .*\b`+test+`\b.*: .*`+why, got.stderr)
+	}
+}
+
+func TestTimeoutsFireEarlyOnlyIfAsked(t *testing.T) {
+	const dir, test = "testdata/hasty", "TestTimeout"
+	require.Zero(t, search(t, dir, "-runs=100", "-run", test).status)
+	require.Zero(t, search(t, dir, "-runs=100", "-run", test, "-timeouts", "-leaks=false").status)
+	got := search(t, dir, "-timeouts", ".", "-run", test, "-limit", "1s")
+	require.Regexp(t, `leak(?s:.*)fires the next timer early(?s:.*)weft test .*-timeouts .* -limit 1s`, got.tests[test].output)
+	replays(t, dir, test, got)
+
+	// Without the flag it is another run.
+	schedule := regexp.MustCompile(`-replay (\S+)`).FindStringSubmatch(got.stdout)[1]
+	require.Contains(t, search(t, dir, "-replay", schedule).tests[test].output, "diverged from the schedule")
+	other := search(t, dir, "-replay", schedule, "-run", "Race")
+	require.Equal(t, 1, other.status)
+	require.Contains(t, other.stderr, "for none of the tests that ran")
+}
+
+func TestDataRaceFailsOnlyUnderTheDetector(t *testing.T) {
+	got := search(t, "testdata/hasty", "-runs=100", "-run=Race")
+	if !race.Enabled {
+		require.Zero(t, got.status)
+		return
+	}
+	require.Regexp(t, `WARNING: DATA RACE(?s:.*)hasty_test.go(?s:.*)weft: a data race(?s:.*)with [12] preemption(?s:.*)makes a racing access`, got.tests["TestRace"].output)
+	replays(t, "testdata/hasty", "TestRace", got)
+}
+
+func TestSeedsShardsAndStrategiesChooseTheSchedules(t *testing.T) {
+	schedule := func(args ...string) string {
+		return replayCommand.FindString(search(t, "testdata/broken", append(args, "-run=TestRandom")...).tests["TestRandom"].output)
+	}
+	first := schedule("-seed=1")
+	require.Equal(t, first, schedule("-seed=1"))
+	require.NotEqual(t, first, schedule("-seed=2"))
+	require.NotEqual(t, schedule("-seed=1", "-shard=0/2"), schedule("-seed=1", "-shard=1/2"))
+
+	for _, strategy := range []string{"exhaustive", "reduced"} {
+		got := search(t, "testdata/broken", "-strategy", strategy, "-run=AtomicMethods|LockOrder|SyncMap|TestSelect|TestBubble")
+		require.Contains(t, got.stderr, ": 5 failed", strategy)
+	}
+	require.Regexp(t, `no failure in \d\d? schedules?, which are all`, search(t, "testdata/hasty", "-strategy=reduced", "-run=Timeout").stdout)
+}
+
+func TestNoTestHangsTheCommand(t *testing.T) {
+	dir := folder(t, map[string]string{"go.mod": "module m\ngo 1.26\n", "m_test.go": `package m
+		import ("sync/atomic"; "testing")
+		var never atomic.Bool
+		func TestSpins(t *testing.T) { for !never.Load() {} }
+		func TestLoops(t *testing.T) { for {} }`})
+	got := search(t, dir, "-timeout=1s", "-steps=5000")
+	require.Equal(t, 1, got.status)
+	require.Contains(t, got.tests["TestSpins"].output, "livelock")
+	require.Contains(t, got.stdout, "test timed out after 1s")
+	require.Contains(t, got.stderr, "TestLoops: a schedule made no step for")
+}
+
+func TestTestThatImportsWeftRunsAsUsual(t *testing.T) {
+	got := search(t, "../../examples/pingpong")
+	require.Zero(t, got.status, "%v", got.tests)
+	require.Contains(t, got.stderr, "it imports weft")
+}
+
+func TestBadTestFlagsAreRefusedWithTheirCause(t *testing.T) {
+	for args, cause := range map[string]string{
+		"-runs 0":                      "at least 1",
+		"-runs many":                   `-runs cannot be "many"`,
+		"-seed":                        "-seed needs a value",
+		"-steps 1":                     "from 100",
+		"-shard 2/2":                   "from 0 to n-1",
+		"-strategy best":               "choose from mix, random, pct, exhaustive, reduced",
+		"-strategy reduced -shard 0/2": "cannot be split",
+		"-replay weft2-aaaa":           "checksum",
+		"-replay=":                     "damaged",
+		". -c":                         "does not go with a search",
+		"-timeout soon":                `-timeout cannot be "soon"`,
+	} {
+		_, err := parseTest(strings.Fields(args))
+		require.ErrorContains(t, err, cause, args)
+	}
+}

@@ -106,7 +106,8 @@ func (t *toolchain) view(cache string, v variant) (root string, err error) {
 	if err != nil {
 		return "", err
 	}
-	files, rename := tree{}, strings.NewReplacer(Module, private, "golang.org/x/sys/unix", private+"/unix")
+	// A test that imports weft has both copies, so they must have no symbol in common.
+	files, rename := tree{}, strings.NewReplacer(Module, private, "golang.org/x/sys/unix", private+"/unix", "runtime.weftScan", "runtime.weftstdScan")
 	for name, source := range edited {
 		files["src/"+name] = source
 	}

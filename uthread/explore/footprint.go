@@ -68,7 +68,7 @@ func effectOf(operation string) effect {
 		return touchesAnything
 	case "State":
 		return seesAnything
-	case "Cell.Load", "atomic.Load", "Chan.Len", "Semaphore.Available", "Join":
+	case "Cell.Load", "atomic.Load", "chan.len", "Chan.Len", "Semaphore.Available", "Join":
 		return reads
 	case "Cell.Swap", "Cell.CompareAndSwap":
 		return mayWrite

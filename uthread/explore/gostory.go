@@ -25,7 +25,9 @@ func (s *story) ofWorld(err error, steps, preemptions int) string {
 		s.lines = slices.DeleteFunc(s.lines, func(l line) bool { return l.step > steps })
 		s.lines = append(s.lines, line{step: steps, thread: found.Thread, prefix: found.Deed, site: found.Site})
 	}
-	s.lines = slices.DeleteFunc(s.lines, func(l line) bool { return l.thread == search.ClockThread && l.prefix != timesOut && !l.isSeed() })
+	s.lines = slices.DeleteFunc(s.lines, func(l line) bool {
+		return l.thread == search.ClockThread && l.prefix != timesOut && !l.isSeed() || l.prefix == "blocks in synctest.Run"
+	})
 	s.lines = slices.CompactFunc(s.lines, func(a, b line) bool { // one call is told once
 		return strings.HasPrefix(a.operation, search.InPackage) && a.operation == b.operation && a.thread == b.thread && a.site == b.site && a.prefix == b.prefix
 	})
@@ -36,7 +38,7 @@ func (s *story) ofWorld(err error, steps, preemptions int) string {
 		case l.prefix == picks:
 			last, _ := strconv.Atoi(l.suffix[strings.LastIndexByte(l.suffix, ' ')+1:])
 			l.prefix, l.suffix = "takes one of "+strconv.Itoa(last+1)+" ready cases", ""
-		case l.prefix == timesOut && l.turn:
+		case l.prefix == timesOut && (l.turn || i > 0 && s.lines[i-1].turn):
 			l.prefix = "fires the next timer early"
 		case l.prefix == timesOut:
 			l.prefix = "fires the next timer"

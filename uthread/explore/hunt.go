@@ -43,7 +43,7 @@ func (h hunter) last(err error) hunt.Run { return h.describe(h.sample(err)) }
 
 func (h hunter) describe(s sample) hunt.Run {
 	turns := schedule{maxSteps: h.maxSteps, steps: s.steps, turns: s.turns, hasValues: true}
-	return hunt.Run{Err: s.err, Diverged: errors.Is(s.err, ErrDiverged), Steps: s.steps, Turns: turns.String()}
+	return hunt.Run{Err: s.err, Diverged: errors.Is(s.err, ErrDiverged), Steps: s.steps, Turns: turns.String(), NumTurns: len(s.turns)}
 }
 
 func (h hunter) Plain() hunt.Run {
@@ -53,6 +53,12 @@ func (h hunter) Plain() hunt.Run {
 	return run
 }
 
+func (h hunter) Random(n, steps int) hunt.Run {
+	walk := new(randomWalk)
+	walk.begin(newDice(h.opts.Seed, uint64(n)), min(steps, h.maxSteps))
+	return h.last(h.run(walk, nil))
+}
+
 func (h hunter) Search() (failed hunt.Run, runs int, covered bool) {
 	result, err := h.search(h.opts)
 	return h.last(err), result.Runs, result.ReducedComplete || result.Complete && h.opts.Strategy == Exhaustive
@@ -60,10 +66,13 @@ func (h hunter) Search() (failed hunt.Run, runs int, covered bool) {
 
 func (h hunter) Shrink(err error) hunt.Run { return h.describe(h.shrink(h.sample(err))) }
 
-func (h hunter) Tell(turns string) hunt.Run {
+func (h hunter) Tell(turns string, omit int) hunt.Run {
 	wanted, err := parseSchedule(turns)
 	if err != nil {
 		return hunt.Run{Err: err}
+	}
+	if 0 < omit && omit <= len(wanted.turns) {
+		wanted.turns = slices.Delete(wanted.turns, omit-1, omit)
 	}
 	w := newWitness(nil, &story{world: h.world})
 	run := h.last(h.run(&looseScript{wanted.turns}, w))

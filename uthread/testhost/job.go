@@ -16,6 +16,8 @@ type job struct {
 	Budget            time.Duration // 0 is no limit
 
 	Schedule string   // for replaying; for telling, only its turns
+	Omit     int      // a turn to leave out, from 1
+	Length   int      // of the test, in steps, for sampling
 	Warm     bool     // one plain run comes first
 	Earlier  []string // tests to run once each, before running as usual
 }
@@ -24,6 +26,7 @@ type task string
 
 const (
 	searching task = "search"
+	sampling  task = "sample" // one random run, the first in its process
 	telling   task = "tell"
 	replaying task = "replay"
 	asUsual   task = "run as usual"
@@ -33,7 +36,9 @@ const (
 type reply struct {
 	Refusal string // why the test cannot be searched
 	Remark  string
+	Runs    int
 	Covered bool // there are no more schedules to try
+	Length  int  // of its first run
 	Lazy    bool // the test's first run differs from later ones
 
 	// Of a failure.
@@ -41,8 +46,9 @@ type reply struct {
 	Text, Story string
 	Schedule    string
 	Diverged    bool
-	Procs       bool          // it depends on GOMAXPROCS
-	Turns       []string      // shrunk, and as they were found
+	Procs       bool     // it depends on GOMAXPROCS
+	Turns       []string // shrunk, and as they were found
+	NumTurns    int
 	Always      bool          // the first run had it, and no other passed
 	Elapsed     time.Duration // in simulated time, in that first run
 }

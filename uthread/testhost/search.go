@@ -28,7 +28,7 @@ func (w *worker) search(h hunt.Hunt) reply {
 	}
 	second := h.Plain()
 	lazy := second.Fingerprint != first.Fingerprint
-	if r := w.replyOf(second); r.Symptom != "" {
+	if r := w.replyOf(second); r.Symptom != "" || r.Refusal != "" && w.world.Background {
 		return reply{Refusal: stateLeft}
 	} else if r.Refusal != "" {
 		return r
@@ -40,7 +40,7 @@ func (w *worker) search(h hunt.Hunt) reply {
 	failed, runs, covered := h.Search()
 	w.counting = false
 	r := w.replyOf(failed)
-	r.Covered, r.Lazy = covered, lazy || w.world.Background
+	r.Runs, r.Length, r.Covered, r.Lazy = runs, first.Steps, covered && !lazy, lazy || w.world.Background
 	switch {
 	case r.Symptom != "":
 		w.world.Shrinking, w.deadline = true, time.Now().Add(shrinkTime)
@@ -52,7 +52,7 @@ func (w *worker) search(h hunt.Hunt) reply {
 	case w.world.Background:
 		r.Remark = "it leaves a goroutine waiting on package-level state, which is not counted as a leak"
 	case lazy:
-		r.Remark = "its first run in a process differs from later ones, and only those were searched"
+		r.Remark = "its first run in a process differs from later ones, and had fewer schedules"
 	}
 	return r
 }
@@ -64,7 +64,7 @@ func (w *worker) failsAtOnce(first hunt.Run) reply {
 		return r
 	}
 	w.runs.Add(1)
-	r.Elapsed, r.Always = w.world.Elapsed(), r.Symptom == world.Livelock
+	r.Runs, r.Elapsed, r.Always = 1, w.world.Elapsed(), r.Symptom == world.Livelock
 	if strings.HasPrefix(r.Symptom, world.Fault) {
 		const tries = 200
 		w.deadline, w.Runs, w.Part, w.Parts = time.Now().Add(luckTime), tries, 0, 1

@@ -98,6 +98,10 @@ func (w *worker) work(_ string, tests []testing.InternalTest, _ []string) []test
 func (w *worker) watch() {
 	const period = 250 * time.Millisecond
 	var seen uint64
+	stallTime := stallTime
+	if given.Timeout > 0 {
+		stallTime = min(stallTime, max(given.Timeout, time.Second))
+	}
 	for silent := time.Duration(0); ; silent += period {
 		say(message{Kind: alive, Runs: int(w.runs.Swap(0))})
 		if beats := w.world.Beats(); beats != seen || !w.watching.Load() {
@@ -121,8 +125,11 @@ func (w *worker) do() reply {
 		h.Plain()
 	}
 	switch w.Task {
+	case sampling:
+		w.runs.Add(1)
+		return w.replyOf(h.Random(w.Part, w.Length))
 	case telling:
-		return w.replyOf(w.record(func() hunt.Run { return h.Tell(w.Schedule) }))
+		return w.replyOf(w.record(func() hunt.Run { return h.Tell(w.Schedule, w.Omit) }))
 	case replaying:
 		return w.replyOf(w.record(func() hunt.Run { return h.Replay(w.Schedule) }))
 	}
@@ -192,7 +199,7 @@ func (w *worker) record(run func() hunt.Run) hunt.Run {
 }
 
 func (w *worker) replyOf(run hunt.Run) reply {
-	r := reply{Story: run.Story, Schedule: run.Schedule, Diverged: run.Diverged, Procs: world.AskedForProcs()}
+	r := reply{Story: run.Story, Schedule: run.Schedule, Diverged: run.Diverged, NumTurns: run.NumTurns, Procs: world.AskedForProcs()}
 	refusal, refused := errors.AsType[world.Refusal](run.Err)
 	found, isFinding := errors.AsType[*search.Finding](run.Err)
 	switch {

@@ -27,12 +27,14 @@ type Options struct {
 type Hunt interface {
 	// Plain makes the run that takes every first choice.
 	Plain() Run
+	// Random makes the nth random run of a program of about so many steps.
+	Random(n, steps int) Run
 	// Search returns the first run that fails, if any does, and how many it made. covered says that there are no others to make.
 	Search() (failed Run, runs int, covered bool)
 	// Shrink returns a simpler run than the last, which has failed with err.
 	Shrink(err error) Run
-	// Tell makes as many of a Run's Turns as it can.
-	Tell(turns string) Run
+	// Tell makes as many of a Run's Turns as it can, but for the one with some number, from 1.
+	Tell(turns string, omit int) Run
 	// Replay makes the run that Tell did.
 	Replay(schedule string) Run
 	Close()
@@ -44,6 +46,7 @@ type Run struct {
 	Diverged bool // Err says that it was not the run that was expected
 	Steps    int
 	Turns    string
+	NumTurns int
 
 	Fingerprint     uint32 // from Plain
 	Schedule, Story string // from Tell and Replay

@@ -108,19 +108,28 @@ func (w *World) judgeWaits() error {
 	return &search.Finding{Symptom: Leak, Text: "leak: the test leaves goroutines blocked for good\n" + w.list(waiters, "")}
 }
 
-// beyondReach returns the waiters that no active thread could wake. The stack of one that could be woken is gone too, so its children and
-// siblings have the benefit of the doubt, unless they wait for a lock.
+// beyondReach returns the waiters that no active thread could wake. One that could be woken might go on to wake others, and its stack is
+// gone too. So the others have the benefit of the doubt, unless they belong to a separate copy of the same work.
 func (w *World) beyondReach(waiters []waiter) []waiter {
 	runtime.GC()
-	kin := map[uint64]bool{}
+	doubted, kinds := map[uint64]bool{}, map[uintptr]bool{}
 	for _, t := range waiters {
-		if t.isReachable() {
-			kin[t.id], kin[w.threads[t.id-1].parent] = true, true
+		if head := w.headOf(t.id); t.isReachable() {
+			doubted[head], kinds[w.threads[head-1].entry] = true, true
 		}
 	}
 	return slices.DeleteFunc(waiters, func(t waiter) bool {
-		return t.isReachable() || !t.locking && (kin[t.id] || kin[w.threads[t.id-1].parent])
+		head := w.headOf(t.id)
+		return doubted[head] || len(kinds) > 1 || len(kinds) == 1 && !kinds[w.threads[head-1].entry]
 	})
+}
+
+// headOf returns the child of the test's goroutine, or of a timer, that a thread descends from.
+func (w *World) headOf(id uint64) uint64 {
+	for w.threads[id-1].parent > mainThread {
+		id = w.threads[id-1].parent
+	}
+	return id
 }
 
 func anyOutlives(waiters []waiter) bool {

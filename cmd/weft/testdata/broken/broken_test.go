@@ -223,3 +223,18 @@ func TestOneAmongMany(t *testing.T) {
 	})
 	wg.Wait()
 }
+
+var (
+	instance atomic.Pointer[int]
+	made     atomic.Int32
+)
+
+func TestFirstUse(t *testing.T) {
+	twice(func() {
+		if instance.Load() == nil {
+			made.Add(1)
+			instance.Store(new(int))
+		}
+	})
+	require.EqualValues(t, 1, made.Load())
+}

@@ -81,8 +81,14 @@ func TestSpinsUntilASleeperWakes(t *testing.T) {
 
 func TestTickerThatIsLeftRunning(t *testing.T) {
 	seldom := make(chan bool)
+	onward := make(chan bool)
 	go func() {
-		for range seldom {
+		for range onward {
+		}
+	}()
+	go func() {
+		for v := range seldom {
+			onward <- v
 		}
 	}()
 	go func() {

@@ -16,12 +16,12 @@ func weftBubble(f func()) bool {
 	main.start()
 	s.in()
 	for more := true; more; {
-		if b.running > 0 || weftFirstStart != nil {
-			b.weftAwaitPause(s)
+		if b.running > 0 {
+			s.block(waitReasonSynctestRun, false)
 		}
 		switch next := b.timers.wakeTime(); {
 		case next != 0 && next <= b.now:
-			weftFireIn(&b.timers, b.now, b)
+			systemstack(func() { b.timers.check(b.now, b) })
 		case b.waiter != nil:
 			weftReady(b.waiter, true)
 			b.waiter = nil
@@ -35,17 +35,11 @@ func weftBubble(f func()) bool {
 		raceacquire(b.raceaddr())
 	}
 	if b.total > 0 && b.done {
-		panic(synctestDeadlockError{"deadlock: the bubble's first goroutine has ended, and others are still blocked", b})
+		panic(synctestDeadlockError{"deadlock: main bubble goroutine has exited but blocked goroutines remain", b}) // programs match these texts
 	} else if b.total > 0 {
-		panic(synctestDeadlockError{"deadlock: every goroutine in the bubble is blocked", b})
+		panic(synctestDeadlockError{"deadlock: all goroutines in bubble are blocked", b})
 	}
 	return true
-}
-
-// weftAwaitPause is for the caller of Run. It first starts the threads of any timers that were due as they were set.
-func (b *synctestBubble) weftAwaitPause(root *weftShadow) {
-	weftFireIn(&b.timers, b.now, b)
-	root.block(waitReasonSynctestRun, false)
 }
 
 // weftPause counts out a thread that has ended, or that only its bubble can wake.

@@ -56,12 +56,16 @@ func weftCaller() *weftShadow {
 	return weftSelf()
 }
 
-// out comes before a call of a hook, and in after it.
+// out comes before a call of a hook, and in after it. It tells the World of the threads that have been woken, or made by timers.
 func (s *weftShadow) out() {
 	weftRunning, weftCarrier.bubble = nil, nil
 	for gp := weftWoken.pop(); gp != nil; gp = weftWoken.pop() {
 		weft.wake(weftShadowOf(gp).id)
 	}
+	for ; weftFirstStart != nil; weftFirstStart = weftFirstStart.next {
+		weftFirstStart.start()
+	}
+	weftLastStart = nil
 }
 
 func (s *weftShadow) in() { weftRunning, weftCarrier.bubble = s, s.bubble }

@@ -87,19 +87,8 @@ func weftFire() {
 	clock := weftThreads[0]
 	clock.in()
 	weftReads = 0
-	weftFireIn(&weftTimers, weft.now, nil)
+	systemstack(func() { weftTimers.check(weft.now, nil) })
 	clock.out()
-}
-
-func weftFireIn(ts *timers, now int64, bubble *synctestBubble) {
-	systemstack(func() { ts.check(now, bubble) })
-	s := weftRunning
-	s.out()
-	for ; weftFirstStart != nil; weftFirstStart = weftFirstStart.next {
-		weftFirstStart.start()
-	}
-	weftLastStart = nil
-	s.in()
 }
 
 func weftStartLater(s *weftShadow) {

@@ -1,0 +1,109 @@
+package testhost
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/weft/weft/internal/settings"
+	"github.com/weft/weft/uthread/internal/hunt"
+	"github.com/weft/weft/uthread/internal/world"
+)
+
+// The checks that a failure must pass before it is believed.
+
+// How long a test is given as usual: to show that it is long and not livelocked, and that only the simulation makes it fail.
+const livelockPatience, faultPatience = 20 * time.Second, 5 * time.Second
+
+// moreSteps is how many times as many a test has in a second search, once it has shown itself to be long.
+const moreSteps = 10
+
+// establish believes a failure only if the simulation is not to blame, and if it comes again in new processes.
+func (e *examination) establish(found answer) verdict {
+	if found.Always {
+		if v, excused := e.excuse(found); excused {
+			return v
+		}
+	}
+	for _, turns := range found.Turns {
+		for _, warm := range slices.Compact([]bool{found.Lazy, false}) {
+			told := e.ask(job{Task: telling, Schedule: turns, Warm: warm}, 0)
+			if told.Symptom != found.Symptom {
+				continue
+			}
+			if again := e.follow(told.Schedule); again.Symptom == found.Symptom {
+				again.Story = fmt.Sprintf("Found by schedule %d. %s", found.Runs, again.Story)
+				return e.failure(again)
+			}
+		}
+	}
+	headline, _, _ := strings.Cut(found.Text, "\n")
+	return notSearched("a schedule failed (" + headline + "), but not again in a new process, so it depends on state left from the last run or on the world outside")
+}
+
+// excuse runs as usual a test that has failed under every schedule.
+func (e *examination) excuse(found answer) (v verdict, excused bool) {
+	if found.Symptom == world.Livelock {
+		patience := livelockPatience
+		if given.Timeout > 0 {
+			patience = min(patience, given.Timeout)
+		}
+		if e.steps == given.Steps && e.ask(job{Task: asUsual}, patience).overran {
+			return v, false
+		} else if e.steps == given.Steps && e.steps <= settings.MostSteps/moreSteps {
+			e.steps, e.budget = moreSteps*e.steps, settings.DefaultBudget
+			return e.search(), true
+		}
+		return notSearched(fmt.Sprintf("it takes more than %d steps; raise -steps to search it", 2*e.steps)), true
+	} else if found.Elapsed > faultPatience {
+		return v, false
+	}
+	passes := func(a answer) bool { return a.Symptom == "" && a.Refusal == "" }
+	if alone := e.ask(job{Task: asUsual}, faultPatience); passes(alone) {
+		return notSearched("it fails under every schedule but passes as usual, so it may depend on the real clock or date"), true
+	} else if alone.overran || len(e.earlier) == 0 {
+		return v, false
+	}
+	after := e.ask(job{Task: asUsual, Earlier: e.earlier}, faultPatience)
+	v = notSearched("it needs the state that earlier tests leave")
+	v.transcript, v.lastWord = after.transcript, "weft: not searched, and run once as usual: "+v.remark
+	return v, passes(after)
+}
+
+// follow replays a schedule in a new process. That of a test which initialises something on first use needs a run before it. A test
+// whose steps depend on addresses never quite repeats a run, but may well fail again.
+func (e *examination) follow(schedule string) answer {
+	cold := e.ask(job{Task: replaying, Schedule: schedule}, 0)
+	if !cold.Diverged {
+		return cold
+	} else if warm := e.ask(job{Task: replaying, Schedule: schedule, Warm: true}, 0); !warm.Diverged {
+		return warm
+	} else if loose := e.ask(job{Task: telling, Schedule: schedule}, 0); loose.Symptom != "" {
+		loose.Schedule, loose.Story = schedule, loose.Story+"\nThe steps are not quite those that were recorded: the test varies from run to run, or has changed.\n"
+		return loose
+	}
+	return cold
+}
+
+func (e *examination) replay() verdict {
+	_, schedule, steps, _ := hunt.Parse(given.Replay) // the command has checked it
+	e.steps = steps
+	a := e.follow(schedule)
+	note(settings.Entry{Package: e.importPath, Test: e.test, Runs: 1})
+	switch {
+	case a.Symptom != "":
+		return e.failure(a)
+	case a.Diverged:
+		return verdict{outcome: settings.Failed, transcript: newTranscript(e.test),
+			lastWord: "weft: " + a.Text + "\nEither the code has changed, or the schedule is for another test or other flags."}
+	case a.Refusal != "":
+		return verdict{outcome: settings.Failed, transcript: a.transcript, lastWord: "weft: the schedule cannot be replayed: " + a.Refusal}
+	}
+	return verdict{outcome: settings.Passed, transcript: a.transcript, lastWord: "weft: the schedule was replayed, and passed"}
+}
+
+func (e *examination) failure(a answer) verdict {
+	return verdict{outcome: settings.Failed, transcript: a.transcript,
+		lastWord: fmt.Sprintf("weft: %s\n\n%s\nTo replay it:\n    %s", strings.TrimSpace(a.Text), a.Story, e.replayCommand(a))}
+}
