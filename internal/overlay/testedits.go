@@ -22,6 +22,7 @@ var testEdits = slices.Concat(sharedEdits, syncSteps(), []edit{
 	in("time.go", "newTimer").before("c != nil", `weftStep("Timer.Start", unsafe.Pointer(t))`),
 	in("time.go", "stopTimer").prelude(`t.weftTouches(); weftStep("Timer.Stop", unsafe.Pointer(t))`),
 	in("time.go", "resetTimer").prelude(`t.weftTouches(); weftStep("Timer.Reset", unsafe.Pointer(t))`),
+	in("sync/waitgroup.go", "WaitGroup.Add").prelude(`if delta < 0 { weftStep("WaitGroup.Done", wg) } else { weftStep("WaitGroup.Add", wg) }`),
 
 	// The Mutex inside another of sync's types makes no steps of its own.
 	in("sync/rwmutex.go", "RWMutex.Lock").replace("rw.w.Lock()", "rw.w.mu.Lock()"),
@@ -92,7 +93,7 @@ func syncSteps() (edits []edit) {
 	for _, each := range [...]struct{ kind, receiver, methods string }{
 		{"Mutex", "m", "Lock TryLock Unlock"},
 		{"RWMutex", "rw", "Lock TryLock Unlock RLock TryRLock RUnlock"},
-		{"WaitGroup", "wg", "Add Wait"},
+		{"WaitGroup", "wg", "Wait"},
 		{"Cond", "c", "Wait Signal Broadcast"},
 		{"Once", "o", "Do"},
 		{"Map", "m", "Load Store Clear LoadOrStore LoadAndDelete Delete Swap CompareAndSwap CompareAndDelete Range"},

@@ -11,8 +11,9 @@ import (
 func weftRun() uint64
 
 type weftPool struct {
-	run uint64
-	top *weftItem
+	run   uint64
+	first any // which Go keeps apart, and gives out first
+	top   *weftItem
 }
 
 type weftItem struct {
@@ -24,25 +25,30 @@ type weftItem struct {
 func (p *weftPool) inRun() bool {
 	run := weftRun()
 	if run != 0 && run != p.run {
-		p.run, p.top = run, nil
+		*p = weftPool{run: run}
 	}
 	return run != 0
 }
 
 func (p *Pool) weftPut(x any) {
-	if x != nil {
-		race.ReleaseMerge(poolRaceAddr(x))
+	if x == nil {
+		return
+	}
+	if race.ReleaseMerge(poolRaceAddr(x)); p.weft.first == nil {
+		p.weft.first = x
+	} else {
 		p.weft.top = &weftItem{x, p.weft.top}
 	}
 }
 
-func (p *Pool) weftGet() any {
-	if item := p.weft.top; item != nil {
-		p.weft.top = item.next
-		race.Acquire(poolRaceAddr(item.value))
-		return item.value
-	} else if p.New != nil {
-		return p.New()
+func (p *Pool) weftGet() (x any) {
+	if x, p.weft.first = p.weft.first, nil; x == nil && p.weft.top != nil {
+		x, p.weft.top = p.weft.top.value, p.weft.top.next
 	}
-	return nil
+	if x != nil {
+		race.Acquire(poolRaceAddr(x))
+	} else if p.New != nil {
+		x = p.New()
+	}
+	return x
 }
