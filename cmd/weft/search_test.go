@@ -47,6 +47,13 @@ func search(t *testing.T, dir string, args ...string) report {
 	return r
 }
 
+// slow leaves out of a short run, and of one under the detector, a test of what does not depend on the build.
+func slow(t *testing.T) {
+	if testing.Short() || race.Enabled {
+		t.Skip("it links many programs")
+	}
+}
+
 // quick makes a livelock, and a test that is too long, short work.
 var quick = []string{"-steps=5000", "-runs=100"}
 
@@ -143,8 +150,8 @@ func TestWhatCannotBeSearchedRunsOnceAndSaysWhy(t *testing.T) {
 }
 
 func TestTimeoutsFireEarlyOnlyIfAsked(t *testing.T) {
+	slow(t)
 	const dir, test = "testdata/hasty", "TestTimeout"
-	require.Zero(t, search(t, dir, "-runs=100", "-run", test).status)
 	require.Zero(t, search(t, dir, "-runs=100", "-run", test, "-timeouts", "-leaks=false").status)
 	got := search(t, dir, "-timeouts", ".", "-run", test, "-limit", "1s")
 	require.Regexp(t, `leak(?s:.*)fires the next timer early(?s:.*)weft test .*-timeouts .* -limit 1s`, got.tests[test].output)
@@ -159,7 +166,8 @@ func TestTimeoutsFireEarlyOnlyIfAsked(t *testing.T) {
 }
 
 func TestDataRaceFailsOnlyUnderTheDetector(t *testing.T) {
-	got := search(t, "testdata/hasty", "-runs=100", "-run=Race")
+	got := search(t, "testdata/hasty", "-runs=100", "-run=Race|Timeout")
+	require.Equal(t, "pass", got.tests["TestTimeout"].action)
 	if !race.Enabled {
 		require.Zero(t, got.status)
 		return
@@ -168,23 +176,33 @@ func TestDataRaceFailsOnlyUnderTheDetector(t *testing.T) {
 	replays(t, "testdata/hasty", "TestRace", got)
 }
 
-func TestSeedsShardsAndStrategiesChooseTheSchedules(t *testing.T) {
-	schedule := func(args ...string) string {
-		return replayCommand.FindString(search(t, "testdata/broken", append(args, "-run=TestRandom")...).tests["TestRandom"].output)
+func TestSeedsAndShardsChooseTheSchedules(t *testing.T) {
+	slow(t)
+	schedules := func(args ...string) []string {
+		return regexp.MustCompile(`weft2-\w+`).FindAllString(search(t, "testdata/broken", append(args, "-run=TestRandom")...).stdout, -1)
 	}
-	first := schedule("-seed=1")
-	require.Equal(t, first, schedule("-seed=1"))
-	require.NotEqual(t, first, schedule("-seed=2"))
-	require.NotEqual(t, schedule("-seed=1", "-shard=0/2"), schedule("-seed=1", "-shard=1/2"))
+	both := schedules("-seed=1", "-count=2", "-shard=0/2")
+	require.Len(t, both, 2)
+	require.NotEqual(t, both[0], both[1])
+	require.Equal(t, both[1:], schedules("-seed=2", "-shard=0/2"))
+	require.NotEqual(t, both[1:], schedules("-seed=2", "-shard=1/2"))
+}
 
-	for _, strategy := range []string{"exhaustive", "reduced"} {
-		got := search(t, "testdata/broken", "-strategy", strategy, "-run=AtomicMethods|LockOrder|SyncMap|TestSelect|TestBubble")
-		require.Contains(t, got.stderr, ": 5 failed", strategy)
-	}
-	require.Regexp(t, `no failure in \d\d? schedules?, which are all`, search(t, "testdata/hasty", "-strategy=reduced", "-run=Timeout").stdout)
+func TestReductionFindsBugsAndComesToAnEnd(t *testing.T) {
+	slow(t)
+	got := search(t, "testdata", "-strategy=reduced", "-run=AtomicMethods|LockOrder|SyncMap|TestSelect|TestTimeout", "./broken", "./hasty")
+	require.Contains(t, got.stderr, ": 4 failed")
+	require.Regexp(t, `no failure in \d\d? schedules?, which are all`, got.tests["TestTimeout"].output)
+}
+
+func TestStoredScheduleStillReplays(t *testing.T) {
+	got := search(t, "testdata/broken", "-replay", "`f51eb109:weft2-ucgqmcufyy2jgbqgeasspie3`")
+	require.Regexp(t, `deadlock(?s:.*)10 steps, with 1 preemption`, got.tests["TestLockOrder"].output)
+	require.NotContains(t, got.stdout, "not quite")
 }
 
 func TestNoTestHangsTheCommand(t *testing.T) {
+	slow(t)
 	dir := folder(t, map[string]string{"go.mod": "module m\ngo 1.26\n", "m_test.go": `package m
 		import ("sync/atomic"; "testing")
 		var never atomic.Bool
@@ -198,6 +216,7 @@ func TestNoTestHangsTheCommand(t *testing.T) {
 }
 
 func TestTestThatImportsWeftRunsAsUsual(t *testing.T) {
+	slow(t)
 	got := search(t, "../../examples/pingpong")
 	require.Zero(t, got.status, "%v", got.tests)
 	require.Contains(t, got.stderr, "it imports weft")

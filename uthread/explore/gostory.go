@@ -44,10 +44,26 @@ func (s *story) ofWorld(err error, steps, preemptions int) string {
 			l.prefix = "fires the next timer"
 		}
 	}
+	s.markLastLines(found.Stuck)
 	var text strings.Builder
 	fmt.Fprintf(&text, "%s, with %s (marked >):\n\n", count(steps, "step"), count(preemptions, "preemption"))
 	s.writeLines(&text)
 	return text.String()
+}
+
+// markLastLines shows how some threads got to where they are.
+func (s *story) markLastLines(threads []uint64) {
+	const few = 4
+	wanted := map[uint64]int{}
+	for _, thread := range threads {
+		wanted[thread] = few
+	}
+	for i := len(s.lines) - 1; i >= 0; i-- {
+		if l := &s.lines[i]; wanted[l.thread] > 0 {
+			l.key = true
+			wanted[l.thread]--
+		}
+	}
 }
 
 // isSeed is false for the seed that needs no turn.

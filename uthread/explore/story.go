@@ -42,6 +42,7 @@ type line struct {
 	object         any
 	site           string
 	turn           bool // the schedule has a turn here
+	key            bool // it is shown however long the story is
 }
 
 const stepTime = time.Microsecond
@@ -193,7 +194,7 @@ func count(n int, noun string) string {
 // A row is a line in words.
 type row struct {
 	step            int
-	turn            bool
+	turn, key       bool
 	who, what, site string
 	repeated        int // how many steps after it only went round the same loop
 }
@@ -244,7 +245,7 @@ func (s *story) rows() (rows []row) {
 	}
 	all := make([]row, len(s.lines))
 	for i, l := range s.lines {
-		all[i] = row{step: l.step, turn: l.turn, who: s.label(l.thread), what: l.prefix + names.describe(l.operation, l.object) + l.suffix}
+		all[i] = row{step: l.step, turn: l.turn, key: l.key, who: s.label(l.thread), what: l.prefix + names.describe(l.operation, l.object) + l.suffix}
 		all[i].site = l.site
 	}
 	same := func(a, b row) bool { return !a.turn && a.who == b.who && a.what == b.what && a.site == b.site }
@@ -276,7 +277,7 @@ func highlights(rows []row) []bool {
 	shown := slices.Repeat([]bool{len(rows) <= short}, len(rows))
 	turns := 0
 	for i, r := range rows {
-		shown[i] = shown[i] || i < head || i >= len(rows)-tail
+		shown[i] = shown[i] || r.key || i < head || i >= len(rows)-tail
 		if r.turn && turns < mostTurns {
 			turns++
 			for j := max(i-near, 0); j <= min(i+near, len(rows)-1); j++ {

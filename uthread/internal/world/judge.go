@@ -89,13 +89,13 @@ func (w *World) judgeWaits() error {
 			w.CutShort = true
 			return nil
 		}
-		return &search.Finding{Symptom: Livelock, Text: fmt.Sprintf("livelock: the test has not ended after %d steps, of which the last %d "+
-			"were fairly shared; if it only needs more, raise -steps\n%s", 2*w.MaxSteps, w.MaxSteps, w.list(w.waitersOf(active), "is still going"))}
+		return w.list(Livelock, fmt.Sprintf("the test has not ended after %d steps, of which the last %d were fairly shared; if it only needs "+
+			"more, raise -steps", 2*w.MaxSteps, w.MaxSteps), w.waitersOf(active))
 	case hangs && w.returned == 0:
 		if len(active) == 0 && link.outsiders() && anyOutlives(waiters) {
 			return Refusal("it may be waiting for a goroutine that it did not start")
 		}
-		return &search.Finding{Symptom: Deadlock, Text: "deadlock: the test is blocked, and nothing can wake it\n" + w.list(waiters, "")}
+		return w.list(Deadlock, "the test is blocked, and nothing can wake it", waiters)
 	case len(waiters) == 0:
 		return nil
 	}
@@ -105,7 +105,7 @@ func (w *World) judgeWaits() error {
 		w.Background = true
 		return nil
 	}
-	return &search.Finding{Symptom: Leak, Text: "leak: the test leaves goroutines blocked for good\n" + w.list(waiters, "")}
+	return w.list(Leak, "the test leaves goroutines blocked for good; -leaks=false allows that", waiters)
 }
 
 // beyondReach returns the waiters that no active thread could wake. One that could be woken might go on to wake others, and its stack is
@@ -174,24 +174,24 @@ func (w *World) waitersOf(ids []uint64) (waiters []waiter) {
 	return waiters
 }
 
-// list says once where each lot of like threads is. It says what they wait for, unless it is given what they do.
-func (w *World) list(waiters []waiter, doing string) string {
+// list returns a finding that says once where each lot of like threads is.
+func (w *World) list(symptom, headline string, threads []waiter) *search.Finding {
 	const most = 12
-	var text strings.Builder
-	for n := 0; len(waiters) > 0 && n < most; n++ {
-		first, before := waiters[0], len(waiters)
-		waiters = slices.DeleteFunc(waiters, func(t waiter) bool { return slices.Equal(t.stack, first.stack) })
-		what, alike := doing, ""
-		if what == "" {
-			what = "waits in " + wait.InGo(w.threads[first.id-1].reason).String()
+	f := &search.Finding{Symptom: symptom, Text: symptom + ": " + headline + "\n"}
+	for len(threads) > 0 && len(f.Stuck) < most {
+		first, before := threads[0], len(threads)
+		threads = slices.DeleteFunc(threads, func(t waiter) bool { return slices.Equal(t.stack, first.stack) })
+		doing := "is still going"
+		if symptom != Livelock {
+			doing = "waits in " + wait.InGo(w.threads[first.id-1].reason).String()
 		}
-		if more := before - len(waiters) - 1; more > 0 {
-			alike = fmt.Sprintf(", as do %d more", more)
+		if more := before - len(threads) - 1; more > 0 {
+			doing += fmt.Sprintf(", as do %d more", more)
 		}
-		fmt.Fprintf(&text, "  %s %s%s\n%s", w.Label(first.id), what, alike, describe(programFrames(first.stack)))
+		f.Stuck, f.Text = append(f.Stuck, first.id), f.Text+"  "+w.Label(first.id)+" "+doing+"\n"+describe(programFrames(first.stack))
 	}
-	if len(waiters) > 0 {
-		fmt.Fprintf(&text, "  and so do %d others\n", len(waiters))
+	if len(threads) > 0 {
+		f.Text += fmt.Sprintf("  and so do %d others\n", len(threads))
 	}
-	return text.String()
+	return f
 }

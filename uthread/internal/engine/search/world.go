@@ -288,6 +288,8 @@ type Finding struct {
 	Thread     uint64
 	Deed, Site string
 	Points     int
+	// Stuck has some of the threads that are blocked for good.
+	Stuck []uint64
 }
 
 func (f *Finding) Error() string { return f.Text }
