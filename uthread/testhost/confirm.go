@@ -49,7 +49,7 @@ func (e *examination) excuse(found answer) (v verdict, excused bool) {
 		if given.Timeout > 0 {
 			patience = min(patience, given.Timeout)
 		}
-		if e.steps == given.Steps && e.ask(job{Task: asUsual}, patience).overran {
+		if e.steps == given.Steps && !found.Advancing && e.ask(job{Task: asUsual}, patience).overran {
 			return v, false
 		} else if e.steps == given.Steps && e.steps <= settings.MostSteps/moreSteps {
 			e.steps, e.budget = moreSteps*e.steps, settings.DefaultBudget

@@ -50,6 +50,7 @@ type reply struct {
 	Turns       []string // shrunk, and as they were found
 	NumTurns    int
 	Always      bool          // the first run had it, and no other passed
+	Advancing   bool          // it did not end, but seemed to be getting somewhere
 	Elapsed     time.Duration // in simulated time, in that first run
 }
 

@@ -65,6 +65,7 @@ func (w *worker) failsAtOnce(first hunt.Run) reply {
 	}
 	w.runs.Add(1)
 	r.Runs, r.Elapsed, r.Always = 1, w.world.Elapsed(), r.Symptom == world.Livelock
+	r.Advancing = w.world.Advancing()
 	if strings.HasPrefix(r.Symptom, world.Fault) {
 		const tries = 200
 		w.deadline, w.Runs, w.Part, w.Parts = time.Now().Add(luckTime), tries, 0, 1

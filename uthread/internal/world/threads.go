@@ -19,10 +19,10 @@ import (
 func (w *World) spawn(run func(), entry uintptr) uint64 {
 	core.Hidden(func() {
 		w.threads = append(w.threads, thread{entry: entry, parent: core.Current().Thread.ID})
-		w.alive++
+		w.alive, w.turnover = w.alive+1, w.guests.Points()
 	})
 	return w.guests.Go(func() {
-		defer core.Hidden(func() { w.alive-- })
+		defer core.Hidden(func() { w.alive, w.turnover = w.alive-1, w.guests.Points() })
 		run()
 	})
 }

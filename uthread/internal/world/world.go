@@ -58,9 +58,10 @@ type run struct {
 	returned int  // the Point at which Main did, or 0
 	overtime int  // how often the clock has moved since
 
-	busy    int  // Points since thread 1 last ran
-	pressed bool // the clock has had to move while threads could run
-	hurried bool // and they may not have been waiting for it
+	turnover int  // the last Point at which a thread began or ended
+	busy     int  // Points since thread 1 last ran
+	pressed  bool // the clock has had to move while threads could run
+	hurried  bool // and they may not have been waiting for it
 }
 
 type thread struct {
@@ -88,6 +89,9 @@ func (w *World) Beats() uint64 { return w.beats.Load() }
 
 // Elapsed returns the simulated time of the last run.
 func (w *World) Elapsed() time.Duration { return time.Duration(link.now - w.began) }
+
+// Advancing reports whether goroutines were still beginning or ending late in the last run.
+func (w *World) Advancing() bool { return w.turnover > w.MaxSteps*3/2 }
 
 // Attach is a part of search.World.
 func (w *World) Attach(g *search.Guests) {
