@@ -78,6 +78,7 @@ func TestEachKindOfBugIsFoundShrunkToldAndReplayed(t *testing.T) {
 		"ParallelSubtests":        `\(TestParallelSubtests/two\)`,
 		"Bubble":                  `blocks in synctest.Wait`,
 		"FirstUse":                `preempted before atomic#\d.(Add|Store)`,
+		"PanicsSoonAfter":         `panics: late`,
 		"Always":                  `TestAlways/inner fails`,
 		"OneAmongMany":            `saw one without the other`,
 	}
@@ -112,7 +113,7 @@ func replays(t *testing.T, dir, test string, found report) {
 func TestCorrectTestsPassWithTheOutputOfGoTest(t *testing.T) {
 	got := search(t, "testdata/sound", "-runs=30", "-steps=20000")
 	require.Zero(t, got.status, "%v", got.tests)
-	require.Regexp(t, `(?m)^weft: searched 11 tests with \d+ schedules: 0 failed\n\z`, got.stderr)
+	require.Regexp(t, `(?m)^weft: searched 11 tests with \d+ schedules: 0 failed\n.*: TestWatchdogStaysQuiet: .* fails long after.*\n\z`, got.stderr)
 
 	const passed = "    weft: no failure in 30 schedules\n"
 	for test, want := range map[string]result{
@@ -127,7 +128,8 @@ func TestCorrectTestsPassWithTheOutputOfGoTest(t *testing.T) {
 }
 
 func TestWhatCannotBeSearchedRunsOnceAndSaysWhy(t *testing.T) {
-	got := search(t, "testdata/apart", quick...)
+	t.Setenv("WEFT_TEST_FOLDER", t.TempDir())
+	got := search(t, "testdata/apart", append(quick, "-parallel=2")...)
 	require.Zero(t, got.status, "%v", got.tests)
 	for test, why := range map[string]string{
 		"TestSocket":                     "opens a socket",
@@ -140,6 +142,9 @@ func TestWhatCannotBeSearchedRunsOnceAndSaysWhy(t *testing.T) {
 		"TestAsksTestMainsGoroutine":     "a goroutine that it did not start",
 		"TestWaitsForTestMainsGoroutine": "a goroutine that it did not start",
 		"TestAllocations":                "measures memory",
+		"TestCleansUpBeforeItIsRefused":  "opens a socket",
+		"TestPing":                       "a goroutine that it did not start",
+		"TestUses":                       "state that earlier tests leave",
 		"TestDate":                       "real clock",
 		"TestLong":                       "more than 100000 steps",
 		"Example":                        "an example",
@@ -204,15 +209,28 @@ func TestStoredScheduleStillReplays(t *testing.T) {
 func TestNoTestHangsTheCommand(t *testing.T) {
 	slow(t)
 	dir := folder(t, map[string]string{"go.mod": "module m\ngo 1.26\n", "m_test.go": `package m
-		import ("sync/atomic"; "testing")
+		import ("sync/atomic"; "syscall"; "testing"; "time")
 		var never atomic.Bool
 		func TestSpins(t *testing.T) { for !never.Load() {} }
-		func TestLoops(t *testing.T) { for {} }`})
+		func TestLoops(t *testing.T) { t.Parallel(); for {} }
+		func TestCrawls(t *testing.T) { for { syscall.Nanosleep(&syscall.Timespec{Nsec: 1e7}, nil); time.Sleep(1) } }`})
 	got := search(t, dir, "-timeout=1s", "-steps=5000")
 	require.Equal(t, 1, got.status)
 	require.Contains(t, got.tests["TestSpins"].output, "livelock")
 	require.Contains(t, got.stdout, "test timed out after 1s")
 	require.Contains(t, got.stderr, "TestLoops: a schedule made no step for")
+	require.Contains(t, got.stderr, "TestCrawls: one schedule took more than")
+}
+
+func TestEachCallOfRunInTestMainIsSearched(t *testing.T) {
+	slow(t)
+	dir := folder(t, map[string]string{"go.mod": "module m\ngo 1.26\n", "m_test.go": `package m
+		import "testing"
+		var backend, debug string
+		func TestMain(m *testing.M) { for _, backend = range []string{"good", "bad"} { m.Run() } }
+		func TestBackend(t *testing.T) { if t.Log(backend); backend == "bad" && debug == "true" { t.Fail() } }`})
+	got := search(t, dir, "-runs=5", "-ldflags", "-X m.debug=true")
+	require.Regexp(t, `good(?s:.*)bad(?s:.*)weft test .*'-ldflags=-X m.debug=true' .* -v `, got.tests["TestBackend"].output)
 }
 
 func TestTestThatImportsWeftRunsAsUsual(t *testing.T) {

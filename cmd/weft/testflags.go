@@ -24,10 +24,10 @@ type test struct {
 	directory string
 }
 
-// The flags of go test, beyond those of go build: those that stand alone, and those that have a value.
+// The flags that stand alone, and those of go test, beyond go build's, that have a value.
 const (
-	testSwitches = "artifacts benchmem failfast fullpath json linkshared short"
-	testOptions  = "bench benchtime blockprofile blockprofilerate count coverprofile cpu cpuprofile exec fuzzminimizetime fuzztime list memprofile " +
+	switches    = goSwitches + " artifacts benchmem failfast fullpath json linkshared short timeouts leaks"
+	testOptions = "bench benchtime blockprofile blockprofilerate count coverprofile cpu cpuprofile exec fuzzminimizetime fuzztime list memprofile " +
 		"memprofilerate mutexprofile mutexprofilefraction outputdir parallel run shuffle skip trace vet"
 	// These do not change what a run does, so the command that replays it leaves them out.
 	notForReplay = "a bench benchmem benchtime blockprofile count cover covermode coverpkg coverprofile cpu cpuprofile failfast json memprofile " +
@@ -101,7 +101,7 @@ func parseTest(args []string) (*test, error) {
 			return nil, flag.ErrHelp
 		case listed(name, "c o n fuzz"):
 			return nil, fmt.Errorf("-%s does not go with a search; use go test for that", name)
-		case listed(name, goSwitches+" "+testSwitches+" timeouts leaks"):
+		case listed(name, switches):
 			value = cmp.Or(value, "true")
 		case ours == nil && !listed(name, goOptions+" "+testOptions):
 			c.search.Arguments = args
@@ -122,8 +122,11 @@ func parseTest(args []string) (*test, error) {
 // set takes one flag. ours is nil if it is go's.
 func (c *test) set(ours *flag.Flag, name, value string) error {
 	word := "-" + name + "=" + value
+	if value == "true" && listed(name, switches) {
+		word = "-" + name
+	}
 	if !listed(name, notForReplay) {
-		c.search.Again = append(c.search.Again, strings.TrimSuffix(word, "=true"))
+		c.search.Again = append(c.search.Again, word)
 	}
 	switch name {
 	case "runs":

@@ -76,6 +76,7 @@ var testEdits = slices.Concat(sharedEdits, syncSteps(), []edit{
 	in(testingFile, "T.Run").replace("go tRunner(t, f)", "weftStart(t, f)"),
 	in(testingFile, "tRunner").before("fn(t)", "t.weftBegin()"),
 	in(testingFile, "outputWriter.writeLine").prelude("if o.c.weftLog(b) { return }"),
+	in(testingFile, "T.Parallel").prelude("t.weftParallel()"),
 	in(testingFile, "common.Fail").prelude("c.weftFail()"),
 	in(testingFile, "T.report").prelude("t.weftEnd()"),
 })

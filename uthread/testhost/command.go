@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"testing"
 )
 
 // The command that replays a failure.
@@ -30,6 +31,9 @@ func (e *examination) replayCommand(a answer) string {
 		where = given.Files
 	}
 	words := []string{"-replay", tagOf(e.test) + ":" + a.Schedule, "-run", pattern}
+	if testing.Verbose() { // which the test may ask
+		words = append(words, "-v")
+	}
 	if a.Procs {
 		words = append(words, "-cpu", strconv.Itoa(e.procs))
 	}

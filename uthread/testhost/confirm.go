@@ -16,11 +16,13 @@ import (
 // How long a test is given as usual: to show that it is long and not livelocked, and that only the simulation makes it fail.
 const livelockPatience, faultPatience = 20 * time.Second, 5 * time.Second
 
-// moreSteps is how many times as many a test has in a second search, once it has shown itself to be long.
-const moreSteps = 10
-
 // establish believes a failure only if the simulation is not to blame, and if it comes again in new processes.
 func (e *examination) establish(found answer) verdict {
+	if strings.HasPrefix(found.Symptom, world.Fault) { // another test's worker may have touched its files
+		e.company.Lock()
+		defer e.company.Unlock()
+		e.isAlone = true
+	}
 	if found.Always {
 		if v, excused := e.excuse(found); excused {
 			return v
@@ -51,16 +53,17 @@ func (e *examination) excuse(found answer) (v verdict, excused bool) {
 		}
 		if e.steps == given.Steps && !found.Advancing && e.ask(job{Task: asUsual}, patience).overran {
 			return v, false
-		} else if e.steps == given.Steps && e.steps <= settings.MostSteps/moreSteps {
-			e.steps, e.budget = moreSteps*e.steps, settings.DefaultBudget
+		} else if e.lengthen() {
 			return e.search(), true
 		}
 		return notSearched(fmt.Sprintf("it takes more than %d steps; raise -steps to search it", 2*e.steps)), true
-	} else if found.Elapsed > faultPatience {
-		return v, false
 	}
 	passes := func(a answer) bool { return a.Symptom == "" && a.Refusal == "" }
-	if alone := e.ask(job{Task: asUsual}, faultPatience); passes(alone) {
+	if found.Symptom == world.Deadlock { // which as usual would only show by taking a long time
+		if len(e.earlier) == 0 || !passes(e.ask(job{Task: telling, Schedule: found.Turns[0], Earlier: e.earlier}, 0)) {
+			return v, false
+		}
+	} else if alone := e.ask(job{Task: asUsual}, faultPatience); passes(alone) {
 		return notSearched("it fails under every schedule but passes as usual, so it may depend on the real clock or date"), true
 	} else if alone.overran || len(e.earlier) == 0 {
 		return v, false

@@ -18,11 +18,24 @@ type examination struct {
 	earlier    []string
 	runs, took atomic.Int64 // by all its workers
 	steps      int
+	isAlone    bool // it has locked out the others
 	budget     time.Duration
 }
 
 // A test's runs are dealt out in parts, each to a process. How they are dealt does not depend on the machine, so neither does the result.
 const runsInPart, mostParts = 250, 64
+
+// moreSteps is how many times as many a test has in a second search, once it has shown itself to be long.
+const moreSteps = 10
+
+// lengthen gives it those, and reports whether it has not had them already.
+func (e *examination) lengthen() bool {
+	if e.steps != given.Steps || e.steps > settings.MostSteps/moreSteps {
+		return false
+	}
+	e.steps, e.budget = moreSteps*e.steps, settings.DefaultBudget
+	return true
+}
 
 // conduct begins with one of the round's turns, and gives it back.
 func (e *examination) conduct() (v verdict) {
@@ -44,7 +57,12 @@ func (e *examination) conduct() (v verdict) {
 func notSearched(why string) verdict { return verdict{outcome: settings.NotSearched, remark: why} }
 
 func (e *examination) ask(j job, limit time.Duration) answer {
-	j.Test, j.Procs, j.Steps, j.Budget = e.test, e.procs, e.steps, e.budget
+	j.Test, j.Call, j.Procs, j.Steps, j.Budget = e.test, e.call, e.procs, e.steps, e.budget
+	if !e.isAlone {
+		e.company.RLock()
+		defer e.company.RUnlock()
+	}
+	note(settings.Entry{Package: e.importPath, Test: e.test})
 	a := ask(j, limit, func(runs int) {
 		e.runs.Add(int64(runs))
 		note(settings.Entry{Package: e.importPath, Test: e.test, Runs: runs})
@@ -62,10 +80,15 @@ func (e *examination) search() verdict {
 		return e.establish(answers[i])
 	} else if i := slices.IndexFunc(answers, func(a answer) bool { return a.Refusal != "" }); i >= 0 {
 		return notSearched(answers[i].Refusal)
+	} else if slices.ContainsFunc(answers, func(a answer) bool { return a.CutShort }) && e.lengthen() {
+		return e.search()
 	} else if first, failed := e.searchFirstRuns(answers[0]); failed {
 		return e.establish(first)
 	}
 	v := verdict{outcome: settings.Passed, transcript: answers[0].transcript, lastWord: fmt.Sprintf("weft: no failure in %d schedules", e.runs.Load())}
+	if e.runs.Load() == 1 {
+		v.lastWord = "weft: no failure in 1 schedule"
+	}
 	if v.transcript.top.status == "SKIP" {
 		v.lastWord = ""
 	} else if !slices.ContainsFunc(answers, func(a answer) bool { return !a.Covered }) {

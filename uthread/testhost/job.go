@@ -8,6 +8,7 @@ import "time"
 type job struct {
 	Task         task
 	Test         string
+	Call         int // of M.Run
 	Procs, Steps int
 
 	// For searching.
@@ -19,7 +20,7 @@ type job struct {
 	Omit     int      // a turn to leave out, from 1
 	Length   int      // of the test, in steps, for sampling
 	Warm     bool     // one plain run comes first
-	Earlier  []string // tests to run once each, before running as usual
+	Earlier  []string // tests to run once each, first
 }
 
 type task string
@@ -34,12 +35,13 @@ const (
 
 // A reply is what came of a job.
 type reply struct {
-	Refusal string // why the test cannot be searched
-	Remark  string
-	Runs    int
-	Covered bool // there are no more schedules to try
-	Length  int  // of its first run
-	Lazy    bool // the test's first run differs from later ones
+	Refusal  string // why the test cannot be searched
+	Remark   string
+	Runs     int
+	CutShort bool // some runs did not end
+	Covered  bool // there are no more schedules to try
+	Length   int  // of its first run
+	Lazy     bool // the test's first run differs from later ones
 
 	// Of a failure.
 	Symptom     string
@@ -49,9 +51,8 @@ type reply struct {
 	Procs       bool     // it depends on GOMAXPROCS
 	Turns       []string // shrunk, and as they were found
 	NumTurns    int
-	Always      bool          // the first run had it, and no other passed
-	Advancing   bool          // it did not end, but seemed to be getting somewhere
-	Elapsed     time.Duration // in simulated time, in that first run
+	Always      bool // the first run had it, and no other passed
+	Advancing   bool // it did not end, but seemed to be getting somewhere
 }
 
 // A worker writes messages to the pipe that is also its standard output and error, so they keep their place in what a test prints.

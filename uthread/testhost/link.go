@@ -16,20 +16,21 @@ type weftLink struct {
 // weftHooks is what package testing calls.
 type weftHooks struct {
 	// replace is given the tests of a package that are about to run, and returns those to run instead. It is nil if they are to be left
-	// alone. others names the examples and fuzz tests that will follow.
-	replace func(importPath string, tests []testing.InternalTest, others []string) []testing.InternalTest
+	// alone. others names the examples and fuzz tests that will follow, and call counts the calls of M.Run.
+	replace func(importPath string, call int, tests []testing.InternalTest, others []string) []testing.InternalTest
 
 	// These tell of a test or a subtest that run has started. status is PASS, FAIL or SKIP.
-	began  func(name string)
-	logged func(name, line string)
-	failed func(name string)
-	ended  func(name, status string)
+	began    func(name string)
+	logged   func(name, line string)
+	failed   func(name string)
+	parallel func(name string)
+	ended    func(name, status string)
 }
 
 // weftServices is what the host calls, once replace has been called.
 type weftServices struct {
 	// run runs a test on the caller's own goroutine, and prints nothing of it. It may not return.
-	run func(test testing.InternalTest, parallel int)
+	run func(test testing.InternalTest, parallel int, timeout time.Duration)
 	// limit starts the time that -timeout allows.
 	limit func(time.Duration)
 	// took sets the time that a test has taken so far.

@@ -30,7 +30,7 @@ type answer struct {
 }
 
 // How long a worker may be silent, and how long its TestMain has to clean up.
-const silence, grace = time.Minute, 30 * time.Second
+const silence, grace = time.Minute, 10 * time.Second
 
 // ask has a worker do a job, in at most some time if that is not 0. It calls progress with each number of runs that it hears of.
 func ask(j job, limit time.Duration, progress func(runs int)) (a answer) {
@@ -56,7 +56,7 @@ func ask(j job, limit time.Duration, progress func(runs int)) (a answer) {
 			last = append(last, printed)
 		}
 		var m message
-		if json.Unmarshal([]byte(encoded), &m) != nil || answered {
+		if json.Unmarshal([]byte(encoded), &m) != nil {
 			continue
 		}
 		if a.take(m); m.Runs > 0 {
@@ -73,7 +73,7 @@ func ask(j job, limit time.Duration, progress func(runs int)) (a answer) {
 		}
 		started, last = true, last[:0]
 	}
-	_ = cmd.Process.Kill() // it has usually ended
+	_ = syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL) // with whatever it has started; it has usually ended
 	if state := cmd.Wait(); !answered {
 		a.overran = errors.Is(err, os.ErrDeadlineExceeded)
 		a.Refusal = fmt.Sprintf("a process that was searching it ended (%v)%s", cmp.Or(state, error(io.EOF)), causeIn(last))
@@ -136,7 +136,8 @@ func start(j job) (cmd *exec.Cmd, output *os.File, cleanUp func(), err error) {
 	defer input.Close()
 
 	encoded, _ := json.Marshal(j) // it has nothing that could fail
-	cmd = &exec.Cmd{Dir: directory, Stdout: input, Stderr: input, ExtraFiles: []*os.File{input}}
+	cmd = &exec.Cmd{Dir: directory, Stdout: input, Stderr: input, ExtraFiles: []*os.File{input},
+		SysProcAttr: &syscall.SysProcAttr{Setpgid: true}}
 	cmd.Args = slices.DeleteFunc(slices.Clone(arguments), func(argument string) bool {
 		name, _, _ := strings.Cut(argument, "=")
 		return strings.HasPrefix(name, "-test.") && slices.Contains(strings.Fields(supervisorsFlags), name[len("-test."):])

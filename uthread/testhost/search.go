@@ -41,19 +41,24 @@ func (w *worker) search(h hunt.Hunt) reply {
 	w.counting = false
 	r := w.replyOf(failed)
 	r.Runs, r.Length, r.Covered, r.Lazy = runs, first.Steps, covered && !lazy, lazy || w.world.Background
-	switch {
-	case r.Symptom != "":
+	if r.Symptom != "" {
 		w.world.Shrinking, w.deadline = true, time.Now().Add(shrinkTime)
 		r.Turns = slices.Compact([]string{h.Shrink(failed.Err).Turns, failed.Turns})
-	case runs < w.Runs && !covered:
-		r.Remark = "it is slow, so it had fewer schedules; give -runs to have them all"
-	case w.world.CutShort:
-		r.Remark = "it is long, so some schedules were cut short; raise -steps to have them whole"
-	case w.world.Background:
-		r.Remark = "it leaves a goroutine waiting on package-level state, which is not counted as a leak"
-	case lazy:
-		r.Remark = "its first run in a process differs from later ones, and had fewer schedules"
 	}
+	var remarks []string
+	for remark, holds := range map[string]bool{
+		"it is slow, so it had fewer schedules, unless -runs is given":                         runs < w.Runs && !covered,
+		"it is long, so some schedules were cut short, unless -steps is raised":                w.world.CutShort,
+		"it leaves a goroutine waiting on package-level state, which is not counted as a leak": w.world.Background,
+		"a goroutine of its fails long after it has ended, which is not counted":               w.world.Late,
+		"its first run in a process differs from later ones, and had fewer schedules":          lazy,
+	} {
+		if holds {
+			remarks = append(remarks, remark)
+		}
+	}
+	slices.Sort(remarks)
+	r.Remark, r.CutShort = strings.Join(remarks, "; "), w.world.CutShort
 	return r
 }
 
@@ -64,7 +69,7 @@ func (w *worker) failsAtOnce(first hunt.Run) reply {
 		return r
 	}
 	w.runs.Add(1)
-	r.Runs, r.Elapsed, r.Always = 1, w.world.Elapsed(), r.Symptom == world.Livelock
+	r.Runs, r.Always = 1, r.Symptom == world.Livelock || r.Symptom == world.Deadlock
 	r.Advancing = w.world.Advancing()
 	if strings.HasPrefix(r.Symptom, world.Fault) {
 		const tries = 200

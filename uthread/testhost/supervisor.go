@@ -2,7 +2,9 @@ package testhost
 
 import (
 	"fmt"
+	"math"
 	"runtime"
+	"runtime/debug"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -14,16 +16,35 @@ import (
 
 // A supervisor has its workers examine a package's tests, all at once, and reports on them in order.
 type supervisor struct {
-	rounds uint64 // for -count and -cpu
+	rounds   uint64 // for -count and -cpu
+	watchdog *time.Timer
+}
+
+func newSupervisor() *supervisor {
+	s := new(supervisor)
+	s.watchdog = time.AfterFunc(math.MaxInt64, func() {
+		debug.SetTraceback("all")
+		panic(fmt.Sprintf("weft: TestMain or init timed out after %v", given.Timeout))
+	})
+	s.watch()
+	return s
+}
+
+// watch does what go test would for a program that hangs outside its tests.
+func (s *supervisor) watch() {
+	if given.Timeout > 0 {
+		s.watchdog.Reset(given.Timeout + grace)
+	}
 }
 
 // A round is one pass over the tests.
 type round struct {
-	importPath string
-	seed       uint64
-	procs      int
-	turns      chan struct{} // has a value for each job under way
-	abandoned  atomic.Bool
+	importPath  string
+	seed        uint64
+	procs, call int
+	company     sync.RWMutex  // held for reading by each job that need not be alone
+	turns       chan struct{} // has a value for each job under way
+	abandoned   atomic.Bool
 }
 
 // A verdict is what came of one test.
@@ -35,9 +56,10 @@ type verdict struct {
 	took       time.Duration
 }
 
-func (s *supervisor) replace(importPath string, tests []testing.InternalTest, others []string) []testing.InternalTest {
-	r := &round{importPath: importPath, seed: given.Seed + s.rounds, procs: runtime.GOMAXPROCS(0), turns: make(chan struct{}, given.Workers)}
+func (s *supervisor) replace(importPath string, call int, tests []testing.InternalTest, others []string) []testing.InternalTest {
+	r := &round{importPath: importPath, call: call, seed: given.Seed + s.rounds, procs: runtime.GOMAXPROCS(0), turns: make(chan struct{}, given.Workers)}
 	s.rounds++
+	s.watchdog.Stop()
 	if given.Replay != "" {
 		tests, others = chosenByTag(tests), nil
 	}
@@ -50,6 +72,7 @@ func (s *supervisor) replace(importPath string, tests []testing.InternalTest, ot
 	settle := sync.OnceFunc(func() {
 		examining.Wait()
 		link.limit(given.Timeout)
+		s.watch()
 	})
 	names, stands := make([]string, len(tests)), make([]testing.InternalTest, len(tests))
 	verdicts := make([]chan verdict, len(tests))

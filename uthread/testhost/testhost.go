@@ -37,7 +37,7 @@ func init() {
 	if w := new(worker); take(jobVariable, &w.job) {
 		link.weftHooks = w.hooks()
 	} else {
-		link.replace = new(supervisor).replace
+		link.replace = newSupervisor().replace
 	}
 }
 

@@ -31,13 +31,14 @@ type worker struct {
 	recording bool
 	failed    atomic.Bool // a test has, outside any run
 
-	runs     atomic.Int64 // that the supervisor has not heard of
+	runs     atomic.Int64  // that the supervisor has not heard of
+	starts   atomic.Uint64 // of all runs
 	counting bool
 	watching atomic.Bool
 }
 
-// How long a worker goes without a step, how long it shrinks, and how long it looks for a run that passes.
-const stallTime, shrinkTime, luckTime = 5 * time.Second, 5 * time.Second, time.Second
+// How long a worker goes without a step, how long one run may take, how long it shrinks, and how long it looks for a run that passes.
+const stallTime, runTime, shrinkTime, luckTime = 5 * time.Second, 30 * time.Second, 5 * time.Second, time.Second
 
 func (w *worker) hooks() weftHooks {
 	syscall.CloseOnExec(pipeDescriptor)
@@ -52,10 +53,11 @@ func (w *worker) hooks() weftHooks {
 		})
 	}
 	return weftHooks{
-		replace: w.work,
-		began:   func(name string) { relay(message{Kind: began, Test: name}) },
-		logged:  func(name, line string) { relay(message{Kind: logged, Test: name, Text: line}) },
-		ended:   func(name, status string) { relay(message{Kind: ended, Test: name, Text: status}) },
+		replace:  w.work,
+		began:    func(name string) { relay(message{Kind: began, Test: name}) },
+		logged:   func(name, line string) { relay(message{Kind: logged, Test: name, Text: line}) },
+		ended:    func(name, status string) { relay(message{Kind: ended, Test: name, Text: status}) },
+		parallel: func(name string) { world.Aside(func(uint64) { w.world.Parallel = w.world.Parallel || name == w.Test }) },
 		failed: func(name string) {
 			world.Aside(func(thread uint64) {
 				if w.failed.Store(true); thread != 0 {
@@ -79,7 +81,10 @@ func say(m message) {
 }
 
 // work leaves package testing nothing to run, so that TestMain goes on to clean up.
-func (w *worker) work(_ string, tests []testing.InternalTest, _ []string) []testing.InternalTest {
+func (w *worker) work(_ string, call int, tests []testing.InternalTest, _ []string) []testing.InternalTest {
+	if call != w.Call || w.world != nil {
+		return nil
+	}
 	w.tests = tests
 	w.world = &world.World{Options: world.Options{MaxSteps: w.Steps, Timeouts: given.Timeouts, Leaks: given.Leaks}}
 	runtime.GOMAXPROCS(w.Procs)
@@ -87,35 +92,43 @@ func (w *worker) work(_ string, tests []testing.InternalTest, _ []string) []test
 	race.Go(w.watch)
 	race.Go(func() { done <- w.do() })
 	say(message{Kind: replied, Reply: new(<-done), Runs: int(w.runs.Swap(0))})
-	link.replace = func(string, []testing.InternalTest, []string) []testing.InternalTest { return nil }
 	for _, name := range []string{"test.run", "test.bench"} {
 		_ = flag.Set(name, "^$") // package testing has both
 	}
 	return nil
 }
 
-// watch tells the supervisor that the worker is alive, and gives up on a run that has stopped making steps.
+// watch tells the supervisor that the worker is alive, and gives up on a run that makes no steps, or takes too long over them.
 func (w *worker) watch() {
 	const period = 250 * time.Millisecond
-	var seen uint64
-	stallTime := stallTime
-	if given.Timeout > 0 {
-		stallTime = min(stallTime, max(given.Timeout, time.Second))
+	limit := func(d time.Duration) time.Duration { return min(d, max(cmp.Or(given.Timeout, d), time.Second)) }
+	giveUp := func(format string, d time.Duration) {
+		say(message{Kind: replied, Reply: &reply{Refusal: fmt.Sprintf(format, d)}})
+		syscall.Exit(2)
 	}
-	for silent := time.Duration(0); ; silent += period {
+	var steps, starts uint64
+	for silent, running := time.Duration(0), time.Duration(0); ; silent, running = silent+period, running+period {
 		say(message{Kind: alive, Runs: int(w.runs.Swap(0))})
-		if beats := w.world.Beats(); beats != seen || !w.watching.Load() {
-			seen, silent = beats, 0
-		} else if silent >= stallTime {
-			say(message{Kind: replied, Reply: &reply{Refusal: fmt.Sprintf("a schedule made no step for %v: it computes for long, "+
-				"waits in the kernel, or spins on a plain variable", stallTime)}})
-			syscall.Exit(2)
+		if n := w.world.Beats(); n != steps || !w.watching.Load() {
+			steps, silent = n, 0
+		} else if silent >= limit(stallTime) {
+			giveUp("a schedule made no step for %v: it computes for long, waits in the kernel, or spins on a plain variable", limit(stallTime))
+		}
+		if n := w.starts.Load(); n != starts || !w.watching.Load() {
+			starts, running = n, 0
+		} else if running >= limit(runTime)+period {
+			giveUp("one schedule took more than %v", limit(runTime))
 		}
 		time.Sleep(period)
 	}
 }
 
 func (w *worker) do() reply {
+	for _, name := range w.Earlier {
+		h := w.open(name, w.world)
+		h.Plain()
+		h.Close()
+	}
 	if w.Task == asUsual {
 		return w.runAsUsual()
 	}
@@ -152,7 +165,7 @@ func (w *worker) bodyOf(name string) func() {
 	if i < 0 {
 		panic("weft: a worker has no test " + name)
 	}
-	return func() { link.run(w.tests[i], parallel) }
+	return func() { link.run(w.tests[i], parallel, given.Timeout) }
 }
 
 func (w *worker) open(test string, judge search.World) hunt.Hunt {
@@ -182,7 +195,7 @@ func (h watched) Close() {
 
 func (w *worker) program() {
 	race.Hide()
-	if w.counting {
+	if w.starts.Add(1); w.counting {
 		w.runs.Add(1)
 	}
 	race.Show()
@@ -217,11 +230,6 @@ func (w *worker) replyOf(run hunt.Run) reply {
 }
 
 func (w *worker) runAsUsual() reply {
-	for _, name := range w.Earlier {
-		h := w.open(name, w.world)
-		h.Plain()
-		h.Close()
-	}
 	w.failed.Store(false)
 	w.record(func() hunt.Run {
 		done := make(chan struct{})

@@ -92,7 +92,7 @@ func (w *World) judgeWaits() error {
 		return w.list(Livelock, fmt.Sprintf("the test has not ended after %d steps, of which the last %d were fairly shared; if it only needs "+
 			"more, raise -steps", 2*w.MaxSteps, w.MaxSteps), w.waitersOf(active))
 	case hangs && w.returned == 0:
-		if len(active) == 0 && link.outsiders() && anyOutlives(waiters) {
+		if len(active) == 0 && (w.Parallel || link.outsiders()) && anyOutlives(waiters) {
 			return Refusal("it may be waiting for a goroutine that it did not start")
 		}
 		return w.list(Deadlock, "the test is blocked, and nothing can wake it", waiters)
@@ -100,8 +100,7 @@ func (w *World) judgeWaits() error {
 		return nil
 	}
 	// A goroutine that serves a package-level channel is meant to stay, and the others may be its helpers.
-	servers := slices.DeleteFunc(slices.Clone(waiters), func(t waiter) bool { return t.locking })
-	if len(active) == 0 && (!w.Shrinking || w.Background) && anyOutlives(servers) {
+	if len(active) == 0 && (!w.Shrinking || w.Background) && anyOutlives(waiters) {
 		w.Background = true
 		return nil
 	}
@@ -132,7 +131,9 @@ func (w *World) headOf(id uint64) uint64 {
 	return id
 }
 
+// anyOutlives reports whether any of them waits for something, other than a lock, that is still there when the run is gone.
 func anyOutlives(waiters []waiter) bool {
+	waiters = slices.DeleteFunc(slices.Clone(waiters), func(t waiter) bool { return t.locking })
 	if len(waiters) > 0 {
 		runtime.GC()
 	}

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/weft/weft/internal/race"
 	"github.com/weft/weft/internal/wait"
@@ -68,10 +69,11 @@ func (w *World) crash(deed string, value any) {
 	w.guests.Block(deed)
 }
 
-// blame makes f the run's finding. But go test would have ended long before a goroutine that the clock woke after the test.
+// blame makes f the run's finding. But go test may well have ended before a goroutine that fails long after its test, as a watchdog does.
 func (w *World) blame(thread uint64, f *search.Finding) {
-	if w.overtime > 0 {
-		w.excused, w.stopped = true, true
+	const soon = int64(10 * time.Millisecond)
+	if w.returned != 0 && link.now-w.returnedAt > soon {
+		w.excused, w.stopped, w.Late = true, true, true
 		return
 	}
 	f.Thread, f.Points, w.finding, w.unwinds = thread, w.guests.Points(), f, false

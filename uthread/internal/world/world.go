@@ -28,12 +28,16 @@ type World struct {
 	Options
 	// Main is what each run calls, in thread 2.
 	Main func()
+	// Parallel says that under go test others would run beside it.
+	Parallel bool
 	// Shrinking says that a failure is known already, so that some slow checks of its like can be left out.
 	Shrinking bool
 	// Long says that a run which does not end may only need more steps, and so passes. CutShort is set once one has.
 	Long, CutShort bool
 	// Background is set once a run has left a goroutine waiting on something that outlives the run.
 	Background bool
+	// Late is set once a goroutine has failed too long after its test for that to count.
+	Late bool
 
 	guests *search.Guests
 	beats  atomic.Uint64
@@ -44,19 +48,19 @@ type World struct {
 
 // run is what starts afresh each time.
 type run struct {
-	threads  []thread // by number, from 1
-	alive    int      // but for thread 1
-	kept     []kept
-	ranks    map[uintptr]int // of the keys of maps, by hash
-	inserts  int
-	began    int64
-	races    int // reported before it began
-	finding  *search.Finding
-	unwinds  bool // the finding was made during a panic
-	stopped  bool // by a crash
-	excused  bool // by a failure too long after Main
-	returned int  // the Point at which Main did, or 0
-	overtime int  // how often the clock has moved since
+	threads    []thread // by number, from 1
+	alive      int      // but for thread 1
+	kept       []kept
+	ranks      map[uintptr]int // of the keys of maps, by hash
+	inserts    int
+	races      int // reported before it began
+	finding    *search.Finding
+	unwinds    bool  // the finding was made during a panic
+	stopped    bool  // by a crash
+	excused    bool  // by a failure too long after Main
+	returned   int   // the Point at which Main did, or 0
+	returnedAt int64 // the time then
+	overtime   int   // how often the clock has moved since
 
 	turnover int  // the last Point at which a thread began or ended
 	busy     int  // Points since thread 1 last ran
@@ -87,9 +91,6 @@ func AskedForProcs() bool { return link.askedForProcs }
 // Beats grows as long as runs make steps. Any goroutine may call it.
 func (w *World) Beats() uint64 { return w.beats.Load() }
 
-// Elapsed returns the simulated time of the last run.
-func (w *World) Elapsed() time.Duration { return time.Duration(link.now - w.began) }
-
 // Advancing reports whether goroutines were still beginning or ending late in the last run.
 func (w *World) Advancing() bool { return w.turnover > w.MaxSteps*3/2 }
 
@@ -110,9 +111,7 @@ func (w *World) Program() {
 	link.refusal = ""
 	race.Show()
 	link.begin(uint64(w.guests.Pick("seed", seeds)), w.main)
-	race.Hide()
-	for w.began = link.now; ; race.Hide() {
-		race.Show()
+	for {
 		w.guests.Block("timers")
 		w.moveClock()
 		link.fire()
@@ -126,7 +125,7 @@ func (w *World) main() {
 }
 
 //go:norace
-func (w *World) noteReturn() { w.returned = w.guests.Points() }
+func (w *World) noteReturn() { w.returned, w.returnedAt = w.guests.Points(), link.now }
 
 // slack is how late timers are, so that those which are due at nearly the same time come in any order.
 const slack = int64(time.Microsecond)
@@ -176,7 +175,7 @@ func (w *World) Over(thread uint64) bool {
 	if race.Enabled && race.Errors() > w.races && w.finding == nil {
 		w.blame(thread, &search.Finding{Symptom: Race, Text: "a data race, which the detector's report describes", Deed: "makes a racing access"})
 	}
-	if w.stopped || link.refusal != "" {
+	if w.stopped {
 		return true
 	}
 	points := w.guests.Points()

@@ -125,3 +125,27 @@ func Example() {
 	fmt.Println("an example")
 	// Output: an example
 }
+
+func TestCleansUpBeforeItIsRefused(t *testing.T) {
+	name := fmt.Sprint(os.Getenv("WEFT_TEST_FOLDER"), "/made")
+	check(t, os.Mkdir(name, 0o777))
+	defer os.Remove(name)
+	TestSocket(t)
+}
+
+var ball = make(chan bool)
+
+func TestPing(t *testing.T) {
+	t.Parallel()
+	ball <- true
+}
+
+func TestPong(t *testing.T) {
+	t.Parallel()
+	<-ball
+}
+
+var made chan bool
+
+func TestMakes(t *testing.T) { made = make(chan bool, 1) }
+func TestUses(t *testing.T)  { made <- true }

@@ -238,3 +238,7 @@ func TestFirstUse(t *testing.T) {
 	})
 	require.EqualValues(t, 1, made.Load())
 }
+
+func TestPanicsSoonAfter(t *testing.T) {
+	time.AfterFunc(time.Microsecond, func() { panic("late") })
+}

@@ -169,6 +169,8 @@ func TestBubble(t *testing.T) {
 
 func TestFilesAndCleanups(t *testing.T) {
 	t.Setenv("SOUND", "1")
+	deadline, _ := t.Deadline()
+	require.Positive(t, time.Until(deadline))
 	file := filepath.Join(t.TempDir(), "file")
 	require.NoError(t, os.WriteFile(file, nil, 0o666))
 	require.Eventually(t, func() bool { return os.Remove(file) == nil }, time.Second, time.Millisecond)

@@ -8,7 +8,7 @@ const weftOutsider = "it works with a goroutine that it did not start"
 
 var weftRefusalLock mutex
 
-// weftNoteRefusal ends the run at its next step. It may be called from anywhere.
+// weftNoteRefusal lets the run go on, so that the test can clean up. It may be called from anywhere.
 func weftNoteRefusal(why string) {
 	lock(&weftRefusalLock)
 	if weft.refusal == "" {
@@ -17,13 +17,13 @@ func weftNoteRefusal(why string) {
 	unlock(&weftRefusalLock)
 }
 
-// weftRefuse ends the run at once, if the caller is a thread of one. Package syscall calls it too.
+// weftRefuse also ends the caller, if it is a thread, before it does what is refused. Package syscall calls it too.
 //
 //go:linkname weftRefuse
 func weftRefuse(why string) {
 	if weftCaller() != nil {
 		weftNoteRefusal(why)
-		weftCrash("", nil)
+		Goexit()
 	}
 }
 

@@ -37,7 +37,7 @@ func weftTimeNow() (sec int64, nsec int32, mono int64) {
 		return time_now()
 	}
 	mono = weftNow(true)
-	wall := weftEpoch + mono - weftBegan
+	wall := weftEpoch + int64(weftSeed) + mono - weftBegan // some programs seed their dice with it
 	return wall / 1e9, int32(wall % 1e9), mono
 }
 

@@ -33,12 +33,15 @@ func weftTests(tests []InternalTest, importPath string, state *testState) []Inte
 	for _, target := range weftM.fuzzTargets {
 		others = append(others, target.Name)
 	}
-	return weft.replace(importPath, slices.DeleteFunc(slices.Clone(tests), func(test InternalTest) bool { return !isChosen(test.Name) }),
+	return weft.replace(importPath, weftM.numRun, slices.DeleteFunc(slices.Clone(tests), func(test InternalTest) bool { return !isChosen(test.Name) }),
 		slices.DeleteFunc(others, func(name string) bool { return !isChosen(name) }))
 }
 
-func weftRun(test InternalTest, parallel int) {
+func weftRun(test InternalTest, parallel int, timeout time.Duration) {
 	state := newTestState(parallel, newMatcher(weftState.match.matchFunc, *match, "-test.run", *skip))
+	if timeout > 0 {
+		state.deadline = time.Now().Add(timeout)
+	}
 	root := &T{tstate: state} // it has no barrier, so the test itself does not wait in Parallel
 	root.w, root.modulePath, root.importPath = io.Discard, weftM.deps.ModulePath(), weftM.deps.ImportPath()
 	root.weftRelayed = true
@@ -69,6 +72,12 @@ func (c *common) weftIsRelayed() bool { return c.parent != nil && c.parent.weftR
 func (t *T) weftBegin() {
 	if t.weftIsRelayed() {
 		weft.began(t.name)
+	}
+}
+
+func (t *T) weftParallel() {
+	if t.weftIsRelayed() {
+		weft.parallel(t.name)
 	}
 }
 

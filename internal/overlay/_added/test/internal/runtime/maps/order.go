@@ -6,7 +6,7 @@ import (
 )
 
 // The order of a large map follows from its keys' hashes, and those of addresses differ from run to run. So in a run of a search such keys
-// are visited in the order in which they were put in, from a random start.
+// are listed in the order in which they were put in, and then shuffled.
 
 // Weft is set by package runtime.
 var Weft struct {
@@ -58,8 +58,10 @@ func (it *Iter) weftList() {
 		keys, hashes = append(keys, key), append(hashes, it.typ.Hasher(key, 0))
 	}
 	list, order := new(weftList), Weft.Arrange(hashes)
-	for i := range order {
-		list.keys = append(list.keys, keys[order[(it.entryOffset>>1+uint64(i))%uint64(len(order))]])
+	for i, n := range order {
+		j := weftRand() % uint64(i+1)
+		list.keys = append(list.keys, keys[n])
+		list.keys[i], list.keys[j] = list.keys[j], list.keys[i]
 	}
 	it.dirIdx, it.group.data = weftListed, unsafe.Pointer(list)
 }
