@@ -30,7 +30,7 @@ func (g *WaitGroup) Add(delta int) {
 }
 
 func (g *WaitGroup) add(delta int) {
-	wait.Step("WaitGroup.Add", g)
+	wait.StepBy("WaitGroup.Add", g, delta)
 	if delta < 0 {
 		g.order.Release()
 	}

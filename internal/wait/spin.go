@@ -33,6 +33,19 @@ func step(operation string, object any) {
 	}
 }
 
+// StepBy is Step for an operation that adds delta to a count. The scheduler is given a Change in place of the object.
+func StepBy(operation string, object any, delta int) {
+	if Searches.Load() != 0 {
+		step(operation, Change{object, delta})
+	}
+}
+
+// A Change is an object, and what a step is about to add to its count.
+type Change struct {
+	Object any
+	Delta  int
+}
+
 // A Spinner paces one wait for a spin lock. Use it outside any Section.
 type Spinner struct{ paused int }
 

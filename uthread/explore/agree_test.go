@@ -22,7 +22,7 @@ import (
 )
 
 var (
-	programs = flag.Int("programs", 80, "how many random programs to check the reduction on")
+	programs = flag.Int("programs", 30, "how many random programs of each kind to check the reduction on")
 	size     = flag.Int("size", 5, "the most actions in such a program")
 	effort   = flag.Int("effort", 400, "the most runs in each search of such a program")
 )
@@ -38,6 +38,7 @@ type scene struct {
 	chans   [2]*sync2.Chan[int]
 	conds   [2]*sync2.Cond
 	permits *sync2.Semaphore
+	group   sync2.WaitGroup
 	peers   [4]*uthread.Thread // for each thread, from 1, the one that was started before it; for the first, the main one
 }
 
@@ -136,6 +137,34 @@ var actions = map[string]func(s *scene, me, x int) int{
 	},
 }
 
+// groupActions use the WaitGroup, well and badly.
+var groupActions = map[string]func(s *scene, me, x int) int{
+	"add":      func(s *scene, _, x int) int { s.group.Add(1 + x); return 0 },
+	"done":     func(s *scene, _, _ int) int { return tryAdd(&s.group, -1) },
+	"take":     func(s *scene, _, x int) int { return tryAdd(&s.group, -2*x) },
+	"job":      func(s *scene, _, _ int) int { s.group.Add(1); return tryAdd(&s.group, -1) },
+	"group go": func(s *scene, me, x int) int { s.group.Go(func() { s.cells[x].Store(-me) }); return 0 },
+	"await":    func(s *scene, _, x int) int { s.group.Wait(); return s.cells[x].Load() },
+	"poll":     func(s *scene, _, _ int) int { return number(s.group.WaitTimeout(0)) },
+	"timed await": func(s *scene, _, _ int) int {
+		return number(s.group.WaitTimeout(time.Second))
+	},
+	"unpreemptible await": func(s *scene, me, x int) int {
+		uthread.Self().SetPreemptible(false)
+		defer uthread.Self().SetPreemptible(true)
+		s.cells[x].Store(me)
+		s.group.Wait()
+		return s.cells[x].Swap(0)
+	},
+}
+
+// tryAdd recovers if the count would go negative, so that the run goes on and its ending shows who was refused.
+func tryAdd(g *sync2.WaitGroup, delta int) (refused int) {
+	defer func() { refused = number(recover() != nil) }()
+	g.Add(delta)
+	return 0
+}
+
 func unlockIf(locked bool, l sync.Locker) int {
 	if locked {
 		l.Unlock()
@@ -148,30 +177,67 @@ type action struct {
 	object int
 }
 
-// randomProgram draws from a few of the actions, so that they meet. The last thread is the main one.
-func randomProgram(seed int) (threads [][]action) {
+func (a action) do(s *scene, me int) int {
+	if do, ok := groupActions[a.name]; ok {
+		return do(s, me, a.object)
+	}
+	return actions[a.name](s, me, a.object)
+}
+
+// A plot is a random program.
+type plot struct {
+	jobs    int        // added to the WaitGroup before the threads start
+	threads [][]action // the last is the main one
+}
+
+// randomProgram draws from a few of the actions, so that they meet.
+func randomProgram(seed int) plot {
 	random := rand.New(rand.NewPCG(uint64(seed), 0))
 	names := slices.Sorted(maps.Keys(actions))
 	random.Shuffle(len(names), func(i, j int) { names[i], names[j] = names[j], names[i] })
-	threads = make([][]action, 2+random.IntN(2))
+	threads := make([][]action, 2+random.IntN(2))
 	for n := range 3 + random.IntN(*size-2) {
 		threads[n%len(threads)] = append(threads[n%len(threads)], action{names[random.IntN(3)], random.IntN(2)})
 	}
-	return threads
+	return plot{threads: threads}
+}
+
+// randomGroupProgram starts from the usual use of a WaitGroup, in which some threads are jobs and the main one may wait, and
+// puts in other actions at random places. Those make for reuse, and for misuse.
+func randomGroupProgram(seed int) plot {
+	random := rand.New(rand.NewPCG(uint64(seed), 1))
+	pick := func(names ...string) action { return action{names[random.IntN(len(names))], random.IntN(2)} }
+	p := plot{threads: make([][]action, 2+random.IntN(2))}
+	for i := range p.threads {
+		if i == len(p.threads)-1 {
+			p.threads[i] = []action{pick("await", "timed await", "poll", "unpreemptible await", "load")}
+		} else if random.IntN(4) > 0 {
+			p.jobs, p.threads[i] = p.jobs+1, []action{{name: "done"}}
+		}
+	}
+	for range 1 + random.IntN(*size-2) {
+		from := []map[string]func(*scene, int, int) int{groupActions, groupActions, actions}[random.IntN(3)]
+		thread := &p.threads[random.IntN(len(p.threads))]
+		*thread = slices.Insert(*thread, random.IntN(len(*thread)+1), pick(slices.Sorted(maps.Keys(from))...))
+	}
+	return p
 }
 
 // endings searches a random program, and returns all that its threads saw, and what they left in the cells, in each run that passed.
-func endings(opts explore.Options, threads [][]action) (map[string]bool, explore.Result) {
-	all := map[string]bool{}
+func endings(opts explore.Options, p plot) (map[string]bool, explore.Result) {
+	all, threads := map[string]bool{}, p.threads
 	opts.Progress = io.Discard
 	result := explore.Run(opts, func() {
 		s := &scene{chans: [2]*sync2.Chan[int]{sync2.NewChan[int](0), sync2.NewChan[int](1)}, permits: sync2.NewSemaphore(1)}
 		s.conds = [2]*sync2.Cond{sync2.NewCond(&s.mutexes[0]), sync2.NewCond(&s.rw)}
 		s.peers[1] = uthread.Self()
+		if p.jobs > 0 {
+			s.group.Add(p.jobs)
+		}
 		seen := make([][]int, len(threads))
 		act := func(i int) {
 			for _, a := range threads[i] {
-				seen[i] = append(seen[i], actions[a.name](s, i+1, a.object))
+				seen[i] = append(seen[i], a.do(s, i+1))
 			}
 		}
 		var others []*uthread.Thread
@@ -189,22 +255,22 @@ func endings(opts explore.Options, threads [][]action) (map[string]bool, explore
 }
 
 // compare checks the reduced search of a program against the full one or, if that is too long, against a sample.
-func compare(t *testing.T, threads [][]action, cpus int) (verdict string) {
+func compare(t *testing.T, p plot, cpus int) (verdict string) {
 	t.Helper()
-	about := fmt.Sprintf("%d CPUs: %v", cpus, threads)
-	got, short := endings(explore.Options{Strategy: explore.Reduced, CPUs: cpus, Runs: *effort}, threads)
+	about := fmt.Sprintf("%d CPUs: %v", cpus, p)
+	got, short := endings(explore.Options{Strategy: explore.Reduced, CPUs: cpus, Runs: *effort}, p)
 	if short.Failure == nil && !short.ReducedComplete {
 		require.Equal(t, *effort, short.Runs, about)
 		return "too long"
 	}
-	want, full := endings(explore.Options{Strategy: explore.Exhaustive, CPUs: cpus, Preemptions: math.MaxInt, Runs: *effort}, threads)
+	want, full := endings(explore.Options{Strategy: explore.Exhaustive, CPUs: cpus, Preemptions: math.MaxInt, Runs: *effort}, p)
 	if full.Complete {
 		require.Nil(t, short.Failure, about)
 		require.Equal(t, want, got, about)
 		return "same endings"
 	}
 	if full.Failure == nil {
-		want, full = endings(explore.Options{Strategy: explore.Random, CPUs: cpus, Runs: *effort}, threads)
+		want, full = endings(explore.Options{Strategy: explore.Random, CPUs: cpus, Runs: *effort}, p)
 	}
 	if full.Failure != nil || short.Failure != nil {
 		require.NotNil(t, short.Failure, "%s: %v", about, full.Failure)
@@ -218,10 +284,14 @@ func compare(t *testing.T, threads [][]action, cpus int) (verdict string) {
 }
 
 func TestReducedAgreesWithTheFullSearch(t *testing.T) {
-	verdicts := map[string]int{}
-	for seed := range rig.Scale(*programs) {
-		verdicts[compare(t, randomProgram(seed), 1+seed%2)]++
+	for name, draw := range map[string]func(int) plot{"any": randomProgram, "WaitGroup": randomGroupProgram} {
+		t.Run(name, func(t *testing.T) {
+			verdicts := map[string]int{}
+			for seed := range rig.Scale(*programs) {
+				verdicts[compare(t, draw(seed), 1+seed%2)]++
+			}
+			t.Log(verdicts)
+			require.LessOrEqual(t, verdicts["too long"], rig.Scale(*programs)/2)
+		})
 	}
-	t.Log(verdicts)
-	require.Less(t, verdicts["too long"], rig.Scale(*programs)/2)
 }

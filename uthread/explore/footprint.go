@@ -13,7 +13,21 @@ type footprint struct {
 
 type access struct {
 	object int // numbered from 1, as they first appear in the run
-	write  bool
+	mode   mode
+}
+
+// A mode is a way to touch an object.
+type mode uint8
+
+const (
+	reading  mode = iota
+	writing       // it conflicts with every mode
+	lowering      // a Done, which conflicts with a Wait but not with another Done
+	queueing      // a Wait that blocks with no limit: like reading, but in no race with a Done, since it ends the same after one
+)
+
+func (m mode) conflicts(other mode) bool {
+	return m == writing || other == writing || (m == lowering) != (other == lowering)
 }
 
 // mostAccesses keeps footprints quick to compare. A larger one counts as everything.
@@ -41,7 +55,7 @@ func (f footprint) conflicts(other footprint, known int) bool {
 	}
 	for _, a := range f.accesses {
 		for _, b := range other.accesses {
-			if (a.write || b.write) && (a.object == b.object || min(a.object, b.object) > known) {
+			if a.mode.conflicts(b.mode) && (a.object == b.object || min(a.object, b.object) > known) {
 				return true
 			}
 		}
@@ -60,6 +74,8 @@ const (
 	mayWrite                      // it only reads its object unless a Cell changes
 	triesLock                     // it only reads its object if that is locked, and it leaves it locked
 	spins                         // it only reads its object if the thread spins next
+	sharesLock                    // it only reads its object if it does not have to wait, since readers do not see each other
+	counts                        // its object is a WaitGroup; see [history.count]
 )
 
 func effectOf(operation string) effect {
@@ -74,6 +90,10 @@ func effectOf(operation string) effect {
 		return mayWrite
 	case "Mutex.TryLock", "RWMutex.TryLock", "QueueLock.TryLock":
 		return triesLock
+	case "RWMutex.RLock":
+		return sharesLock
+	case "WaitGroup.Add", "WaitGroup.Done", "WaitGroup.Wait":
+		return counts
 	case "Go", "exit", "Park", "Unpark", "Cond.Signal", "Cond.Broadcast":
 		return writes
 	}

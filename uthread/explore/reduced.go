@@ -12,6 +12,9 @@ import (
 //
 // It has no bound on preemptions. One schedule stands for many others, and may have more preemptions than they do, so a
 // bound that left it out would lose them all.
+//
+// It takes WaitGroups to be orderly, as [ledger] defines that. If a run shows otherwise it starts again, and is wary: all
+// steps on a WaitGroup then conflict.
 type reducedTree struct {
 	branches []branch
 	fresh    int  // the first branch at which this run differs from the last
@@ -232,6 +235,10 @@ func (b *branch) covers(thread uint64) bool {
 
 // advance moves to the next schedule, and reports whether there is one.
 func (t *reducedTree) advance() bool {
+	if t.order.disorderly {
+		*t = reducedTree{history: history{wary: true}}
+		return true
+	}
 	for ; len(t.branches) > 0; t.branches = t.branches[:len(t.branches)-1] {
 		t.fresh = len(t.branches) - 1
 		switch b := &t.branches[t.fresh]; {

@@ -32,6 +32,58 @@ func TestThreadsThatShareNothingTakeOneRun(t *testing.T) {
 	}
 }
 
+func TestJobsThatShareOnlyAWaitGroupTakeOneRun(t *testing.T) {
+	job := func() {
+		var own explore.Cell[int]
+		own.Store(own.Load() + 1)
+	}
+	for name, start := range map[string]func(g *sync2.WaitGroup, i int){
+		"Go": func(g *sync2.WaitGroup, _ int) { g.Go(job) },
+		"one Add": func(g *sync2.WaitGroup, i int) {
+			if i == 0 {
+				g.Add(5)
+			}
+			uthread.Go(func() { job(); g.Done() })
+		},
+	} {
+		for rounds := 1; rounds <= 2; rounds++ {
+			result := explore.Run(explore.Options{Strategy: explore.Reduced, Runs: 100}, func() {
+				var g sync2.WaitGroup
+				for range rounds {
+					for i := range 5 {
+						start(&g, i)
+					}
+					g.Wait()
+				}
+			})
+			require.Equal(t, explore.Result{Runs: 1, ReducedComplete: true}, result, "%s, %d rounds", name, rounds)
+		}
+	}
+}
+
+func TestReducedKeepsTheOrdersOfAWaitGroupThatMatter(t *testing.T) {
+	done, poll := action{name: "done"}, action{name: "poll"}
+	for name, p := range map[string]plot{
+		"either Done may be one too many": {1, [][]action{{done}, {done}}},
+		"a Done may overtake its Add":     {0, [][]action{{done}, {{name: "add"}}}},
+		"a Wait may overtake an Add":      {0, [][]action{{{name: "add"}}, {poll}}},
+		"an Add may overtake a Wait":      {0, [][]action{{poll}, {{name: "add"}}}},
+		"a poll may come before a Done":   {1, [][]action{{poll}, {done}}},
+		"a poll may come after a Done":    {1, [][]action{{done}, {poll}}},
+		"a Wait may see a passing zero":   {1, [][]action{{done, {name: "add"}}, {{name: "timed await"}}}},
+	} {
+		require.Equal(t, "same endings", compare(t, p, 1), name)
+	}
+}
+
+func TestReadLocksCommute(t *testing.T) {
+	result := explore.Run(reduced, func() {
+		var m sync2.RWMutex
+		together(m.RLock, m.RLock, m.RLock)
+	})
+	require.Equal(t, explore.Result{Runs: 1, ReducedComplete: true}, result)
+}
+
 func TestReducedTriesEachOrderOfWritesOnce(t *testing.T) {
 	seen, result := orders(explore.Options{Strategy: explore.Reduced, Preemptions: explore.ZeroPreemptions}, []int{3, 2, 2})
 	require.Len(t, seen, 7*6*5*4/(2*2)) // so the bound is not applied

@@ -65,6 +65,9 @@ func (s *Session) Reschedule(_ *core.Carrier, prev *core.Thread, why core.Cause)
 // Step is a Point before an operation.
 func (s *Session) Step(t *core.TCB, operation string, object any) {
 	t.EnterScheduler()
+	if change, ok := object.(wait.Change); ok {
+		object, s.threads[t.Thread.ID-1].delta = change.Object, change.Delta
+	}
 	s.step(t, operation, object)
 	t.LeaveScheduler()
 }

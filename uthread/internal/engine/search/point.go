@@ -7,6 +7,8 @@ type Point struct {
 	Kind      Kind
 	Operation string // as in "Mutex.Lock"; empty for Ended
 	Object    any    // a pointer to what it operates on, or nil
+	// Delta is what the Operation adds to the count of a WaitGroup, or 0 if that is not known. It is in no fingerprint.
+	Delta int
 	// Done is set if the Operation of a Before has happened already, and the Point is before whatever follows it.
 	Done bool
 	// Repeats is how many times in a row Thread has looked again at something that has not changed. When that

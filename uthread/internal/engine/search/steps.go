@@ -23,6 +23,7 @@ type record struct {
 	yieldedAt uint64 // the turn at which it yielded, or 0 once it has run; it should wait until the others have all run since
 	buried    bool   // its C frames lie beneath another thread's, so it must not run
 	idleness  int    // grows as it yields, until it blocks or changes a Cell
+	delta     int    // for its next Point
 
 	// A loop that only looks.
 	seen    [4]any // what it has looked at lately
@@ -125,6 +126,7 @@ func (s *Session) decide(current *core.Thread, kind Kind, operation string, obje
 	p := &s.point
 	p.Thread, p.Threads, p.Kind, p.Operation, p.Object = current.ID, len(s.threads), kind, operation, object
 	p.Repeats, p.Changes, p.Done = self.repeats, s.changes, operation == "Go" || operation == "Restore"
+	p.Delta, self.delta = self.delta, 0
 	s.offer(p, self)
 	i := s.driver.Choose(p)
 	if len(p.Choices) == 0 {
