@@ -201,7 +201,7 @@ func TestReductionFindsBugsAndComesToAnEnd(t *testing.T) {
 }
 
 func TestStoredScheduleStillReplays(t *testing.T) {
-	got := search(t, "testdata/broken", "-replay", "`f51eb109:weft2-ucgqmcufyy2jgbqgeasspie3`")
+	got := search(t, "testdata/broken", "-replay", "`f51eb109:weft2-ratquzxlmd4qmbskxswxmwy`")
 	require.Regexp(t, `deadlock(?s:.*)10 steps, with 1 preemption`, got.tests["TestLockOrder"].output)
 	require.NotContains(t, got.stdout, "not quite")
 }

@@ -38,6 +38,8 @@ type subject struct {
 	world search.World // nil but for cmd/weft
 	// enough, if not nil, is asked before each run of the shrinker, which stops with its best so far once it is true.
 	enough func() bool
+	// timeIsUp does the same for the search.
+	timeIsUp func() bool
 }
 
 // A runner makes runs. It keeps them fair, whatever the strategy, so that a livelock is the program's doing:

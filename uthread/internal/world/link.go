@@ -11,7 +11,7 @@ type weftLink struct {
 
 	now     int64      // the simulated clock, on the scale of the real monotonic one
 	refusal string     // why the run cannot be searched; any goroutine may set it, once
-	callers [6]uintptr // of the operation that step is called for
+	callers [8]uintptr // of the operation that step is called for
 
 	askedForProcs bool // a thread has called GOMAXPROCS
 }

@@ -7,7 +7,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/weft/weft/internal/race"
 	"github.com/weft/weft/internal/wait"
@@ -71,7 +70,6 @@ func (w *World) crash(deed string, value any) {
 
 // blame makes f the run's finding. But go test may well have ended before a goroutine that fails long after its test, as a watchdog does.
 func (w *World) blame(thread uint64, f *search.Finding) {
-	const soon = int64(10 * time.Millisecond)
 	if w.returned != 0 && link.now-w.returnedAt > soon {
 		w.excused, w.stopped, w.Late = true, true, true
 		return

@@ -166,8 +166,12 @@ func (w *World) Alarm(others search.Activity) search.Terms {
 	return search.Withheld
 }
 
-// mostOvertime is how often the clock moves for the goroutines that outlive Main.
-const mostOvertime = 500
+const (
+	// mostOvertime is how often the clock moves for the goroutines that outlive Main.
+	mostOvertime = 500
+	// soon is how long after Main a failure still counts.
+	soon = int64(10 * time.Millisecond)
+)
 
 // Over is a part of search.World.
 func (w *World) Over(thread uint64) bool {
@@ -179,5 +183,5 @@ func (w *World) Over(thread uint64) bool {
 		return true
 	}
 	points := w.guests.Points()
-	return w.returned != 0 && (w.alive == 0 || w.overtime > mostOvertime || points-w.returned > w.MaxSteps/2 || points >= 2*w.MaxSteps)
+	return w.returned != 0 && (w.alive == 0 && link.nextTimer()-w.returnedAt > soon || w.overtime > mostOvertime || points-w.returned > w.MaxSteps/2 || points >= 2*w.MaxSteps)
 }
