@@ -76,7 +76,7 @@ func ask(j job, limit time.Duration, progress func(runs int)) (a answer) {
 	_ = syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL) // with whatever it has started; it has usually ended
 	if state := cmd.Wait(); !answered {
 		a.overran = errors.Is(err, os.ErrDeadlineExceeded)
-		a.Refusal = fmt.Sprintf("a process that was searching it ended (%v)%s", cmp.Or(state, error(io.EOF)), causeIn(last))
+		a.Refusal = fmt.Sprintf("a process that was searching it ended (%v)%s", cmp.Or(state, io.EOF), causeIn(last))
 	}
 	return a
 }
