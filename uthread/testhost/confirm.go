@@ -44,7 +44,7 @@ func (e *examination) establish(found answer) verdict {
 	return notSearched("a schedule failed (" + headline + "), but not again in a new process, so it depends on state left from the last run or on the world outside")
 }
 
-// excuse runs as usual a test that has failed under every schedule.
+// excuse runs as usual a test whose first run has failed, if no other schedule was seen to pass.
 func (e *examination) excuse(found answer) (v verdict, excused bool) {
 	if found.Symptom == world.Livelock {
 		patience := livelockPatience

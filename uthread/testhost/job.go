@@ -51,7 +51,7 @@ type reply struct {
 	Procs       bool     // it depends on GOMAXPROCS
 	Turns       []string // shrunk, and as they were found
 	NumTurns    int
-	Always      bool // the first run had it, and no other passed
+	Always      bool // the first run had it, and no other was seen to pass
 	Advancing   bool // it did not end, but seemed to be getting somewhere
 }
 

@@ -17,6 +17,9 @@ const (
 	unsteady  = "it does not do the same each time under one schedule, because of state left from the last run or of the world outside"
 )
 
+// How long a worker shrinks, and how long it looks for a run that passes.
+const shrinkTime, luckTime = 5 * time.Second, time.Second
+
 // search first makes sure that the test can be run over and over.
 func (w *worker) search(h hunt.Hunt) reply {
 	if w.Budget > 0 {
@@ -71,7 +74,7 @@ func (w *worker) failsAtOnce(first hunt.Run) reply {
 	w.runs.Add(1)
 	r.Runs, r.Always = 1, r.Symptom == world.Livelock || r.Symptom == world.Deadlock
 	r.Advancing = w.world.Advancing()
-	if strings.HasPrefix(r.Symptom, world.Fault) {
+	if strings.HasPrefix(r.Symptom, world.Fault) && !w.world.FailedAfterMain() { // which a run as usual would not wait for
 		const tries = 200
 		w.deadline, w.Runs, w.Part, w.Parts = time.Now().Add(luckTime), tries, 0, 1
 		h := w.open(w.Test, contrary{w.world})

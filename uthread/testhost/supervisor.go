@@ -71,8 +71,9 @@ func (s *supervisor) replace(importPath string, call int, tests []testing.Intern
 	var examining sync.WaitGroup
 	settle := sync.OnceFunc(func() {
 		examining.Wait()
-		link.limit(given.Timeout)
-		s.watch()
+		if link.limit(given.Timeout); flagValue("bench") == "" {
+			s.watch()
+		}
 	})
 	names, stands := make([]string, len(tests)), make([]testing.InternalTest, len(tests))
 	verdicts := make([]chan verdict, len(tests))

@@ -94,6 +94,11 @@ func (w *World) Beats() uint64 { return w.beats.Load() }
 // Advancing reports whether goroutines were still beginning or ending late in the last run.
 func (w *World) Advancing() bool { return w.turnover > w.MaxSteps*3/2 }
 
+// FailedAfterMain reports whether the last run's finding came once Main had returned.
+func (w *World) FailedAfterMain() bool {
+	return w.finding != nil && w.returned != 0 && w.finding.Points > w.returned
+}
+
 // Attach is a part of search.World.
 func (w *World) Attach(g *search.Guests) {
 	w.guests, w.frames = g, map[uintptr][]frame{}
@@ -158,7 +163,7 @@ func (w *World) Alarm(others search.Activity) search.Terms {
 	case others == search.Standing || next <= link.now && w.busy <= patience:
 		return search.Free
 	case w.busy > patience:
-		w.pressed, w.hurried = true, w.hurried || others == search.Working && next > link.now
+		w.pressed, w.hurried = true, w.hurried || others == search.Working && next > link.now && w.finding == nil
 		return search.Pressing
 	case w.Timeouts:
 		return search.Costly
@@ -182,6 +187,11 @@ func (w *World) Over(thread uint64) bool {
 	if w.stopped {
 		return true
 	}
+	if w.returned == 0 {
+		return false
+	} else if next := link.nextTimer(); w.alive == 0 && (next == 0 || next-w.returnedAt > soon) {
+		return true
+	}
 	points := w.guests.Points()
-	return w.returned != 0 && (w.alive == 0 && link.nextTimer()-w.returnedAt > soon || w.overtime > mostOvertime || points-w.returned > w.MaxSteps/2 || points >= 2*w.MaxSteps)
+	return w.overtime > mostOvertime || points-w.returned > w.MaxSteps/2 || points >= 2*w.MaxSteps
 }
