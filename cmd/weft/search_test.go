@@ -113,14 +113,14 @@ func replays(t *testing.T, dir, test string, found report) {
 func TestCorrectTestsPassWithTheOutputOfGoTest(t *testing.T) {
 	got := search(t, "testdata/sound", "-runs=30", "-steps=20000")
 	require.Zero(t, got.status, "%v", got.tests)
-	require.Regexp(t, `(?m)^weft: searched 11 tests with \d+ schedules: 0 failed\n.*: TestWatchdogStaysQuiet: .* fails long after.*\n\z`, got.stderr)
+	require.Regexp(t, `(?m)^weft: searched 12 tests with \d+ schedules: 0 failed\n.*: TestWatchdogStaysQuiet: .* fails long after.*\n\z`, got.stderr)
 
 	const passed = "    weft: no failure in 30 schedules\n"
 	for test, want := range map[string]result{
-		"TestOutput":                {"pass", "    sound_test.go:34: logged\nprinted\n" + passed},
-		"TestOutput/with_space/a/b": {"pass", "    sound_test.go:36: two\n        lines\n"},
-		"TestOutput/skipped":        {"skip", "    sound_test.go:37: not today\n"},
-		"TestSkip":                  {"skip", "    sound_test.go:40: never\n"},
+		"TestOutput":                {"pass", "    sound_test.go:35: logged\nprinted\n" + passed},
+		"TestOutput/with_space/a/b": {"pass", "    sound_test.go:37: two\n        lines\n"},
+		"TestOutput/skipped":        {"skip", "    sound_test.go:38: not today\n"},
+		"TestSkip":                  {"skip", "    sound_test.go:41: never\n"},
 	} {
 		require.Equal(t, want, got.tests[test], test)
 	}

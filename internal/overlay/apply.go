@@ -69,10 +69,9 @@ type splice struct {
 // apply returns the source of a file, with some edits made.
 func apply(path string, source []byte, edits []edit) ([]byte, error) {
 	files := token.NewFileSet()
-	file, err := parser.ParseFile(files, path, source, parser.SkipObjectResolution)
-	if err != nil {
-		return nil, err
-	}
+	// The command may have been built with an older Go than the source's. The parser goes on past what it does not know, and an edit
+	// that is lost in that way is refused below.
+	file, _ := parser.ParseFile(files, path, source, parser.SkipObjectResolution|parser.AllErrors)
 	var splices []splice
 	for _, e := range edits {
 		s, err := e.locate(file)

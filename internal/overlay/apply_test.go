@@ -62,6 +62,12 @@ func f() { first();
 `, string(out))
 }
 
+func TestSyntaxOfALaterGoIsPassedOver(t *testing.T) {
+	out, err := apply("p.go", []byte("package p\nfunc (T) m[N any]() {}\nfunc f() {}\n"), []edit{in("", "f").prelude("g()")})
+	require.NoError(t, err)
+	require.Contains(t, string(out), "func f() { g();}")
+}
+
 func TestEditThatDoesNotApplyExactlyIsRefused(t *testing.T) {
 	for cause, edits := range map[string][]edit{
 		"p.go: f: park(3) is there 0 times":         {in("", "f").replace("park(3)", "")},

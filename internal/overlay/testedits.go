@@ -24,6 +24,9 @@ var testEdits = slices.Concat(sharedEdits, syncSteps(), []edit{
 	in("time.go", "resetTimer").prelude(`t.weftTouches(); weftStep("Timer.Reset", unsafe.Pointer(t))`),
 	in("sync/waitgroup.go", "WaitGroup.Add").prelude(`if delta < 0 { weftStep("WaitGroup.Done", wg) } else { weftStep("WaitGroup.Add", wg) }`),
 
+	// This has no body but an intrinsic, and may be inlined where those are off.
+	in("crypto/internal/constanttime/constant_time.go", "boolToUint8").prelude("if b { return 1 }; return 0"),
+
 	// The Mutex inside another of sync's types makes no steps of its own.
 	in("sync/rwmutex.go", "RWMutex.Lock").replace("rw.w.Lock()", "rw.w.mu.Lock()"),
 	in("sync/rwmutex.go", "RWMutex.Unlock").replace("rw.w.Unlock()", "rw.w.mu.Unlock()"),

@@ -3,6 +3,7 @@ package sound
 
 import (
 	"context"
+	"crypto/subtle"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -192,4 +193,8 @@ func TestLockedCounterInAGlobal(t *testing.T) {
 	}
 	wg.Wait()
 	require.Equal(t, 3, shared)
+}
+
+func TestIntrinsics(t *testing.T) {
+	require.Equal(t, 1, subtle.ConstantTimeByteEq(byte(shared), byte(shared)))
 }
