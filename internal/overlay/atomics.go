@@ -15,6 +15,7 @@ import (
 
 // The functions of sync/atomic have no bodies to edit, and the compiler knows them by name and makes each call one instruction. So they are
 // declared anew, as a step and then a call of the old symbol, and the compiler is told not to know them outside the standard library.
+// The go test of 1.27 matches no package to "std", and so tells it that everywhere, which only costs time.
 
 const noIntrinsics = "-d=ssa/intrinsics/off"
 
