@@ -52,9 +52,11 @@ func await(done func() bool) {
 	}
 }
 
+// finishCycle also waits for Go's only worker. If that were still on its way to end this cycle, it would block on the semaphore that the
+// next one's hook takes, and scan nothing until the test gave that back.
 func finishCycle() {
 	gort.ReleaseCycle()
-	await(func() bool { return !gort.Marking() })
+	await(func() bool { return !gort.Marking() && gort.WorkersAreIdle() })
 }
 
 type object [64]int

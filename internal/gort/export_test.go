@@ -3,6 +3,7 @@ package gort
 import (
 	"reflect"
 	"runtime"
+	"strings"
 	"sync/atomic"
 	"time"
 	"unsafe"
@@ -118,6 +119,17 @@ func ScannerWaitsIn() (reason string) {
 		}
 	})
 	return reason
+}
+
+// WorkersAreIdle reports whether Go's mark workers are all waiting for the next cycle.
+func WorkersAreIdle() bool {
+	idle := true
+	forEachGRace(func(g uintptr) {
+		if strings.Contains(runtime.FuncForPC(load(g+off.gStartPC)).Name(), "gcBgMark") {
+			idle = idle && status(g) == Waiting && waitReasonString(load8(g+off.gWaitReason)) == "GC worker (idle)"
+		}
+	})
+	return idle
 }
 
 // MissCycles has take displace the hook, and keeps weft from noticing during one whole cycle and the start of the next. It then
