@@ -79,6 +79,7 @@ func TestKernelsAreFoundInPlaceAndReplayed(t *testing.T) {
 			t.Logf("%s is not at %q:\n%.1500s", name, places[name], r.output)
 		} else {
 			require.Regexp(t, replayCommand, r.output) // which is only printed once a new process has replayed it
+			require.Regexp(t, `with [0-2] preemptions? `, r.output, name)
 		}
 	}
 	t.Logf("found %d of %d; missed %v", len(places)-len(missed), len(places), missed)

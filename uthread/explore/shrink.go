@@ -31,7 +31,7 @@ type shrinker struct {
 	work    int // left to the present stage
 }
 
-// Work is counted in steps. A step lists the threads, so it counts once more for every threadsPerStep of them.
+// Work is counted in steps. A step looks at all the threads, unless they are a World's, so it counts once more for every threadsPerStep of them.
 const (
 	threadsPerStep = 32
 	stageWork      = 3_000_000
@@ -68,7 +68,11 @@ func (s *shrinker) spent() bool {
 // spend makes a run, and charges it to the budget.
 func (s *shrinker) spend(how strategy) error {
 	err := s.run(how, nil)
-	s.runs, s.work = s.runs+1, s.work-s.steps*(1+len(s.threads)/threadsPerStep)
+	cost := s.steps
+	if s.world == nil {
+		cost *= 1 + len(s.threads)/threadsPerStep
+	}
+	s.runs, s.work = s.runs+1, s.work-cost
 	return err
 }
 
