@@ -1,3 +1,4 @@
+#include "go_asm.h"
 #include "textflag.h"
 
 TEXT ·getg(SB), NOSPLIT, $0-8
@@ -34,6 +35,33 @@ again:
 	ADDQ       $64, AX
 	CMPQ       AX, BX
 	JCS        again
+	RET
+
+TEXT ·ReturnAddresses(SB), NOSPLIT|NOFRAME, $0-32
+	MOVQ (TLS), DX
+	MOVQ const_GStackHi(DX), DX
+	SUBQ $16, DX               // the highest place for a frame pointer and a return address
+	MOVQ pcs_base+0(FP), DI
+	MOVQ SP, BX                // the last frame
+	MOVQ BP, SI                // the next
+	XORL AX, AX
+
+again:
+	CMPQ AX, pcs_len+8(FP)
+	JGE  done
+	CMPQ SI, BX
+	JLS  done
+	CMPQ SI, DX
+	JHI  done
+	MOVQ 8(SI), CX
+	MOVQ CX, (DI)(AX*8)
+	INCQ AX
+	MOVQ SI, BX
+	MOVQ (SI), SI
+	JMP  again
+
+done:
+	MOVQ AX, n+24(FP)
 	RET
 
 // beforeSwitch calls the Go function of that name, with the arguments in AX, BX, CX and DI, on the system stack.

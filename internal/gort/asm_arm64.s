@@ -1,3 +1,4 @@
+#include "go_asm.h"
 #include "textflag.h"
 
 TEXT ·getg(SB), NOSPLIT, $0-8
@@ -33,6 +34,32 @@ again:
 	ADD  $64, R0
 	CMP  R1, R0
 	BLO  again
+	RET
+
+TEXT ·ReturnAddresses(SB), NOSPLIT|NOFRAME, $0-32
+	MOVD const_GStackHi(g), R2
+	SUB  $16, R2               // the highest place for a frame pointer and a return address
+	MOVD pcs_base+0(FP), R3
+	MOVD pcs_len+8(FP), R4
+	SUB  $16, RSP, R5          // the last frame; the caller's frame pointer is just below SP
+	MOVD R29, R1               // the next
+	MOVD $0, R0
+
+again:
+	CMP  R4, R0
+	BGE  done
+	CMP  R5, R1
+	BLS  done
+	CMP  R2, R1
+	BHI  done
+	MOVD R1, R5
+	LDP  (R5), (R1, R6)
+	MOVD R6, (R3)(R0<<3)
+	ADD  $1, R0
+	B    again
+
+done:
+	MOVD R0, n+24(FP)
 	RET
 
 // beforeSwitch calls the Go function of that name, with the arguments in R0 to R3, on the system stack.

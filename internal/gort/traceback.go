@@ -31,6 +31,13 @@ func (c *Context) Callers(limit int) []uintptr {
 	return pcs
 }
 
+// ReturnAddresses fills pcs from the frame pointers of the running stack, innermost first, and returns how many it has found. It is
+// much faster than runtime.Callers, but passes over inlined calls, and stops at a frame of C's. Being in assembly, it cannot have the
+// stack move under it.
+//
+//go:noescape
+func ReturnAddresses(pcs []uintptr) (n int)
+
 // frameSize returns how far the function at pc has moved the stack pointer, or a negative number if that is not known.
 //
 //go:norace

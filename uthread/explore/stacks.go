@@ -3,8 +3,8 @@ package explore
 import (
 	"cmp"
 	"math/bits"
-	"runtime"
 
+	"github.com/weft/weft/internal/gort"
 	"github.com/weft/weft/uthread/internal/engine/search"
 )
 
@@ -12,7 +12,7 @@ import (
 // only for telling whether two stacks are the same.
 func callStack() (hash uint64) {
 	var pcs [48]uintptr
-	for _, pc := range pcs[:runtime.Callers(2, pcs[:])] {
+	for _, pc := range pcs[:gort.ReturnAddresses(pcs[:])] {
 		hash = scramble(hash + uint64(pc))
 	}
 	return hash
