@@ -8,7 +8,6 @@ import (
 	"io"
 	"os"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
@@ -64,15 +63,9 @@ func strategies() (names []string) {
 	return names
 }
 
-func (c *test) setShard(text string) error {
-	first, second, _ := strings.Cut(text, "/")
-	shard, err := strconv.Atoi(strings.TrimSpace(first))
-	shards, _ := strconv.Atoi(strings.TrimSpace(second))
-	if err != nil || shard < 0 || shard >= shards || shards > 1<<20 {
-		return errors.New("it must be i/n, with i from 0 to n-1")
-	}
-	c.search.Shard, c.search.Shards = shard, shards
-	return nil
+func (c *test) setShard(text string) (err error) {
+	c.search.Shard, c.search.Shards, err = settings.ParseShard(text)
+	return err
 }
 
 // parseTest takes flags before and after the packages, as go test does. From -args or a flag that go test does not have, the rest is
@@ -85,8 +78,10 @@ func parseTest(args []string) (*test, error) {
 	own.DurationVar(&c.search.Timeout, "timeout", 10*time.Minute, "")
 	c.search.Shards, c.search.Budget, c.search.Again = 1, settings.DefaultBudget, []string{"weft", "test"}
 	c.Flags = []string{"-count=1", "-vet=off"}
-	if text := os.Getenv("WEFT_SHARD"); text != "" && c.setShard(text) != nil {
-		return nil, fmt.Errorf("WEFT_SHARD is %q; %w", text, c.setShard(text))
+	if text := os.Getenv(settings.ShardVariable); text != "" {
+		if err := c.setShard(text); err != nil {
+			return nil, fmt.Errorf("%s is %q; %w", settings.ShardVariable, text, err)
+		}
 	}
 	for ; len(args) > 0; args = args[1:] {
 		if !strings.HasPrefix(args[0], "-") {
@@ -150,8 +145,11 @@ func (c *test) check() error {
 	if len(c.Package) > 0 && strings.HasSuffix(c.Package[0], ".go") {
 		s.Files = c.Package
 	}
-	switch s.Whole = explore.Strategy(s.Strategy) == explore.Reduced; {
-	case s.Whole && s.Shards > 1:
+	const mostShards = 1 << 20 // each is split again, and that count must not overflow
+	switch {
+	case s.Shards > mostShards:
+		return fmt.Errorf("-shard has %d parts; it may have up to %d", s.Shards, mostShards)
+	case explore.Strategy(s.Strategy) == explore.Reduced && s.Shards > 1:
 		return errors.New("-strategy reduced learns from each run what to try next, so it cannot be split by -shard")
 	case s.Runs < 1:
 		return fmt.Errorf("-runs is %d; it must be at least 1", s.Runs)

@@ -1,11 +1,16 @@
 package settings
 
-import "time"
+import (
+	"errors"
+	"strconv"
+	"strings"
+	"time"
+)
 
 // SearchVariable is the environment variable in which weft test gives its tests a Search, as JSON.
 const SearchVariable = "WEFT_TEST_SEARCH"
 
-// The defaults and limits of a Search.
+// The defaults and limits of a Search. Those of the steps are package explore's too.
 const (
 	DefaultRuns   = 1000
 	DefaultBudget = 2 * time.Second
@@ -21,7 +26,6 @@ type Search struct {
 	Steps         int
 	Strategy      uint8 // an explore.Strategy
 	Shard, Shards int
-	Whole         bool // the strategy cannot be split between processes
 	Timeouts      bool
 	Leaks         bool
 	Replay        string
@@ -36,6 +40,20 @@ type Search struct {
 	// Folder is shared by all the packages. It has the Journal, and a file to lock for each of the Workers.
 	Folder  string
 	Workers int
+}
+
+// ShardVariable is the environment variable that picks a part of a search, for weft test and for package explore.
+const ShardVariable = "WEFT_SHARD"
+
+// ParseShard reads i/n.
+func ParseShard(text string) (shard, shards int, err error) {
+	first, second, _ := strings.Cut(text, "/")
+	shard, err = strconv.Atoi(strings.TrimSpace(first))
+	shards, _ = strconv.Atoi(strings.TrimSpace(second))
+	if err != nil || shard < 0 || shard >= shards {
+		return 0, 0, errors.New("it must be i/n, with i from 0 to n-1")
+	}
+	return shard, shards, nil
 }
 
 // Journal is the file to which tests append an Entry on each line, as JSON.

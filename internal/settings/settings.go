@@ -1,4 +1,4 @@
-// Package settings is what the flags of cmd/weft tell the program that it builds.
+// Package settings is what the flags of cmd/weft tell the program that it builds, and the limits that it shares with package explore.
 package settings
 
 import (

@@ -5,15 +5,13 @@ import (
 	"os"
 	"regexp"
 	"runtime/debug"
-	"strconv"
 	"strings"
 	"testing"
+
+	"github.com/weft/weft/internal/settings"
 )
 
-const (
-	replayVariable = "WEFT_REPLAY"
-	shardVariable  = "WEFT_SHARD"
-)
+const replayVariable = "WEFT_REPLAY"
 
 // Check is Search for a test. If a run fails, Check ends the test with the story, and the command that replays that
 // run alone. An Exhaustive or Reduced search with no limit on Runs also fails if it cannot cover every schedule. Check
@@ -60,15 +58,13 @@ func Check(t testing.TB, opts Options, program func(t testing.TB)) Result {
 }
 
 func shardFromEnvironment(opts *Options) *Failure {
-	text := os.Getenv(shardVariable)
+	text := os.Getenv(settings.ShardVariable)
 	if text == "" || opts.Shards != 0 {
 		return nil
 	}
-	first, second, _ := strings.Cut(text, "/")
-	shard, err := strconv.Atoi(strings.Join(words(first), " "))
-	shards, _ := strconv.Atoi(strings.Join(words(second), " "))
-	if err != nil || shard < 0 || shard >= shards {
-		return &Failure{Err: fmt.Errorf("%w: %s is %q; it must be i/n, with i from 0 to n-1", ErrInvalid, shardVariable, text)}
+	shard, shards, err := settings.ParseShard(strings.Join(words(text), " "))
+	if err != nil {
+		return &Failure{Err: fmt.Errorf("%w: %s is %q; %w", ErrInvalid, settings.ShardVariable, text, err)}
 	}
 	opts.Shard, opts.Shards = shard, shards
 	return nil

@@ -32,7 +32,7 @@ func openHunt(o hunt.Options) (hunt.Hunt, error) {
 	if err != nil {
 		return nil, err
 	}
-	r, err := newRunner(opts, subject{program: o.Program, world: o.World, enough: o.Enough, timeIsUp: o.Enough})
+	r, err := newRunner(opts, subject{program: o.Program, world: o.World, enough: o.Enough})
 	return hunter{r, opts}, err
 }
 

@@ -5,6 +5,8 @@ import (
 	"io"
 	"os"
 	"time"
+
+	"github.com/weft/weft/internal/settings"
 )
 
 // Options sets up a search. The zero value is usable.
@@ -74,9 +76,7 @@ func (s Strategy) systematic() bool { return s == Exhaustive || s == Reduced }
 const (
 	defaultRuns          = 10_000
 	defaultPreemptions   = 2
-	defaultMaxSteps      = 100_000
 	defaultProgressEvery = 5 * time.Second
-	mostSteps            = 100_000_000
 )
 
 // withDefaults checks o and fills in its zero values, but for Runs. Afterwards Preemptions is a plain number.
@@ -91,8 +91,8 @@ func (o Options) withDefaults() (Options, error) {
 		return bad("Strategy", o.Strategy, "be Mix, Random, PCT, Exhaustive or Reduced")
 	case o.Preemptions < ZeroPreemptions:
 		return bad("Preemptions", o.Preemptions, "be ZeroPreemptions, or not negative")
-	case o.MaxSteps < 0 || o.MaxSteps > mostSteps:
-		return bad("MaxSteps", o.MaxSteps, fmt.Sprint("be from 0 to ", mostSteps))
+	case o.MaxSteps < 0 || o.MaxSteps > settings.MostSteps:
+		return bad("MaxSteps", o.MaxSteps, fmt.Sprint("be from 0 to ", settings.MostSteps))
 	case o.CPUs < 0:
 		return bad("CPUs", o.CPUs, "not be negative")
 	case o.Shards < 0:
@@ -109,7 +109,7 @@ func (o Options) withDefaults() (Options, error) {
 	}
 	o.Preemptions, o.CPUs, o.Shards = max(o.Preemptions, 0), max(o.CPUs, 1), max(o.Shards, 1)
 	if o.MaxSteps == 0 {
-		o.MaxSteps = defaultMaxSteps
+		o.MaxSteps = settings.DefaultSteps
 	}
 	if o.Progress == nil {
 		o.Progress = os.Stderr

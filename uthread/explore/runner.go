@@ -36,11 +36,11 @@ type subject struct {
 	// after, if not nil, is called after each run, and may find that it has failed.
 	after func() error
 	world search.World // nil but for cmd/weft
-	// enough, if not nil, is asked before each run of the shrinker, which stops with its best so far once it is true.
+	// enough, if not nil, is asked before each run. Once it is true the search stops, and so does the shrinker, with its best so far.
 	enough func() bool
-	// timeIsUp does the same for the search.
-	timeIsUp func() bool
 }
+
+func (s subject) hasHadEnough() bool { return s.enough != nil && s.enough() }
 
 // A runner makes runs. It keeps them fair, whatever the strategy, so that a livelock is the program's doing:
 //

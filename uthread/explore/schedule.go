@@ -8,6 +8,8 @@ import (
 	"math"
 	"strconv"
 	"strings"
+
+	"github.com/weft/weft/internal/settings"
 )
 
 // A schedule is all that it takes to repeat a run, and to know that it is the same. docs/explore.md has the format.
@@ -93,7 +95,7 @@ func parseSchedule(text string) (*schedule, error) {
 	}
 
 	f := fields{rest: b[:end]}
-	s := &schedule{maxSteps: f.number(1, mostSteps), hasValues: version > 1, parallel: version == 3}
+	s := &schedule{maxSteps: f.number(1, settings.MostSteps), hasValues: version > 1, parallel: version == 3}
 	s.steps = f.number(0, 2*s.maxSteps+1)
 	s.fingerprint = binary.BigEndian.Uint32(f.bytes(4))
 	for step := 0; len(f.rest) > 0 && !f.bad; {

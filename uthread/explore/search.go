@@ -97,7 +97,7 @@ func (r *runner) search(opts Options) (Result, error) {
 }
 
 func (c *campaign) more() bool {
-	if c.timeIsUp != nil && c.timeIsUp() {
+	if c.hasHadEnough() {
 		return false
 	}
 	switch systematic := c.opts.Strategy.systematic(); {

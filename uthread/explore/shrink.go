@@ -62,7 +62,7 @@ func (s *shrinker) stage(shrink func(), work int) {
 }
 
 func (s *shrinker) spent() bool {
-	return s.runs >= mostShrinkRuns || s.work <= 0 || s.enough != nil && s.enough()
+	return s.runs >= mostShrinkRuns || s.work <= 0 || s.hasHadEnough()
 }
 
 // spend makes a run, and charges it to the budget.

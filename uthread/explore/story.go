@@ -67,10 +67,9 @@ func (s *story) reach(r *runner, p *search.Point) {
 			s.event(0, uthread.Ran, id, "")
 		}
 	}
-	for _, c := range p.Choices {
-		if s.world != nil { // which has no timeline
-			break
-		} else if a := &s.actors[c.Thread-1]; a.blocked && !c.Timeout {
+	for i := 0; i < len(p.Choices) && s.world == nil; i++ { // a World has no timeline, and may have thousands
+		c := p.Choices[i]
+		if a := &s.actors[c.Thread-1]; a.blocked && !c.Timeout {
 			a.blocked = false
 			s.event(r.steps, uthread.Woken, c.Thread, "")
 		}
@@ -245,8 +244,8 @@ func (s *story) rows() (rows []row) {
 	}
 	all := make([]row, len(s.lines))
 	for i, l := range s.lines {
-		all[i] = row{step: l.step, turn: l.turn, key: l.key, who: s.label(l.thread), what: l.prefix + names.describe(l.operation, l.object) + l.suffix}
-		all[i].site = l.site
+		what := l.prefix + names.describe(l.operation, l.object) + l.suffix
+		all[i] = row{step: l.step, turn: l.turn, key: l.key, who: s.label(l.thread), what: what, site: l.site}
 	}
 	same := func(a, b row) bool { return !a.turn && a.who == b.who && a.what == b.what && a.site == b.site }
 	for i := 0; i < len(all); {

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/weft/weft/internal/settings"
+	"github.com/weft/weft/uthread/explore"
 	"github.com/weft/weft/uthread/internal/world"
 )
 
@@ -103,7 +104,7 @@ func (e *examination) search() verdict {
 // searchParts does the first part alone, since that shows whether the test can be searched. It starts no part after one that has failed.
 func (e *examination) searchParts() []answer {
 	parts := min((given.Runs+runsInPart-1)/runsInPart, mostParts)
-	if given.Whole {
+	if explore.Strategy(given.Strategy) == explore.Reduced { // which cannot be split
 		parts = 1
 	}
 	answers := make([]answer, parts)

@@ -13,7 +13,6 @@ import (
 	_ "unsafe" // for linkname
 
 	"github.com/weft/weft/internal/settings"
-	_ "github.com/weft/weft/uthread/explore" // which sets the variables of package hunt
 )
 
 //go:linkname link testing.weft

@@ -4,35 +4,17 @@ import (
 	"fmt"
 	"path/filepath"
 	"runtime"
-	"slices"
 	"strconv"
 	"strings"
 
-	"github.com/weft/weft/internal/wait"
-	"github.com/weft/weft/uthread/internal/core"
+	"github.com/weft/weft/uthread/internal/engine/search"
 )
 
 // Stacks, in the program's own lines.
 
-func callers() []uintptr {
-	pcs := make([]uintptr, core.MaxFrames)
-	return pcs[:runtime.Callers(2, pcs)]
-}
-
-func framesOf(pcs []uintptr) (all []runtime.Frame) {
-	for frames, more := runtime.CallersFrames(pcs), len(pcs) > 0; more; {
-		var frame runtime.Frame
-		frame, more = frames.Next()
-		all = append(all, frame)
-	}
-	return all
-}
-
 // programFrames leaves out the compiler's wrappers, unless one is all that there is.
 func programFrames(pcs []uintptr) []runtime.Frame {
-	frames := slices.DeleteFunc(framesOf(pcs), func(f runtime.Frame) bool {
-		return wait.IsLibrary(f.File) || strings.HasPrefix(f.Function, "github.com/stretchr/testify/")
-	})
+	frames := search.ProgramFrames(pcs)
 	if len(frames) > 1 && isWrapper(frames[len(frames)-1]) {
 		return frames[:len(frames)-1]
 	}

@@ -96,7 +96,7 @@ type frame struct {
 func (w *World) framesAt(pc uintptr) []frame {
 	frames, known := w.frames[pc]
 	if !known {
-		for _, f := range framesOf([]uintptr{pc, 0}) { // a last address is not expanded
+		for _, f := range search.Frames([]uintptr{pc, 0}) { // a last address is not expanded
 			each := frame{place: placeOf(f)}
 			if each.place == inPackage {
 				each.step = search.InPackage + packageOf(f)

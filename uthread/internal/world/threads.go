@@ -60,7 +60,7 @@ func (w *World) crash(deed string, value any) {
 	race.Hide()
 	self := core.Current().Thread.ID
 	if w.stopped = true; w.finding == nil || w.unwinds && w.finding.Thread == self { // package testing fails a test that panics
-		frames := programFrames(callers())
+		frames := programFrames(search.Callers())
 		w.blame(self, &search.Finding{Symptom: Fault + deed + " at " + siteOf(frames), Deed: deed, Site: siteOf(frames),
 			Text: w.Label(self) + " " + deed + ": " + text + "\n" + describe(frames)})
 	}
@@ -90,10 +90,10 @@ func (w *World) Fail(thread uint64, test string) {
 	if w.finding != nil || race.Errors() > w.races {
 		return
 	}
-	stack := callers()
+	stack := search.Callers()
 	site := siteOf(programFrames(stack))
 	w.blame(thread, &search.Finding{Symptom: Fault + "fails at " + site, Text: test + " fails", Deed: "fails the test", Site: site})
-	w.unwinds = slices.ContainsFunc(framesOf(stack), func(f runtime.Frame) bool { return f.Function == "runtime.gopanic" })
+	w.unwinds = slices.ContainsFunc(search.Frames(stack), func(f runtime.Frame) bool { return f.Function == "runtime.gopanic" })
 }
 
 // Label is a part of search.World.
@@ -104,7 +104,7 @@ func (w *World) Label(id uint64) string {
 		return "the runtime"
 	}
 	label, name := "goroutine "+strconv.FormatUint(id, 10), w.threads[id-1].name
-	if f := framesOf([]uintptr{w.threads[id-1].entry + 1})[0]; name == "" && !wait.IsLibrary(f.File) && !isWrapper(f) {
+	if f := search.Frames([]uintptr{w.threads[id-1].entry + 1})[0]; name == "" && !wait.IsLibrary(f.File) && !isWrapper(f) {
 		name = shortName(f.Function)
 	}
 	if name != "" {

@@ -6,7 +6,7 @@
 // virtual, and a timeout is one more choice.
 //
 // point.go is what a driver sees, session.go runs the program, steps.go makes the choices, and verdict.go and cleanup.go
-// end the run.
+// end the run. world.go takes the place of steps.go for unmodified Go, and frames.go finds the program's lines on a stack.
 package search
 
 import (
@@ -81,13 +81,15 @@ func (s *Session) Spin(t *core.TCB) {
 
 // Choose is a Point at which the driver picks a value. If it aborts the run the result is negative, and the thread, which may hold
 // locks, goes on as far as its next Step.
-func (s *Session) Choose(t *core.TCB, n int) int {
+func (s *Session) Choose(t *core.TCB, n int) int { return s.pick(t.Thread.ID, "Choose", n) }
+
+func (s *Session) pick(thread uint64, operation string, n int) int {
 	if s.err != nil {
 		return -1
 	}
 	p := &s.point
-	*p = Point{Thread: t.Thread.ID, Threads: len(s.threads), Kind: Choosing, Operation: "Choose", Values: n,
-		Choices: append(p.Choices[:0], Choice{Thread: t.Thread.ID}), Free: 1}
+	*p = Point{Thread: thread, Threads: len(s.threads), Kind: Choosing, Operation: operation, Values: n,
+		Choices: append(p.Choices[:0], Choice{Thread: thread}), Free: 1}
 	value := s.driver.Choose(p)
 	if value < 0 {
 		s.err = ErrAborted

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"runtime"
 	"slices"
 	"sync/atomic"
 
@@ -155,7 +154,7 @@ func (s *Session) runBody() {
 		}
 		if value := recover(); value != nil {
 			s.Fail(s.driver.Panicked(value, core.PanicStack()))
-		} else if slices.ContainsFunc(callers(), endsTest) {
+		} else if slices.ContainsFunc(Frames(Callers()), endsTest) {
 			s.Fail(ErrTestEnded)
 		}
 	}()
@@ -176,7 +175,7 @@ func (s *Session) Stack() string { return s.carrier.Stack() }
 func (s *Session) Site() string {
 	var pcs []uintptr
 	if tick.Current() != nil {
-		pcs = callers()
+		pcs = Callers()
 	} else if t := s.threads[s.point.Thread-1].TCB; t != nil {
 		pcs = t.Callers(core.MaxFrames)
 	}
@@ -190,9 +189,4 @@ func (s *Session) Site() string {
 		s.sites[hash] = site
 	}
 	return site
-}
-
-func callers() []uintptr {
-	var pcs [core.MaxFrames]uintptr
-	return slices.Clone(pcs[:runtime.Callers(2, pcs[:])])
 }

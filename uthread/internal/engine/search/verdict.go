@@ -3,10 +3,9 @@ package search
 import (
 	"errors"
 	"runtime"
-	"strings"
+	"strconv"
 
 	"github.com/weft/weft/internal/tick"
-	"github.com/weft/weft/internal/wait"
 	"github.com/weft/weft/uthread/internal/core"
 	"github.com/weft/weft/uthread/internal/inspect"
 )
@@ -37,23 +36,14 @@ func (s *Session) Fail(err error) {
 		return
 	}
 	fault := &Fault{Thread: s.running().ID, Err: err}
-	for _, pc := range callers() {
-		site := wait.Site([]uintptr{pc})
-		if site != "" && !calls(pc, "github.com/stretchr/testify/") {
-			fault.Sites = append(fault.Sites, site)
-		}
+	for _, f := range ProgramFrames(Callers()) {
+		fault.Sites = append(fault.Sites, f.File+":"+strconv.Itoa(f.Line))
 	}
 	s.err = fault
 }
 
-func endsTest(pc uintptr) bool {
-	return calls(pc, "testing.(*common).FailNow") || calls(pc, "testing.(*common).SkipNow")
-}
-
-// calls reports whether a return address is in a function whose name has some prefix.
-func calls(pc uintptr, prefix string) bool {
-	frame, _ := runtime.CallersFrames([]uintptr{pc}).Next()
-	return strings.HasPrefix(frame.Function, prefix)
+func endsTest(f runtime.Frame) bool {
+	return f.Function == "testing.(*common).FailNow" || f.Function == "testing.(*common).SkipNow"
 }
 
 // verdict says how a run has ended.

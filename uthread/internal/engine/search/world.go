@@ -114,15 +114,9 @@ func (g *Guests) find(thread uint64) (i int, found bool) {
 // Pick is a Point that chooses a value from 0 to n-1.
 func (g *Guests) Pick(operation string, n int) (value int) {
 	g.inScheduler(func(self *record) {
-		if g.err != nil {
-			return
-		}
-		g.points++
-		p := &g.point
-		*p = Point{Thread: self.ID, Threads: len(g.threads), Kind: Choosing, Operation: operation, Values: n,
-			Choices: append(p.Choices[:0], Choice{Thread: self.ID}), Free: 1}
-		if value = g.driver.Choose(p); value < 0 {
-			value, g.err = 0, ErrAborted
+		if g.err == nil {
+			g.points++
+			value = max(g.pick(self.ID, operation, n), 0)
 		}
 	})
 	return value
@@ -138,15 +132,11 @@ func (g *Guests) Callers(thread uint64) []uintptr {
 
 // Drop ends threads where they stand.
 func (g *Guests) Drop(threads []uint64) {
-	var started []*core.TCB
+	var records []record
 	for _, id := range threads {
-		if t := g.threads[id-1]; t.TCB != nil {
-			started = append(started, t.TCB)
-		} else if t.State() != core.Dead {
-			t.Drop(core.ErrStopped)
-		}
+		records = append(records, g.threads[id-1])
 	}
-	g.rt.DropTCBs(started)
+	g.drop(records)
 }
 
 func (g *Guests) inScheduler(do func(self *record)) {
