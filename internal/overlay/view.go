@@ -10,6 +10,7 @@ import (
 	"os"
 	"path"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	_ "unsafe" // for linkname
@@ -80,7 +81,9 @@ func (t *toolchain) changes(v variant) (files tree, err error) {
 	for name, contract := range v.contracts {
 		source, _ := library.ReadFile(contract) // it is embedded
 		_, rest, _ := strings.Cut(string(source), "\n")
-		files[name+"/weft_link.go"] = []byte("package " + name + "\n" + strings.NewReplacer(`"`+name+`"`, "", "*"+name+".", "*", name+".I", "I").Replace(rest))
+		// Inside a package, its own names need no import and no qualifier.
+		rest = regexp.MustCompile(`"`+name+`"|\b`+name+`\.([A-Z])`).ReplaceAllString(rest, "$1")
+		files[name+"/weft_link.go"] = []byte("package " + name + "\n" + rest)
 	}
 	if err == nil && v.name == forTest.name {
 		err = t.stepAtomics(files)
