@@ -113,7 +113,7 @@ func replays(t *testing.T, dir, test string, found report) {
 func TestCorrectTestsPassWithTheOutputOfGoTest(t *testing.T) {
 	got := search(t, "testdata/sound", "-runs=30", "-steps=20000")
 	require.Zero(t, got.status, "%v", got.tests)
-	require.Regexp(t, `(?m)^weft: searched 12 tests with \d+ schedules: 0 failed\n.*: TestWatchdogStaysQuiet: .* fails long after.*\n\z`, got.stderr)
+	require.Regexp(t, `(?m)^weft: searched 13 tests with \d+ schedules: 0 failed\n.*: TestWatchdogStaysQuiet: .* fails long after.*\n\z`, got.stderr)
 
 	const passed = "    weft: no failure in 30 schedules\n"
 	for test, want := range map[string]result{

@@ -101,6 +101,27 @@ func TestTickerThatIsLeftRunning(t *testing.T) {
 	}()
 }
 
+var (
+	journal sync.Mutex
+	index   sync.RWMutex
+)
+
+func TestTickerThatIsDroppedWithLocks(t *testing.T) {
+	hold := func() {
+		journal.Lock()
+		defer journal.Unlock()
+		index.Lock()
+		defer index.Unlock()
+		time.Sleep(time.Second)
+	}
+	hold()
+	go func() {
+		for {
+			hold()
+		}
+	}()
+}
+
 func TestCondPipePoolAndPull(t *testing.T) {
 	var mu sync.RWMutex
 	cond, ready := sync.NewCond(&mu), false
