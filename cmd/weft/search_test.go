@@ -178,6 +178,7 @@ func TestDataRaceFailsOnlyUnderTheDetector(t *testing.T) {
 		return
 	}
 	require.Regexp(t, `WARNING: DATA RACE(?s:.*)hasty_test.go(?s:.*)weft: a data race(?s:.*)with [12] preemption(?s:.*)makes a racing access`, got.tests["TestRace"].output)
+	require.NotRegexp(t, `weftstd|weft_|created at`, got.tests["TestRace"].output)
 	replays(t, "testdata/hasty", "TestRace", got)
 }
 

@@ -33,8 +33,11 @@ func newTranscript(test string) *transcript {
 }
 
 func (r *transcript) print(text string) {
-	if r.recording && text != "" {
-		r.latest.acts = append(r.latest.acts, act{printed: text})
+	if !r.recording || text == "" {
+		return
+	}
+	if r.latest.acts = append(r.latest.acts, act{printed: text}); text == reportEnds {
+		r.latest.acts = tidyReport(r.latest.acts)
 	}
 }
 

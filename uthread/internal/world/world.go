@@ -182,7 +182,8 @@ const (
 func (w *World) Over(thread uint64) bool {
 	w.beats.Add(1)
 	if race.Enabled && race.Errors() > w.races && w.finding == nil {
-		w.blame(thread, &search.Finding{Symptom: Race, Text: "a data race, which the detector's report describes", Deed: "makes a racing access"})
+		w.blame(thread, &search.Finding{Symptom: Race, Deed: "makes a racing access",
+			Text: "a data race; the detector's report describes it, with goroutine numbers of its own"})
 	}
 	if w.stopped {
 		return true

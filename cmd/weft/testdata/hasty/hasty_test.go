@@ -30,10 +30,8 @@ func TestRace(t *testing.T) {
 		shared++
 		ended.Store(true)
 	})
-	wg.Go(func() {
-		if begun.Load() && !ended.Load() {
-			t.Log(shared)
-		}
-	})
+	if begun.Load() && !ended.Load() {
+		t.Log(shared)
+	}
 	wg.Wait()
 }
