@@ -80,6 +80,8 @@ func TestEachKindOfBugIsFoundShrunkToldAndReplayed(t *testing.T) {
 		"FirstUse":                `preempted before atomic#\d.(Add|Store)`,
 		"PanicsSoonAfter":         `panics: late`,
 		"Always":                  `TestAlways/inner fails`,
+		"PrintsStacksAsItGivesUp": `stuck: goroutine`,
+		"LeakInTheLibrary":        `waits in select\n +at pipe.go(?s:.*) in Copy\n +\n`,
 		"OneAmongMany":            `saw one without the other`,
 	}
 	got := search(t, "testdata/broken", quick...)
@@ -93,7 +95,7 @@ func TestEachKindOfBugIsFoundShrunkToldAndReplayed(t *testing.T) {
 		require.Regexp(t, replayCommand, r.output)
 		require.NotRegexp(t, `weftstd|not quite`, r.output)
 	}
-	require.Equal(t, result{"fail", "    broken_test.go:208: plain wrong\n"}, got.tests["TestAlways/inner"])
+	require.Equal(t, result{"fail", "    broken_test.go:209: plain wrong\n"}, got.tests["TestAlways/inner"])
 	for _, name := range []string{"TestLockOrder", "TestMapOfPointers", "TestAfterLazyInitialisation"} {
 		replays(t, "testdata/broken", name, got)
 	}
@@ -146,6 +148,11 @@ func TestWhatCannotBeSearchedRunsOnceAndSaysWhy(t *testing.T) {
 		"TestPing":                       "a goroutine that it did not start",
 		"TestUses":                       "state that earlier tests leave",
 		"TestDate":                       "real clock",
+		"TestLuckyOnce":                  "real clock",
+		"TestLuckyAtFirst":               "does not do the same each time",
+		"TestListsGoroutines":            "lists goroutines",
+		"TestReadsTheList":               "lists goroutines",
+		"TestPollsTheList":               "lists goroutines",
 		"TestLong":                       "more than 100000 steps",
 		"Example":                        "an example",
 	} {
@@ -178,6 +185,7 @@ func TestDataRaceFailsOnlyUnderTheDetector(t *testing.T) {
 		return
 	}
 	require.Regexp(t, `WARNING: DATA RACE(?s:.*)hasty_test.go(?s:.*)weft: a data race(?s:.*)with [12] preemption(?s:.*)makes a racing access`, got.tests["TestRace"].output)
+	require.Contains(t, got.tests["TestRaceUnderReadLocks"].output, "weft: a data race")
 	require.NotRegexp(t, `weftstd|weft_|created at`, got.tests["TestRace"].output)
 	replays(t, "testdata/hasty", "TestRace", got)
 }
@@ -232,6 +240,16 @@ func TestEachCallOfRunInTestMainIsSearched(t *testing.T) {
 		func TestBackend(t *testing.T) { if t.Log(backend); backend == "bad" && debug == "true" { t.Fail() } }`})
 	got := search(t, dir, "-runs=5", "-ldflags", "-X m.debug=true")
 	require.Regexp(t, `good(?s:.*)bad(?s:.*)weft test .*'-ldflags=-X m.debug=true' .* -v `, got.tests["TestBackend"].output)
+}
+
+func TestTwoTestsOfOneNameAreBothSearched(t *testing.T) {
+	slow(t)
+	dir := folder(t, map[string]string{"go.mod": "module m\ngo 1.26\n",
+		"m_test.go": `package m; import "testing"; func TestTwin(t *testing.T) {}`,
+		"x_test.go": `package m_test; import ("math/rand"; "testing"); func TestTwin(t *testing.T) { if rand.Intn(10) == 7 { t.Fail() } }`})
+	got := search(t, dir, quick...)
+	require.Regexp(t, `searched 2 tests .*: 1 failed`, got.stderr)
+	replays(t, dir, "TestTwin", got)
 }
 
 func TestTestThatImportsWeftRunsAsUsual(t *testing.T) {

@@ -66,8 +66,8 @@ var testEdits = slices.Concat(sharedEdits, syncSteps(), []edit{
 	refuse("mgc.go", "GC", "it runs the collector"),
 	refuse("mstats.go", "ReadMemStats", "it measures memory"),
 	refuse("proc.go", "LockOSThread", "it locks an OS thread"),
-	refuse("mprof.go", "goroutineProfileWithLabels", "it lists goroutines"),
-	in("mprof.go", "Stack").prelude(`if all { weftRefuse("it lists goroutines") }`),
+	in("mprof.go", "goroutineProfileWithLabels").prelude("if weftLists() { return 0, true }"),
+	in("mprof.go", "Stack").prelude("all = all && !weftLists()"),
 	in("time.go", "blockTimerChan").prelude("c.timer.weftTouches()"),
 
 	// Package testing.

@@ -17,10 +17,20 @@ type threadState struct {
 
 const ignoreAccesses = 1 << 31
 
+// hiding is what Hide adds to ignoreSync. runtime.RaceDisable adds 1, and leaves accesses in view, so the two must be told apart.
+const hiding = 1 << 8
+
 //go:norace
 func (s *threadState) hide() {
-	s.ignoreSync++
+	s.ignoreSync += hiding
 	s.fast |= ignoreAccesses
+}
+
+//go:norace
+func (s *threadState) show() {
+	if s.ignoreSync -= hiding; s.ignoreSync < hiding {
+		s.fast &^= ignoreAccesses
+	}
 }
 
 var (

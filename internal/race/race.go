@@ -24,10 +24,7 @@ func Hide() {
 //go:norace
 func Show() {
 	if ready {
-		s := currentState()
-		if s.ignoreSync--; s.ignoreSync == 0 {
-			s.fast &^= ignoreAccesses
-		}
+		currentState().show()
 	}
 }
 

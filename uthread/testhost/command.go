@@ -14,7 +14,13 @@ import (
 // The command that replays a failure.
 
 // tagOf ties a schedule to its test.
-func tagOf(test string) string { return fmt.Sprintf("%08x", crc32.ChecksumIEEE([]byte(test))) }
+func tagOf(test testID) string {
+	name := test.Name
+	if test.External {
+		name = "_test." + name
+	}
+	return fmt.Sprintf("%08x", crc32.ChecksumIEEE([]byte(name)))
+}
 
 func flagValue(name string) string { return flag.Lookup("test." + name).Value.String() }
 
@@ -23,7 +29,7 @@ func failsFast() bool { return flagValue("failfast") == "true" }
 var needsNoQuotes = regexp.MustCompile(`^[\w./:=,@+-]+$`)
 
 func (e *examination) replayCommand(a answer) string {
-	pattern, where := "^"+e.test+"$", []string{e.importPath}
+	pattern, where := "^"+e.test.Name+"$", []string{e.importPath}
 	if chosen := flagValue("run"); strings.Contains(chosen, "/") { // which subtests run is a part of the schedule
 		pattern = chosen
 	}

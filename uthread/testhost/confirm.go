@@ -33,6 +33,8 @@ func (e *examination) establish(found answer) verdict {
 			told := e.ask(job{Task: telling, Schedule: turns, Warm: warm}, 0)
 			if told.Symptom != found.Symptom {
 				continue
+			} else if found.FirstPassed && told.NumTurns == 0 {
+				return notSearched(unsteady)
 			}
 			if again := e.follow(told.Schedule); again.Symptom == found.Symptom {
 				again.Story = fmt.Sprintf("Found by schedule %d. %s", found.Runs, again.Story)
@@ -93,12 +95,12 @@ func (e *examination) replay() verdict {
 	_, schedule, steps, _ := hunt.Parse(given.Replay) // the command has checked it
 	e.steps = steps
 	a := e.follow(schedule)
-	note(settings.Entry{Package: e.importPath, Test: e.test, Runs: 1})
+	note(settings.Entry{Package: e.importPath, Test: e.test.Name, Runs: 1})
 	switch {
 	case a.Symptom != "":
 		return e.failure(a)
 	case a.Diverged:
-		return verdict{outcome: settings.Failed, transcript: newTranscript(e.test),
+		return verdict{outcome: settings.Failed, transcript: newTranscript(e.test.Name),
 			lastWord: "weft: " + a.Text + "\nEither the code has changed, or the schedule is for another test or other flags."}
 	case a.Refusal != "":
 		return verdict{outcome: settings.Failed, transcript: a.transcript, lastWord: "weft: the schedule cannot be replayed: " + a.Refusal}

@@ -15,8 +15,8 @@ import (
 // An examination is the search of one test.
 type examination struct {
 	*round
-	test       string
-	earlier    []string
+	test       testID
+	earlier    []testID
 	runs, took atomic.Int64 // by all its workers
 	steps      int
 	isAlone    bool // it has locked out the others
@@ -63,10 +63,10 @@ func (e *examination) ask(j job, limit time.Duration) answer {
 		e.company.RLock()
 		defer e.company.RUnlock()
 	}
-	note(settings.Entry{Package: e.importPath, Test: e.test})
+	note(settings.Entry{Package: e.importPath, Test: e.test.Name})
 	a := ask(j, limit, func(runs int) {
 		e.runs.Add(int64(runs))
-		note(settings.Entry{Package: e.importPath, Test: e.test, Runs: runs})
+		note(settings.Entry{Package: e.importPath, Test: e.test.Name, Runs: runs})
 	})
 	e.took.Add(int64(a.took))
 	return a

@@ -1,13 +1,19 @@
 package testhost
 
-import "time"
+import (
+	"reflect"
+	"runtime"
+	"strings"
+	"testing"
+	"time"
+)
 
 // What a supervisor and a worker say to each other.
 
 // A job is all that one worker does.
 type job struct {
 	Task         task
-	Test         string
+	Test         testID
 	Call         int // of M.Run
 	Procs, Steps int
 
@@ -20,7 +26,18 @@ type job struct {
 	Omit     int      // a turn to leave out, from 1
 	Length   int      // of the test, in steps, for sampling
 	Warm     bool     // one plain run comes first
-	Earlier  []string // tests to run once each, first
+	Earlier  []testID // tests to run once each, first
+}
+
+// A testID is more than a name, since a package and its external tests may each have a test of one name.
+type testID struct {
+	Name     string
+	External bool
+}
+
+func idOf(test testing.InternalTest) testID {
+	function := runtime.FuncForPC(reflect.ValueOf(test.F).Pointer()).Name()
+	return testID{test.Name, strings.HasSuffix(function, "_test."+test.Name)}
 }
 
 type task string
@@ -51,6 +68,7 @@ type reply struct {
 	Procs       bool     // it depends on GOMAXPROCS
 	Turns       []string // shrunk, and as they were found
 	NumTurns    int
+	FirstPassed bool // the run with no turns did
 	Always      bool // the first run had it, and no other was seen to pass
 	Advancing   bool // it did not end, but seemed to be getting somewhere
 }

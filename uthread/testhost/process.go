@@ -34,7 +34,7 @@ const silence, grace = time.Minute, 10 * time.Second
 
 // ask has a worker do a job, in at most some time if that is not 0. It calls progress with each number of runs that it hears of.
 func ask(j job, limit time.Duration, progress func(runs int)) (a answer) {
-	a.transcript = newTranscript(j.Test)
+	a.transcript = newTranscript(j.Test.Name)
 	cmd, output, cleanUp, err := start(j)
 	if err != nil {
 		a.Refusal = "no process could be started for it: " + err.Error()

@@ -46,7 +46,7 @@ func (w *worker) search(h hunt.Hunt) reply {
 	r.Runs, r.Length, r.Covered, r.Lazy = runs, first.Steps, covered && !lazy, lazy || w.world.Background
 	if r.Symptom != "" {
 		w.world.Shrinking, w.deadline = true, time.Now().Add(shrinkTime)
-		r.Turns = slices.Compact([]string{h.Shrink(failed.Err).Turns, failed.Turns})
+		r.Turns, r.FirstPassed = slices.Compact([]string{h.Shrink(failed.Err).Turns, failed.Turns}), true
 	}
 	var remarks []string
 	for remark, holds := range map[string]bool{
@@ -75,14 +75,25 @@ func (w *worker) failsAtOnce(first hunt.Run) reply {
 	r.Runs, r.Always = 1, r.Symptom == world.Livelock || r.Symptom == world.Deadlock
 	r.Advancing = w.world.Advancing()
 	if strings.HasPrefix(r.Symptom, world.Fault) && !w.world.FailedAfterMain() { // which a run as usual would not wait for
-		const tries = 200
-		w.deadline, w.Runs, w.Part, w.Parts = time.Now().Add(luckTime), tries, 0, 1
-		h := w.open(w.Test, contrary{w.world})
-		defer h.Close()
-		lucky, _, _ := h.Search()
-		r.Always = !errors.Is(lucky.Err, errPassed)
+		listed := world.Listed()
+		if r.Always = !w.someSchedulePasses(); r.Always && listed {
+			return reply{Refusal: world.ListsGoroutines}
+		}
 	}
 	return r
+}
+
+// someSchedulePasses wants one that passes each time. A test that depends on the real clock, as on the times of files, may pass by luck.
+func (w *worker) someSchedulePasses() bool {
+	const tries, repeats = 200, 20
+	w.deadline, w.Runs, w.Part, w.Parts = time.Now().Add(luckTime), tries, 0, 1
+	h := w.open(w.Test, contrary{w.world})
+	defer h.Close()
+	run, _, _ := h.Search()
+	for n, start := 0, time.Now(); n < repeats && time.Since(start) < luckTime && errors.Is(run.Err, errPassed); n++ {
+		run = h.Tell(run.Turns, 0)
+	}
+	return errors.Is(run.Err, errPassed)
 }
 
 // A contrary World makes a search look for a run that passes.

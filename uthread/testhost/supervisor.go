@@ -75,10 +75,10 @@ func (s *supervisor) replace(importPath string, call int, tests []testing.Intern
 			s.watch()
 		}
 	})
-	names, stands := make([]string, len(tests)), make([]testing.InternalTest, len(tests))
+	ids, stands := make([]testID, len(tests)), make([]testing.InternalTest, len(tests))
 	verdicts := make([]chan verdict, len(tests))
 	for i, test := range tests {
-		names[i], verdicts[i] = test.Name, make(chan verdict, 1)
+		ids[i], verdicts[i] = idOf(test), make(chan verdict, 1)
 		stands[i] = testing.InternalTest{Name: test.Name, F: func(t *testing.T) {
 			v := <-verdicts[i]
 			note(settings.Entry{Package: importPath, Test: test.Name, Outcome: v.outcome, Remark: v.remark})
@@ -92,9 +92,9 @@ func (s *supervisor) replace(importPath string, call int, tests []testing.Intern
 		}}
 	}
 	examining.Go(func() {
-		for i, name := range names {
+		for i, id := range ids {
 			r.turns <- struct{}{} // here, so that they start in order
-			examining.Go(func() { verdicts[i] <- (&examination{round: r, test: name, earlier: names[:i]}).conduct() })
+			examining.Go(func() { verdicts[i] <- (&examination{round: r, test: id, earlier: ids[:i]}).conduct() })
 		}
 	})
 	if len(tests) == 0 {
@@ -120,7 +120,7 @@ func (v verdict) report(t *testing.T, body func(*testing.T)) {
 func chosenByTag(tests []testing.InternalTest) (chosen []testing.InternalTest) {
 	tag, _, _, _ := hunt.Parse(given.Replay) // the command has checked it
 	for _, test := range tests {
-		if tag == "" || tag == tagOf(test.Name) {
+		if tag == "" || tag == tagOf(idOf(test)) {
 			chosen = append(chosen, test)
 		}
 	}

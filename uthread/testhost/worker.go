@@ -50,11 +50,13 @@ func (w *worker) hooks() weftHooks {
 		})
 	}
 	return weftHooks{
-		replace:  w.work,
-		began:    func(name string) { relay(message{Kind: began, Test: name}) },
-		logged:   func(name, line string) { relay(message{Kind: logged, Test: name, Text: line}) },
-		ended:    func(name, status string) { relay(message{Kind: ended, Test: name, Text: status}) },
-		parallel: func(name string) { world.Aside(func(uint64) { w.world.Parallel = w.world.Parallel || name == w.Test }) },
+		replace: w.work,
+		began:   func(name string) { relay(message{Kind: began, Test: name}) },
+		logged:  func(name, line string) { relay(message{Kind: logged, Test: name, Text: line}) },
+		ended:   func(name, status string) { relay(message{Kind: ended, Test: name, Text: status}) },
+		parallel: func(name string) {
+			world.Aside(func(uint64) { w.world.Parallel = w.world.Parallel || name == w.Test.Name })
+		},
 		failed: func(name string) {
 			world.Aside(func(thread uint64) {
 				if w.failed.Store(true); thread != 0 {
@@ -96,8 +98,8 @@ func (w *worker) work(_ string, call int, tests []testing.InternalTest, _ []stri
 }
 
 func (w *worker) do() reply {
-	for _, name := range w.Earlier {
-		h := w.open(name, w.world)
+	for _, test := range w.Earlier {
+		h := w.open(test, w.world)
 		h.Plain()
 		h.Close()
 	}
@@ -132,15 +134,15 @@ func parallel() (n int) {
 }
 
 // bodyOf returns a function that runs a test once.
-func (w *worker) bodyOf(name string) func() {
-	i, parallel := slices.IndexFunc(w.tests, func(t testing.InternalTest) bool { return t.Name == name }), parallel()
+func (w *worker) bodyOf(test testID) func() {
+	i, parallel := slices.IndexFunc(w.tests, func(t testing.InternalTest) bool { return idOf(t) == test }), parallel()
 	if i < 0 {
-		panic("weft: a worker has no test " + name)
+		panic("weft: a worker has no test " + test.Name)
 	}
 	return func() { link.run(w.tests[i], parallel, given.Timeout) }
 }
 
-func (w *worker) open(test string, judge search.World) hunt.Hunt {
+func (w *worker) open(test testID, judge search.World) hunt.Hunt {
 	w.world.Main = w.bodyOf(test)
 	h, err := hunt.Open(hunt.Options{
 		Program: w.program, World: judge, Enough: func() bool { return !w.deadline.IsZero() && time.Now().After(w.deadline) },

@@ -27,14 +27,15 @@ func TestTakingTurnsHidesNoRace(t *testing.T) {
 		cfg     uthread.Config
 		between func()
 	}{
-		"nothing":   {rig.OneCPU, func() {}},
-		"yield":     {rig.OneCPU, uthread.Yield},
-		"sleep":     {rig.OneCPU, func() { uthread.Sleep(time.Millisecond) }},
-		"tick":      {rig.ShortSlices, func() { uthread.Work(time.Millisecond) }},
-		"Blocking":  {rig.OneCPU, func() { uthread.Blocking(func() {}) }},
-		"own lock":  {rig.OneCPU, func() { new(sync2.Mutex).Lock(); _ = uthread.Go(func() {}).Join() }},
-		"policy":    {uthread.Config{CPUs: 1, Policy: policy.Priority()}, uthread.Yield},
-		"simulated": {uthread.Config{CPUs: 1, Virtual: true}, func() { uthread.Work(time.Second) }},
+		"nothing":     {rig.OneCPU, func() {}},
+		"yield":       {rig.OneCPU, uthread.Yield},
+		"sleep":       {rig.OneCPU, func() { uthread.Sleep(time.Millisecond) }},
+		"tick":        {rig.ShortSlices, func() { uthread.Work(time.Millisecond) }},
+		"Blocking":    {rig.OneCPU, func() { uthread.Blocking(func() {}) }},
+		"own lock":    {rig.OneCPU, func() { new(sync2.Mutex).Lock(); _ = uthread.Go(func() {}).Join() }},
+		"RaceDisable": {rig.OneCPU, func() { runtime.RaceDisable(); uthread.Yield(); runtime.RaceEnable() }},
+		"policy":      {uthread.Config{CPUs: 1, Policy: policy.Priority()}, uthread.Yield},
+		"simulated":   {uthread.Config{CPUs: 1, Virtual: true}, func() { uthread.Work(time.Second) }},
 	} {
 		t.Run(name, func(t *testing.T) {
 			if !rig.InChild() {

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"path/filepath"
 	"runtime"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -23,16 +24,23 @@ func programFrames(pcs []uintptr) []runtime.Frame {
 
 func isWrapper(f runtime.Frame) bool { return strings.Contains(f.Function, ".gowrap") }
 
-func siteOf(frames []runtime.Frame) string {
+func siteOf(pcs []uintptr) string {
+	frames := programFrames(pcs)
 	if len(frames) == 0 {
 		return ""
 	}
 	return frames[0].File + ":" + strconv.Itoa(frames[0].Line)
 }
 
-// describe keeps the two ends of a deep stack.
-func describe(frames []runtime.Frame) string {
+// describe keeps the two ends of a deep stack. For one with nothing of the program's, as that of go io.Copy, it has the library's calls.
+func describe(pcs []uintptr) string {
 	const inner, outer = 8, 2
+	frames := programFrames(pcs)
+	if len(frames) == 0 {
+		frames = slices.DeleteFunc(search.Frames(pcs), func(f runtime.Frame) bool {
+			return packageOf(f) == "runtime" || strings.Contains(f.File, "weftstd/") || !strings.HasSuffix(f.File, ".go")
+		})
+	}
 	var text strings.Builder
 	for i, f := range frames {
 		if i < inner || i >= len(frames)-outer {

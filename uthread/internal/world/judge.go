@@ -37,6 +37,7 @@ func (w *World) Judge(aborted bool) error {
 	}
 	clear(w.kept)
 	w.kept = w.kept[:0]
+	w.refuseListing()
 	switch {
 	case link.refusal != "":
 		return Refusal(link.refusal)
@@ -51,6 +52,19 @@ func (w *World) Judge(aborted bool) error {
 	}
 	return w.judgeWaits()
 }
+
+// ListsGoroutines is the Refusal of a run that does, since no list has its threads.
+const ListsGoroutines = "it lists goroutines"
+
+// refuseListing spares a run that has failed by its next step, since many tests print every stack when they give up waiting.
+func (w *World) refuseListing() {
+	if link.listed && w.finding == nil {
+		link.refusal = ListsGoroutines
+	}
+}
+
+// Listed reports whether the last run listed goroutines.
+func Listed() bool { return link.listed }
 
 // unjam frees the locks that the run has used, since a thread that is about to be dropped may hold one that outlives it.
 func (w *World) unjam() {
@@ -189,7 +203,7 @@ func (w *World) list(symptom, headline string, threads []waiter) *search.Finding
 		if more := before - len(threads) - 1; more > 0 {
 			doing += fmt.Sprintf(", as do %d more", more)
 		}
-		f.Stuck, f.Text = append(f.Stuck, first.id), f.Text+"  "+w.Label(first.id)+" "+doing+"\n"+describe(programFrames(first.stack))
+		f.Stuck, f.Text = append(f.Stuck, first.id), f.Text+"  "+w.Label(first.id)+" "+doing+"\n"+describe(first.stack)
 	}
 	if len(threads) > 0 {
 		f.Text += fmt.Sprintf("  and so do %d others\n", len(threads))

@@ -13,6 +13,7 @@ type weftLink struct {
 	refusal string     // why the run cannot be searched; any goroutine may set it, once
 	callers [8]uintptr // of the operation that step is called for
 
+	listed        bool // a thread has listed goroutines
 	askedForProcs bool // a thread has called GOMAXPROCS
 }
 

@@ -60,9 +60,10 @@ func (w *World) crash(deed string, value any) {
 	race.Hide()
 	self := core.Current().Thread.ID
 	if w.stopped = true; w.finding == nil || w.unwinds && w.finding.Thread == self { // package testing fails a test that panics
-		frames := programFrames(search.Callers())
-		w.blame(self, &search.Finding{Symptom: Fault + deed + " at " + siteOf(frames), Deed: deed, Site: siteOf(frames),
-			Text: w.Label(self) + " " + deed + ": " + text + "\n" + describe(frames)})
+		stack := search.Callers()
+		site := siteOf(stack)
+		w.blame(self, &search.Finding{Symptom: Fault + deed + " at " + site, Deed: deed, Site: site,
+			Text: w.Label(self) + " " + deed + ": " + text + "\n" + describe(stack)})
 	}
 	race.Show()
 	w.guests.Block(deed)
@@ -91,7 +92,7 @@ func (w *World) Fail(thread uint64, test string) {
 		return
 	}
 	stack := search.Callers()
-	site := siteOf(programFrames(stack))
+	site := siteOf(stack)
 	w.blame(thread, &search.Finding{Symptom: Fault + "fails at " + site, Text: test + " fails", Deed: "fails the test", Site: site})
 	w.unwinds = slices.ContainsFunc(search.Frames(stack), func(f runtime.Frame) bool { return f.Function == "runtime.gopanic" })
 }

@@ -113,7 +113,7 @@ const seeds = 1 << 16
 func (w *World) Program() {
 	race.Hide()
 	w.run = run{threads: append(w.threads[:0], thread{}), kept: w.kept, ranks: map[uintptr]int{}, races: race.Errors()}
-	link.refusal = ""
+	link.refusal, link.listed = "", false
 	race.Show()
 	link.begin(uint64(w.guests.Pick("seed", seeds)), w.main)
 	for {
@@ -185,7 +185,7 @@ func (w *World) Over(thread uint64) bool {
 		w.blame(thread, &search.Finding{Symptom: Race, Deed: "makes a racing access",
 			Text: "a data race; the detector's report describes it, with goroutine numbers of its own"})
 	}
-	if w.stopped {
+	if w.refuseListing(); w.stopped {
 		return true
 	}
 	if w.returned == 0 {

@@ -7,6 +7,7 @@ import (
 	"net"
 	"os"
 	"os/exec"
+	"runtime"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -107,10 +108,48 @@ func TestAllocations(t *testing.T) {
 	}
 }
 
+var began = time.Now().Unix()
+
 func TestDate(t *testing.T) {
-	if time.Now().Year() < 2020 {
+	if time.Now().Unix() < began {
 		t.Fatal("in the past")
 	}
+}
+
+// These two stand for a test that needs the real clock to tick, and in simulated time is sometimes lucky.
+
+func TestLuckyOnce(t *testing.T) {
+	if calls.Add(1) != 5 {
+		TestDate(t)
+	}
+}
+
+func TestLuckyAtFirst(t *testing.T) {
+	name := os.Getenv("WEFT_TEST_FOLDER") + "/runs"
+	runs, _ := os.ReadFile(name)
+	check(t, os.WriteFile(name, append(runs, '.'), 0o666))
+	if len(runs) > 5 {
+		TestDate(t)
+	}
+}
+
+func TestListsGoroutines(t *testing.T) { runtime.Stack(make([]byte, 100), true) }
+
+func TestReadsTheList(t *testing.T) {
+	if countListed() < 2 {
+		t.Fatal("alone")
+	}
+}
+
+func TestPollsTheList(t *testing.T) {
+	for countListed() < 2 {
+		runtime.Gosched()
+	}
+}
+
+func countListed() int {
+	n, _ := runtime.GoroutineProfile(nil)
+	return n
 }
 
 var count atomic.Int32

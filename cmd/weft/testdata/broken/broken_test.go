@@ -3,6 +3,7 @@ package broken
 
 import (
 	"context"
+	"io"
 	"log"
 	"maps"
 	"math/rand/v2"
@@ -241,4 +242,23 @@ func TestFirstUse(t *testing.T) {
 
 func TestPanicsSoonAfter(t *testing.T) {
 	time.AfterFunc(time.Microsecond, func() { panic("late") })
+}
+
+func TestPrintsStacksAsItGivesUp(t *testing.T) {
+	done := make(chan bool)
+	go func() {
+		TestLockOrder(t)
+		close(done)
+	}()
+	select {
+	case <-done:
+	case <-time.After(time.Second):
+		stacks := make([]byte, 100)
+		t.Fatalf("stuck: %s", stacks[:runtime.Stack(stacks, true)])
+	}
+}
+
+func TestLeakInTheLibrary(t *testing.T) {
+	r, _ := io.Pipe()
+	go io.Copy(io.Discard, r)
 }

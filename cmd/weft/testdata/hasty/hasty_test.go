@@ -35,3 +35,17 @@ func TestRace(t *testing.T) {
 	}
 	wg.Wait()
 }
+
+func TestRaceUnderReadLocks(t *testing.T) {
+	var mu sync.RWMutex
+	var wg sync.WaitGroup
+	shared := 0
+	for range 2 {
+		wg.Go(func() {
+			mu.RLock()
+			defer mu.RUnlock()
+			shared++
+		})
+	}
+	wg.Wait()
+}

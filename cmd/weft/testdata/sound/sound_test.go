@@ -43,6 +43,7 @@ func TestSkip(t *testing.T) { t.Skip("never") }
 func TestYearOfSleep(t *testing.T) {
 	t.Parallel()
 	start := time.Now()
+	require.Equal(t, 2026, start.UTC().Year())
 	ticker := time.NewTicker(24 * time.Hour)
 	defer ticker.Stop()
 	for range 365 {
@@ -170,6 +171,7 @@ func TestMapOfPointersIsStillAMap(t *testing.T) {
 func TestBubble(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		start := time.Now()
+		require.Equal(t, 2000, start.UTC().Year())
 		ctx, cancel := context.WithTimeout(t.Context(), 5*time.Second)
 		defer cancel()
 		var wg sync.WaitGroup

@@ -8,8 +8,9 @@ func weftBubble(f func()) bool {
 	if s == nil || s.bubble != nil {
 		return false
 	}
+	const startOf2000 = 946684800e9 // as package synctest promises
 	// Go wakes nobody on behalf of a bubble that is active.
-	b := &synctestBubble{id: bubbleGen.Add(1), now: weftEpoch, root: &s.g, active: 1}
+	b := &synctestBubble{id: bubbleGen.Add(1), now: startOf2000, root: &s.g, active: 1}
 	main := weftNewThread(f, b)
 	b.main = &main.g
 	s.out()

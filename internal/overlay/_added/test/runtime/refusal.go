@@ -27,6 +27,18 @@ func weftRefuse(why string) {
 	}
 }
 
+// weftLists is for a call that lists goroutines, and reports whether the caller is a thread, which is shown no others. It may be about to
+// fail its test, so the World decides whether to refuse it.
+func weftLists() bool {
+	if weftCaller() == nil {
+		return false
+	} else if weft.refusal != "" { // it may be polling
+		Goexit()
+	}
+	weft.listed = true
+	return true
+}
+
 // weftTouches is for a timer that is stopped, reset or waited for.
 func (t *timer) weftTouches() {
 	if weftInside() && !t.weftOwned && !t.isFake {

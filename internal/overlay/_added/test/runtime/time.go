@@ -2,8 +2,9 @@ package runtime
 
 // Simulated time. The World moves the clock to the timers, and reading it moves it a little too.
 
-// weftEpoch is the date at which a run and a bubble begin: the start of 2000.
-const weftEpoch = 946684800e9
+// weftEpoch is the date at which a run begins: the start of 2026. It is fixed, so that a replay sees the same, and as late as it can be, so that
+// a date which a test takes for past is past.
+const weftEpoch = 1767225600e9
 
 var (
 	weftBegan int64 // weft.now, as the run began
