@@ -82,6 +82,7 @@ func TestEachKindOfBugIsFoundShrunkToldAndReplayed(t *testing.T) {
 		"Always":                  `TestAlways/inner fails`,
 		"PrintsStacksAsItGivesUp": `stuck: goroutine`,
 		"LeakInTheLibrary":        `waits in select\n +at pipe.go(?s:.*) in Copy\n +\n`,
+		"Goexit":                  `test executed panic\(nil\) or runtime.Goexit`,
 		"OneAmongMany":            `saw one without the other`,
 	}
 	got := search(t, "testdata/broken", quick...)
@@ -140,7 +141,7 @@ func TestWhatCannotBeSearchedRunsOnceAndSaysWhy(t *testing.T) {
 		"TestRegisters":                  "state left from the last run",
 		"TestWearsOut":                   "not again in a new process",
 		"TestNeedsTheLast":               "state that earlier tests leave",
-		"TestStartsAServerOnce":          "state left from the last run",
+		"TestStartsAServerOnce":          "goroutines left from the last run",
 		"TestAsksTestMainsGoroutine":     "a goroutine that it did not start",
 		"TestWaitsForTestMainsGoroutine": "a goroutine that it did not start",
 		"TestAllocations":                "measures memory",
@@ -149,7 +150,7 @@ func TestWhatCannotBeSearchedRunsOnceAndSaysWhy(t *testing.T) {
 		"TestUses":                       "state that earlier tests leave",
 		"TestDate":                       "real clock",
 		"TestLuckyOnce":                  "real clock",
-		"TestLuckyAtFirst":               "does not do the same each time",
+		"TestLuckyAtFirst":               "(does not do the same each time|real clock)",
 		"TestListsGoroutines":            "lists goroutines",
 		"TestReadsTheList":               "lists goroutines",
 		"TestPollsTheList":               "lists goroutines",
@@ -250,6 +251,15 @@ func TestTwoTestsOfOneNameAreBothSearched(t *testing.T) {
 	got := search(t, dir, quick...)
 	require.Regexp(t, `searched 2 tests .*: 1 failed`, got.stderr)
 	replays(t, dir, "TestTwin", got)
+}
+
+func TestTestsThatShareAFileAreSearchedInTurn(t *testing.T) {
+	slow(t)
+	dir := folder(t, map[string]string{"go.mod": "module m\ngo 1.26\n", "m_test.go": `package m
+		import ("os"; "testing")
+		func TestOne(t *testing.T) { if err := os.Mkdir("data", 0o777); err != nil { t.Fatal(err) }; os.Remove("data") }
+		func TestTwo(t *testing.T) { TestOne(t) }`})
+	require.Contains(t, search(t, dir, "-runs=2000").stderr, "searched 2 tests")
 }
 
 func TestTestThatImportsWeftRunsAsUsual(t *testing.T) {

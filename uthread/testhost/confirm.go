@@ -18,10 +18,8 @@ const livelockPatience, faultPatience = 20 * time.Second, 5 * time.Second
 
 // establish believes a failure only if the simulation is not to blame, and if it comes again in new processes.
 func (e *examination) establish(found answer) verdict {
-	if strings.HasPrefix(found.Symptom, world.Fault) { // another test's worker may have touched its files
-		e.company.Lock()
-		defer e.company.Unlock()
-		e.isAlone = true
+	if strings.HasPrefix(found.Symptom, world.Fault) {
+		e.beAlone()
 	}
 	if found.Always {
 		if v, excused := e.excuse(found); excused {
@@ -43,7 +41,7 @@ func (e *examination) establish(found answer) verdict {
 		}
 	}
 	headline, _, _ := strings.Cut(found.Text, "\n")
-	return notSearched("a schedule failed (" + headline + "), but not again in a new process, so it depends on state left from the last run or on the world outside")
+	return notSearched("a schedule failed (" + headline + "), but not again in a new process, so it depends on " + oldState + " or on the world outside")
 }
 
 // excuse runs as usual a test whose first run has failed, if no other schedule was seen to pass.
@@ -66,7 +64,7 @@ func (e *examination) excuse(found answer) (v verdict, excused bool) {
 			return v, false
 		}
 	} else if alone := e.ask(job{Task: asUsual}, faultPatience); passes(alone) {
-		return notSearched("it fails under every schedule but passes as usual, so it may depend on the real clock or date"), true
+		return notSearched(realClock), true
 	} else if alone.overran || len(e.earlier) == 0 {
 		return v, false
 	}

@@ -19,7 +19,7 @@ type examination struct {
 	earlier    []testID
 	runs, took atomic.Int64 // by all its workers
 	steps      int
-	isAlone    bool // it has locked out the others
+	isAlone    bool
 	budget     time.Duration
 }
 
@@ -48,11 +48,26 @@ func (e *examination) conduct() (v verdict) {
 	case given.Replay != "":
 		v = e.replay()
 	default:
-		v = e.search()
+		if v = e.search(); mayBeDisturbance(v.remark) && given.Workers > 1 {
+			e.beAlone()
+			e.runs.Store(0)
+			v = e.search()
+		}
+	}
+	if e.isAlone {
+		e.company.Unlock()
 	}
 	<-e.turns
 	v.took = time.Duration(e.took.Load())
 	return v
+}
+
+// beAlone locks out the package's other workers, until conduct ends.
+func (e *examination) beAlone() {
+	if !e.isAlone {
+		e.company.Lock()
+		e.isAlone = true
+	}
 }
 
 func notSearched(why string) verdict { return verdict{outcome: settings.NotSearched, remark: why} }
@@ -115,6 +130,12 @@ func (e *examination) searchParts() []answer {
 		if a := answers[part]; a.Symptom != "" || a.Refusal != "" || a.top.status == "SKIP" || e.abandoned.Load() {
 			over.Store(true)
 		}
+	}
+	if e.isAlone {
+		for part := 0; part < parts && !over.Load(); part++ {
+			do(part)
+		}
+		return answers
 	}
 	do(0)
 	<-e.turns

@@ -12,10 +12,19 @@ import (
 
 // A worker's search of one test.
 
+// Reasons for not searching a test.
 const (
-	stateLeft = "it fails when it is run again in the same process, because of state left from the last run"
-	unsteady  = "it does not do the same each time under one schedule, because of state left from the last run or of the world outside"
+	oldState  = "state left from the last run"
+	stateLeft = "it fails when it is run again in the same process, because of " + oldState
+	unsteady  = "it does not do the same each time under one schedule, because of " + oldState + " or of the world outside"
+	helped    = "it needs goroutines left from the last run, which a search cannot keep"
+	realClock = "it fails under every schedule but passes as usual, so it may depend on the real clock or date"
 )
+
+// mayBeDisturbance reports whether a reason would also fit a test whose files another worker has touched.
+func mayBeDisturbance(reason string) bool {
+	return strings.Contains(reason, oldState) || reason == realClock
+}
 
 // How long a worker shrinks, and how long it looks for a run that passes.
 const shrinkTime, luckTime = 5 * time.Second, time.Second
@@ -31,7 +40,9 @@ func (w *worker) search(h hunt.Hunt) reply {
 	}
 	second := h.Plain()
 	lazy := second.Fingerprint != first.Fingerprint
-	if r := w.replyOf(second); r.Symptom != "" || r.Refusal != "" && w.world.Background {
+	if r := w.replyOf(second); second.Err != nil && w.world.Background {
+		return reply{Refusal: helped}
+	} else if r.Symptom != "" {
 		return reply{Refusal: stateLeft}
 	} else if r.Refusal != "" {
 		return r
@@ -50,11 +61,11 @@ func (w *worker) search(h hunt.Hunt) reply {
 	}
 	var remarks []string
 	for remark, holds := range map[string]bool{
-		"it is slow, so it had fewer schedules, unless -runs is given":                         runs < w.Runs && !covered,
-		"it is long, so some schedules were cut short, unless -steps is raised":                w.world.CutShort,
-		"it leaves a goroutine waiting on package-level state, which is not counted as a leak": w.world.Background,
-		"a goroutine of its fails long after it has ended, which is not counted":               w.world.Late,
-		"its first run in a process differs from later ones, and had fewer schedules":          lazy,
+		"it is slow, so it had fewer schedules, unless -runs is given":                                  runs < w.Runs && !covered,
+		"it is long, so some schedules were cut short, unless -steps is raised":                         w.world.CutShort,
+		"it leaves a goroutine that a package-level variable or a finalizer may wake, which is no leak": w.world.Background,
+		"a goroutine of its fails long after it has ended, which is not counted":                        w.world.Late,
+		"its first run in a process differs from later ones, and had fewer schedules":                   lazy,
 	} {
 		if holds {
 			remarks = append(remarks, remark)

@@ -94,7 +94,9 @@ func (w *World) Fail(thread uint64, test string) {
 	stack := search.Callers()
 	site := siteOf(stack)
 	w.blame(thread, &search.Finding{Symptom: Fault + "fails at " + site, Text: test + " fails", Deed: "fails the test", Site: site})
-	w.unwinds = slices.ContainsFunc(search.Frames(stack), func(f runtime.Frame) bool { return f.Function == "runtime.gopanic" })
+	w.unwinds = slices.ContainsFunc(search.Frames(stack), func(f runtime.Frame) bool {
+		return f.Function == "runtime.gopanic" || f.Function == "runtime.Goexit"
+	})
 }
 
 // Label is a part of search.World.

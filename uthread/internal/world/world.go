@@ -55,7 +55,7 @@ type run struct {
 	inserts    int
 	races      int // reported before it began
 	finding    *search.Finding
-	unwinds    bool  // the finding was made during a panic
+	unwinds    bool  // the finding was made during a panic or a Goexit
 	stopped    bool  // by a crash
 	excused    bool  // by a failure too long after Main
 	returned   int   // the Point at which Main did, or 0

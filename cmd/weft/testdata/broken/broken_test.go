@@ -262,3 +262,5 @@ func TestLeakInTheLibrary(t *testing.T) {
 	r, _ := io.Pipe()
 	go io.Copy(io.Discard, r)
 }
+
+func TestGoexit(t *testing.T) { runtime.Goexit() }
