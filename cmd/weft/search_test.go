@@ -58,7 +58,7 @@ func slow(t *testing.T) {
 var quick = []string{"-steps=5000", "-runs=100"}
 
 func TestEachKindOfBugIsFoundShrunkToldAndReplayed(t *testing.T) {
-	const lostUpdate = `preempted before atomic#1.Store +broken_test.go:\d+ +twice\(`
+	const lostUpdate = `preempted before atomic#\d.Store +broken_test.go:\d+ +twice\(`
 	wanted := map[string]string{
 		"AtomicMethods":           lostUpdate,
 		"AtomicFunctions":         `counted 1(?s:.*)` + lostUpdate,
@@ -83,6 +83,7 @@ func TestEachKindOfBugIsFoundShrunkToldAndReplayed(t *testing.T) {
 		"PrintsStacksAsItGivesUp": `stuck: goroutine`,
 		"LeakInTheLibrary":        `waits in select\n +at pipe.go(?s:.*) in Copy\n +\n`,
 		"Goexit":                  `test executed panic\(nil\) or runtime.Goexit`,
+		"AfterPolling":            lostUpdate,
 		"OneAmongMany":            `saw one without the other`,
 	}
 	got := search(t, "testdata/broken", quick...)
@@ -116,7 +117,7 @@ func replays(t *testing.T, dir, test string, found report) {
 func TestCorrectTestsPassWithTheOutputOfGoTest(t *testing.T) {
 	got := search(t, "testdata/sound", "-runs=30", "-steps=20000")
 	require.Zero(t, got.status, "%v", got.tests)
-	require.Regexp(t, `(?m)^weft: searched 13 tests with \d+ schedules: 0 failed\n.*: TestWatchdogStaysQuiet: .* fails long after.*\n\z`, got.stderr)
+	require.Regexp(t, `(?m)^weft: searched 15 tests with \d+ schedules: 0 failed\n.*: TestWatchdogStaysQuiet: .* fails long after.*\n\z`, got.stderr)
 
 	const passed = "    weft: no failure in 30 schedules\n"
 	for test, want := range map[string]result{

@@ -18,6 +18,12 @@ const livelockPatience, faultPatience = 20 * time.Second, 5 * time.Second
 
 // establish believes a failure only if the simulation is not to blame, and if it comes again in new processes.
 func (e *examination) establish(found answer) verdict {
+	if e.isDueToHaste(found) {
+		if e.lengthen() {
+			return e.search()
+		}
+		return notSearched(world.KeepsBusy)
+	}
 	if strings.HasPrefix(found.Symptom, world.Fault) {
 		e.beAlone()
 	}
@@ -42,6 +48,15 @@ func (e *examination) establish(found answer) verdict {
 	}
 	headline, _, _ := strings.Cut(found.Text, "\n")
 	return notSearched("a schedule failed (" + headline + "), but not again in a new process, so it depends on " + oldState + " or on the world outside")
+}
+
+// isDueToHaste reports whether a timer fired for loops that seemed to wait for it, but which end by themselves if they have more steps.
+func (e *examination) isDueToHaste(found answer) bool {
+	if !found.Early || found.Symptom == world.Livelock {
+		return false
+	}
+	patient := e.ask(job{Task: telling, Schedule: found.Turns[0], Warm: found.Lazy, Steps: min(moreSteps*e.steps, settings.MostSteps)}, 0)
+	return !patient.Early && patient.Symptom != found.Symptom
 }
 
 // excuse runs as usual a test whose first run has failed, if no other schedule was seen to pass.

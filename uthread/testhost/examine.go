@@ -1,6 +1,7 @@
 package testhost
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"sync"
@@ -73,7 +74,7 @@ func (e *examination) beAlone() {
 func notSearched(why string) verdict { return verdict{outcome: settings.NotSearched, remark: why} }
 
 func (e *examination) ask(j job, limit time.Duration) answer {
-	j.Test, j.Call, j.Procs, j.Steps, j.Budget = e.test, e.call, e.procs, e.steps, e.budget
+	j.Test, j.Call, j.Procs, j.Steps, j.Budget = e.test, e.call, e.procs, cmp.Or(j.Steps, e.steps), e.budget
 	if !e.isAlone {
 		e.company.RLock()
 		defer e.company.RUnlock()

@@ -70,6 +70,7 @@ type reply struct {
 	NumTurns    int
 	FirstPassed bool // the run with no turns did
 	Always      bool // the first run had it, and no other was seen to pass
+	Early       bool // a timer fired while goroutines could run
 	Advancing   bool // it did not end, but seemed to be getting somewhere
 }
 

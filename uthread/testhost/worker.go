@@ -175,7 +175,8 @@ func (w *worker) record(run func() hunt.Run) hunt.Run {
 }
 
 func (w *worker) replyOf(run hunt.Run) reply {
-	r := reply{Story: run.Story, Schedule: run.Schedule, Diverged: run.Diverged, NumTurns: run.NumTurns, Procs: world.AskedForProcs()}
+	r := reply{Story: run.Story, Schedule: run.Schedule, Diverged: run.Diverged, NumTurns: run.NumTurns,
+		Procs: world.AskedForProcs(), Early: w.world.Early()}
 	refusal, refused := errors.AsType[world.Refusal](run.Err)
 	found, isFinding := errors.AsType[*search.Finding](run.Err)
 	switch {

@@ -26,6 +26,12 @@ type Refusal string
 
 func (r Refusal) Error() string { return string(r) }
 
+// The reasons that are also given from outside a run.
+const (
+	ListsGoroutines = "it lists goroutines"
+	KeepsBusy       = "it keeps busy for so long that its timers have to fire early"
+)
+
 // mainThread calls Main.
 const mainThread = 2
 
@@ -44,7 +50,7 @@ func (w *World) Judge(aborted bool) error {
 	case aborted && w.guests.Points() <= 2*w.MaxSteps:
 		return search.ErrAborted
 	case w.finding != nil && w.hurried:
-		return Refusal("it keeps busy for so long that its timers have to fire early")
+		return Refusal(KeepsBusy)
 	case w.finding != nil:
 		return w.finding
 	case w.excused || w.alive == 0 || w.returned != 0 && !w.Leaks:
@@ -52,9 +58,6 @@ func (w *World) Judge(aborted bool) error {
 	}
 	return w.judgeWaits()
 }
-
-// ListsGoroutines is the Refusal of a run that does, since no list has its threads.
-const ListsGoroutines = "it lists goroutines"
 
 // refuseListing spares a run that has failed by its next step, since many tests print every stack when they give up waiting.
 func (w *World) refuseListing() {
@@ -117,6 +120,8 @@ func (w *World) judgeWaits() error {
 	if len(active) == 0 && (!w.Shrinking || w.Background) && anyOutlives(waiters) {
 		w.Background = true
 		return nil
+	} else if w.returned == 0 {
+		return w.list(Leak, "the test has not ended, and goroutines are blocked for good", waiters)
 	}
 	return w.list(Leak, "the test leaves goroutines blocked for good; -leaks=false allows that", waiters)
 }

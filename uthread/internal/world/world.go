@@ -1,7 +1,7 @@
 // Package world puts unmodified Go under the search engine. It only works in a test that weft test has built, where an overlay on package
 // runtime calls it; link.go has the contract.
 //
-// world.go has a run and its time, threads.go the hooks, steps.go which operations are steps, and judge.go how a run has ended.
+// world.go has a run, clock.go its time, threads.go the hooks, steps.go which operations are steps, and judge.go how a run has ended.
 package world
 
 import (
@@ -62,10 +62,8 @@ type run struct {
 	returnedAt int64 // the time then
 	overtime   int   // how often the clock has moved since
 
-	turnover int  // the last Point at which a thread began or ended
-	busy     int  // Points since thread 1 last ran
-	pressed  bool // the clock has had to move while threads could run
-	hurried  bool // and they may not have been waiting for it
+	turnover int // the last Point at which a thread began or ended
+	clock
 }
 
 type thread struct {
@@ -131,45 +129,6 @@ func (w *World) main() {
 
 //go:norace
 func (w *World) noteReturn() { w.returned, w.returnedAt = w.guests.Points(), link.now }
-
-// slack is how late timers are, so that those which are due at nearly the same time come in any order.
-const slack = int64(time.Microsecond)
-
-//go:norace
-func (w *World) moveClock() {
-	if next := link.nextTimer(); next > link.now {
-		link.now = next + slack
-	}
-	if w.busy = 0; w.returned != 0 {
-		w.overtime++
-	}
-}
-
-// How many Points may go by before the clock moves, though threads could run: if they all seem to be waiting, and once it has had to.
-const pollingPatience, laterPatience = 5000, 200
-
-// Alarm is a part of search.World.
-func (w *World) Alarm(others search.Activity) search.Terms {
-	w.busy++
-	next, patience := link.nextTimer(), w.MaxSteps/2
-	if w.pressed && (w.hurried || others == search.Polling) {
-		patience = laterPatience
-	} else if others == search.Polling {
-		patience = min(patience, pollingPatience)
-	}
-	switch {
-	case next == 0:
-		return search.Withheld
-	case others == search.Standing || next <= link.now && w.busy <= patience:
-		return search.Free
-	case w.busy > patience:
-		w.pressed, w.hurried = true, w.hurried || others == search.Working && next > link.now && w.finding == nil
-		return search.Pressing
-	case w.Timeouts:
-		return search.Costly
-	}
-	return search.Withheld
-}
 
 const (
 	// mostOvertime is how often the clock moves for the goroutines that outlive Main.

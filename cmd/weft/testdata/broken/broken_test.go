@@ -264,3 +264,11 @@ func TestLeakInTheLibrary(t *testing.T) {
 }
 
 func TestGoexit(t *testing.T) { runtime.Goexit() }
+
+func TestAfterPolling(t *testing.T) {
+	var woken atomic.Bool
+	time.AfterFunc(time.Second, func() { woken.Store(true) })
+	for !woken.Load() {
+	}
+	TestAtomicMethods(t)
+}

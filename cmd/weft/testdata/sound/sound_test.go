@@ -60,9 +60,7 @@ func TestWatchdogStaysQuiet(t *testing.T) {
 	defer cancel()
 	done := make(chan bool)
 	go func() {
-		for range 100 {
-			runtime.Gosched()
-		}
+		yield(100)
 		close(done)
 	}()
 	select {
@@ -79,6 +77,39 @@ func TestSpinsUntilASleeperWakes(t *testing.T) {
 	}
 	for start := time.Now(); time.Since(start) < time.Millisecond; {
 	}
+}
+
+// inTime fails the test if its watchdog fires before fn returns.
+func inTime(t *testing.T, fn func()) {
+	done := make(chan bool)
+	go func() {
+		fn()
+		close(done)
+	}()
+	select {
+	case <-done:
+	case <-time.After(time.Second):
+		t.Fatal("too slow")
+	}
+}
+
+func yield(times int) {
+	for range times {
+		runtime.Gosched()
+	}
+}
+
+func TestLongWorkThatLooksLikePolling(t *testing.T) { inTime(t, func() { yield(1500) }) }
+
+func TestWorkThatPollsForAMoment(t *testing.T) {
+	TestSpinsUntilASleeperWakes(t)
+	inTime(t, func() {
+		var n atomic.Int32
+		for range 500 {
+			n.Add(1)
+		}
+		yield(3)
+	})
 }
 
 func TestTickerThatIsLeftRunning(t *testing.T) {
