@@ -79,11 +79,17 @@ func TestEachKindOfBugIsFoundShrunkToldAndReplayed(t *testing.T) {
 		"Bubble":                  `blocks in synctest.Wait`,
 		"FirstUse":                `preempted before atomic#\d.(Add|Store)`,
 		"PanicsSoonAfter":         `panics: late`,
-		"Always":                  `TestAlways/inner fails`,
+		"Always":                  `TestAlways/inner/most fails`,
 		"PrintsStacksAsItGivesUp": `stuck: goroutine`,
 		"LeakInTheLibrary":        `waits in select\n +at pipe.go(?s:.*) in Copy\n +\n`,
 		"Goexit":                  `test executed panic\(nil\) or runtime.Goexit`,
 		"AfterPolling":            lostUpdate,
+		"FirstUseSeldom":          `seeds map order`,
+		"StepsWhileUnwinding":     `preempted before atomic#1.Store`,
+		"CollectsOnceItHasFailed": lostUpdate,
+		"SpoilsItsNextRuns":       `Found by schedule 1\.`,
+		"OrderOfASyncMap":         `weft: TestOrderOfASyncMap fails`,
+		"SetenvInParallel":        `panics: .*t.Setenv`,
 		"OneAmongMany":            `saw one without the other`,
 	}
 	got := search(t, "testdata/broken", quick...)
@@ -97,7 +103,8 @@ func TestEachKindOfBugIsFoundShrunkToldAndReplayed(t *testing.T) {
 		require.Regexp(t, replayCommand, r.output)
 		require.NotRegexp(t, `weftstd|not quite`, r.output)
 	}
-	require.Equal(t, result{"fail", "    broken_test.go:209: plain wrong\n"}, got.tests["TestAlways/inner"])
+	require.Equal(t, result{"pass", ""}, got.tests["TestAlways/inner"])
+	require.Equal(t, result{"fail", "    broken_test.go:212: plain wrong\n"}, got.tests["TestAlways/inner/most"])
 	for _, name := range []string{"TestLockOrder", "TestMapOfPointers", "TestAfterLazyInitialisation"} {
 		replays(t, "testdata/broken", name, got)
 	}
@@ -121,10 +128,10 @@ func TestCorrectTestsPassWithTheOutputOfGoTest(t *testing.T) {
 
 	const passed = "    weft: no failure in 30 schedules\n"
 	for test, want := range map[string]result{
-		"TestOutput":                {"pass", "    sound_test.go:35: logged\nprinted\n" + passed},
-		"TestOutput/with_space/a/b": {"pass", "    sound_test.go:37: two\n        lines\n"},
-		"TestOutput/skipped":        {"skip", "    sound_test.go:38: not today\n"},
-		"TestSkip":                  {"skip", "    sound_test.go:41: never\n"},
+		"TestOutput":                {"pass", "    sound_test.go:36: logged\nprinted\n" + passed},
+		"TestOutput/with_space/a/b": {"pass", "    sound_test.go:38: two\n        lines\n"},
+		"TestOutput/skipped":        {"skip", "    sound_test.go:39: not today\n"},
+		"TestSkip":                  {"skip", "    sound_test.go:42: never\n"},
 	} {
 		require.Equal(t, want, got.tests[test], test)
 	}
@@ -187,7 +194,9 @@ func TestDataRaceFailsOnlyUnderTheDetector(t *testing.T) {
 		return
 	}
 	require.Regexp(t, `WARNING: DATA RACE(?s:.*)hasty_test.go(?s:.*)weft: a data race(?s:.*)with [12] preemption(?s:.*)makes a racing access`, got.tests["TestRace"].output)
-	require.Contains(t, got.tests["TestRaceUnderReadLocks"].output, "weft: a data race")
+	for _, name := range []string{"UnderReadLocks", "BetweenUsesOfAPool", "BetweenTimers", "OnceInitialised"} {
+		require.Contains(t, got.tests["TestRace"+name].output, "weft: a data race", name)
+	}
 	require.NotRegexp(t, `weftstd|weft_|created at`, got.tests["TestRace"].output)
 	replays(t, "testdata/hasty", "TestRace", got)
 }

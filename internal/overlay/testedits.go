@@ -12,6 +12,9 @@ var testEdits = slices.Concat(sharedEdits, syncSteps(), []edit{
 	in("mgc.go", "gcStart").prelude("if s := weftSelf(); s != nil { weftRunning = nil; defer s.resume() }"),
 	in("extern.go", "Callers").replace("callers(skip, pc)", "weftOwnFrames(pc[:callers(skip, pc)])"),
 
+	// The race detector.
+	in("time.go", "timer.unlockAndRun").before("tsLocal.raceCtx == 0", "tsLocal.weftForgetOrder()"),
+
 	// Steps.
 	in("chan.go", "chansend").prelude(`weftChanStep(c, block, "chan.send", "chan.trySend")`),
 	in("chan.go", "chanrecv").prelude(`weftChanStep(c, block, "chan.receive", "chan.tryReceive")`),
@@ -37,6 +40,7 @@ var testEdits = slices.Concat(sharedEdits, syncSteps(), []edit{
 	in("rand.go", "rand").prelude("if s := weftSelf(); s != nil { return weftRoll(&s.forRest) }"),
 	in("rand.go", "bootstrapRand").prelude("if sched.mnext == 0 { return weftRoll(&weftHashKeys) }"),
 	in("rand.go", "maps_rand").replace("rand()", "weftMapSeed"),
+	in("internal/sync/hashtriemap.go", "HashTrieMap[K, V].initSlow").replace("runtime_rand()", "weftTrieSeed()"),
 	in("time.go", "timer.maybeAdd").replace("cheaprand()", "weftTimerRank()"),
 	in("time.go", "timer.maybeAdd").before("t.state |= timerHeaped", "if t.weftOwned { t.rand = weftTimerRank() }"),
 	in("math/rand/rand.go", "runtimeSource.Int63").replace("runtime_rand()", "weftRand()"),
@@ -79,7 +83,7 @@ var testEdits = slices.Concat(sharedEdits, syncSteps(), []edit{
 	in(testingFile, "T.Run").replace("go tRunner(t, f)", "weftStart(t, f)"),
 	in(testingFile, "tRunner").before("fn(t)", "t.weftBegin()"),
 	in(testingFile, "outputWriter.writeLine").prelude("if o.c.weftLog(b) { return }"),
-	in(testingFile, "T.Parallel").prelude("t.weftParallel()"),
+	in(testingFile, "T.Parallel").before("t.parent.barrier == nil", "t.weftParallel()"),
 	in(testingFile, "common.Fail").prelude("c.weftFail()"),
 	in(testingFile, "T.report").prelude("t.weftEnd()"),
 })

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/weft/weft/internal/race"
 	"github.com/weft/weft/internal/settings"
 	"github.com/weft/weft/uthread/internal/hunt"
 	"github.com/weft/weft/uthread/internal/world"
@@ -73,13 +74,12 @@ func (e *examination) excuse(found answer) (v verdict, excused bool) {
 		}
 		return notSearched(fmt.Sprintf("it takes more than %d steps; raise -steps to search it", 2*e.steps)), true
 	}
-	passes := func(a answer) bool { return a.Symptom == "" && a.Refusal == "" }
 	if found.Symptom == world.Deadlock { // which as usual would only show by taking a long time
 		if len(e.earlier) == 0 || !passes(e.ask(job{Task: telling, Schedule: found.Turns[0], Earlier: e.earlier}, 0)) {
 			return v, false
 		}
 	} else if alone := e.ask(job{Task: asUsual}, faultPatience); passes(alone) {
-		return notSearched(realClock), true
+		return notSearched(realClock), !e.passesAfresh(found)
 	} else if alone.overran || len(e.earlier) == 0 {
 		return v, false
 	}
@@ -89,14 +89,33 @@ func (e *examination) excuse(found answer) (v verdict, excused bool) {
 	return v, passes(after)
 }
 
-// follow replays a schedule in a new process. That of a test which initialises something on first use needs a run before it. A test
-// whose steps depend on addresses never quite repeats a run, but may well fail again.
+// passesAfresh looks in new processes for a schedule that passes each time, since the failed run may have spoilt those that came after it.
+func (e *examination) passesAfresh(found answer) bool {
+	const tries, repeats = 10, 8
+	for n := range tries {
+		passed := 0
+		for passed < repeats && passes(e.ask(job{Task: sampling, Seed: e.seed, Sample: n, Length: found.Length}, 0)) {
+			passed++
+		}
+		if passed == repeats {
+			return true
+		}
+	}
+	return false
+}
+
+func passes(a answer) bool { return a.Symptom == "" && a.Refusal == "" }
+
+// follow replays a schedule in a new process. That of a test which initialises something on first use needs a run before it, for its steps or
+// for its race. A test whose steps depend on addresses never quite repeats a run, but may well fail again.
 func (e *examination) follow(schedule string) answer {
 	cold := e.ask(job{Task: replaying, Schedule: schedule}, 0)
-	if !cold.Diverged {
+	if !cold.Diverged && (cold.Symptom != "" || !race.Enabled) {
 		return cold
-	} else if warm := e.ask(job{Task: replaying, Schedule: schedule, Warm: true}, 0); !warm.Diverged {
+	} else if warm := e.ask(job{Task: replaying, Schedule: schedule, Warm: true}, 0); !warm.Diverged && (cold.Diverged || warm.Symptom == world.Race) {
 		return warm
+	} else if !cold.Diverged {
+		return cold
 	} else if loose := e.ask(job{Task: telling, Schedule: schedule}, 0); loose.Symptom != "" {
 		loose.Schedule, loose.Story = schedule, loose.Story+"\nThe steps are not quite those that were recorded: the test varies from run to run, or has changed.\n"
 		return loose

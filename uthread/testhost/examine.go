@@ -157,7 +157,7 @@ func (e *examination) searchParts() []answer {
 func (e *examination) searchFirstRuns(searched answer) (found answer, failed bool) {
 	const mostRuns, mostTurns = 30, 40
 	for n := 0; searched.Lazy && n < min(mostRuns, searched.Runs) && found.Symptom == ""; n++ {
-		found = e.ask(job{Task: sampling, Seed: e.seed, Part: n*given.Shards + given.Shard, Length: searched.Length}, 0)
+		found = e.ask(job{Task: sampling, Seed: e.seed, Sample: n*given.Shards + given.Shard, Length: searched.Length}, 0)
 	}
 	if found.Symptom == "" || found.Symptom == world.Livelock && searched.Length > e.steps/10 {
 		return found, false

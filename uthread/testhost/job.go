@@ -24,6 +24,7 @@ type job struct {
 
 	Schedule string   // for replaying; for telling, only its turns
 	Omit     int      // a turn to leave out, from 1
+	Sample   int      // which random run, for sampling
 	Length   int      // of the test, in steps, for sampling
 	Warm     bool     // one plain run comes first
 	Earlier  []testID // tests to run once each, first

@@ -20,11 +20,12 @@ type weftHooks struct {
 	replace func(importPath string, call int, tests []testing.InternalTest, others []string) []testing.InternalTest
 
 	// These tell of a test or a subtest that run has started. status is PASS, FAIL or SKIP.
-	began    func(name string)
-	logged   func(name, line string)
-	failed   func(name string)
-	parallel func(name string)
-	ended    func(name, status string)
+	began  func(name string)
+	logged func(name, line string)
+	failed func(name string)
+	ended  func(name, status string)
+	// parallel says that the test itself has called Parallel.
+	parallel func()
 }
 
 // weftServices is what the host calls, once replace has been called.

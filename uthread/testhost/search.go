@@ -42,6 +42,9 @@ func (w *worker) search(h hunt.Hunt) reply {
 	lazy := second.Fingerprint != first.Fingerprint
 	if r := w.replyOf(second); second.Err != nil && w.world.Background {
 		return reply{Refusal: helped}
+	} else if r.Symptom == world.Race { // which initialising something has hidden
+		r.Runs, r.Lazy = 2, true
+		return r
 	} else if r.Symptom != "" {
 		return reply{Refusal: stateLeft}
 	} else if r.Refusal != "" {
@@ -84,7 +87,7 @@ func (w *worker) failsAtOnce(first hunt.Run) reply {
 	}
 	w.runs.Add(1)
 	r.Runs, r.Always = 1, r.Symptom == world.Livelock || r.Symptom == world.Deadlock
-	r.Advancing = w.world.Advancing()
+	r.Length, r.Advancing = first.Steps, w.world.Advancing()
 	if strings.HasPrefix(r.Symptom, world.Fault) && !w.world.FailedAfterMain() { // which a run as usual would not wait for
 		listed := world.Listed()
 		if r.Always = !w.someSchedulePasses(); r.Always && listed {

@@ -60,7 +60,7 @@ func (r *transcript) take(m message) {
 // parentOf also returns the rest of the name, which may have slashes of its own.
 func (r *transcript) parentOf(test string) (parent *subtest, name string) {
 	for i := len(test) - 1; i > 0; i-- {
-		if parent := r.byName[test[:i]]; test[i] == '/' && parent != nil {
+		if parent := r.byName[test[:i]]; test[i] == '/' && parent != nil && parent.status == "" {
 			return parent, test[i+1:]
 		}
 	}

@@ -50,13 +50,11 @@ func (w *worker) hooks() weftHooks {
 		})
 	}
 	return weftHooks{
-		replace: w.work,
-		began:   func(name string) { relay(message{Kind: began, Test: name}) },
-		logged:  func(name, line string) { relay(message{Kind: logged, Test: name, Text: line}) },
-		ended:   func(name, status string) { relay(message{Kind: ended, Test: name, Text: status}) },
-		parallel: func(name string) {
-			world.Aside(func(uint64) { w.world.Parallel = w.world.Parallel || name == w.Test.Name })
-		},
+		replace:  w.work,
+		began:    func(name string) { relay(message{Kind: began, Test: name}) },
+		logged:   func(name, line string) { relay(message{Kind: logged, Test: name, Text: line}) },
+		ended:    func(name, status string) { relay(message{Kind: ended, Test: name, Text: status}) },
+		parallel: func() { world.Aside(func(uint64) { w.world.Parallel = true }) },
 		failed: func(name string) {
 			world.Aside(func(thread uint64) {
 				if w.failed.Store(true); thread != 0 {
@@ -87,12 +85,15 @@ func (w *worker) work(_ string, call int, tests []testing.InternalTest, _ []stri
 	w.tests = tests
 	w.world = &world.World{Options: world.Options{MaxSteps: w.Steps, Timeouts: given.Timeouts, Leaks: given.Leaks}}
 	runtime.GOMAXPROCS(w.Procs)
+	// A test may read these. Package testing has all the flags that are set here.
+	defer func(old string) { _ = flag.Set("test.timeout", old) }(flagValue("timeout"))
+	_, _ = flag.Set("test.timeout", given.Timeout.String()), flag.Set("test.parallel", strconv.Itoa(parallel()))
 	done := make(chan reply)
 	race.Go(w.watch)
 	race.Go(func() { done <- w.do() })
 	say(message{Kind: replied, Reply: new(<-done), Runs: int(w.runs.Swap(0))})
 	for _, name := range []string{"test.run", "test.bench"} {
-		_ = flag.Set(name, "^$") // package testing has both
+		_ = flag.Set(name, "^$")
 	}
 	return nil
 }
@@ -103,7 +104,7 @@ func (w *worker) do() reply {
 		h.Plain()
 		h.Close()
 	}
-	if w.Task == asUsual {
+	if w.world.Parallel = false; w.Task == asUsual {
 		return w.runAsUsual()
 	}
 	h := w.open(w.Test, w.world)
@@ -114,7 +115,7 @@ func (w *worker) do() reply {
 	switch w.Task {
 	case sampling:
 		w.runs.Add(1)
-		return w.replyOf(h.Random(w.Part, w.Length))
+		return w.replyOf(h.Random(w.Sample, w.Length))
 	case telling:
 		return w.replyOf(w.record(func() hunt.Run { return h.Tell(w.Schedule, w.Omit) }))
 	case replaying:

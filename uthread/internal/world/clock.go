@@ -41,14 +41,17 @@ func (w *World) Alarm(others search.Activity) search.Terms {
 	} else if w.polled > 0 {
 		w.polled--
 	}
-	switch next, overdue := link.nextTimer(), w.isOverdue(); {
+	next := link.nextTimer()
+	// A real clock might well have got there, so a moment's polling is enough.
+	near := others == search.Polling && w.outlasts(w.busy) && next-link.now <= int64(w.busy)*stepTime
+	switch overdue := near || w.busy > w.MaxSteps/2 || w.hurried && w.busy > laterPatience || w.outlasts(w.polled); {
 	case next == 0:
 		return search.Withheld
 	case others == search.Standing || next <= link.now && !overdue:
 		return search.Free
 	case overdue:
-		if w.pressed = true; next > link.now && w.finding == nil {
-			w.early, w.hurried = true, w.hurried || others == search.Working && !w.pollsTooLong()
+		if w.pressed = true; next > link.now && w.finding == nil && !near {
+			w.early, w.hurried = true, w.hurried || others == search.Working && !w.outlasts(w.polled)
 		}
 		return search.Pressing
 	case w.Timeouts:
@@ -57,13 +60,14 @@ func (w *World) Alarm(others search.Activity) search.Terms {
 	return search.Withheld
 }
 
-// laterPatience is how many Points may go by between moves of the clock, once it has had to move.
-const laterPatience = 200
+const (
+	// laterPatience is how many Points may go by between moves of the clock, once it has had to move.
+	laterPatience = 200
+	// stepTime is how long a step could take in real time.
+	stepTime = int64(100 * time.Nanosecond)
+)
 
-func (w *World) isOverdue() bool {
-	return w.busy > w.MaxSteps/2 || w.hurried && w.busy > laterPatience || w.pollsTooLong()
-}
-
-func (w *World) pollsTooLong() bool {
-	return w.polled > w.MaxSteps/20 || w.pressed && w.polled > laterPatience
+// outlasts reports whether so many Points are more than a loop that polls is given.
+func (w *World) outlasts(points int) bool {
+	return points > w.MaxSteps/20 || w.pressed && points > laterPatience
 }

@@ -43,7 +43,7 @@ func (w *World) Judge(aborted bool) error {
 	}
 	clear(w.kept)
 	w.kept = w.kept[:0]
-	w.refuseListing()
+	refuseListing(link.lister)
 	switch {
 	case link.refusal != "":
 		return Refusal(link.refusal)
@@ -59,15 +59,20 @@ func (w *World) Judge(aborted bool) error {
 	return w.judgeWaits()
 }
 
-// refuseListing spares a run that has failed by its next step, since many tests print every stack when they give up waiting.
-func (w *World) refuseListing() {
-	if link.listed && w.finding == nil {
+// refuseListing is called as a thread waits, and as the run ends. It spares one that has failed by then, since many tests print every stack
+// when they give up.
+//
+//go:norace
+func refuseListing(thread uint64) {
+	if Listed() && thread == link.lister && !link.failed {
 		link.refusal = ListsGoroutines
 	}
 }
 
 // Listed reports whether the last run listed goroutines.
-func Listed() bool { return link.listed }
+//
+//go:norace
+func Listed() bool { return link.lister != 0 }
 
 // unjam frees the locks that the run has used, since a thread that is about to be dropped may hold one that outlives it.
 func (w *World) unjam() {

@@ -13,8 +13,9 @@ type weftLink struct {
 	refusal string     // why the run cannot be searched; any goroutine may set it, once
 	callers [8]uintptr // of the operation that step is called for
 
-	listed        bool // a thread has listed goroutines
-	askedForProcs bool // a thread has called GOMAXPROCS
+	lister        uint64 // the last thread to list goroutines, or 0
+	failed        bool   // the run has, so what it goes on to do is no reason to refuse it
+	askedForProcs bool   // a thread has called GOMAXPROCS
 }
 
 // weftHooks is what the runtime calls, on a thread's own stack. Meanwhile it leaves Go's operations alone.

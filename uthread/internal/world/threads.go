@@ -30,8 +30,16 @@ func (w *World) spawn(run func(), entry uintptr) uint64 {
 func (w *World) choose(n int) int { return w.guests.Pick("select", n) }
 
 //go:norace
+func (w *World) yield() {
+	refuseListing(core.Current().Thread.ID)
+	w.guests.Yield()
+}
+
+//go:norace
 func (w *World) block(reason uint8) {
-	t := &w.threads[core.Current().Thread.ID-1]
+	self := core.Current().Thread.ID
+	refuseListing(self)
+	t := &w.threads[self-1]
 	t.reason, t.since = reason, w.guests.Points()
 	w.guests.Block(wait.InGo(reason).String())
 }
@@ -75,7 +83,7 @@ func (w *World) blame(thread uint64, f *search.Finding) {
 		w.excused, w.stopped, w.Late = true, true, true
 		return
 	}
-	f.Thread, f.Points, w.finding, w.unwinds = thread, w.guests.Points(), f, false
+	f.Thread, f.Points, w.finding, w.unwinds, link.failed = thread, w.guests.Points(), f, false, true
 }
 
 // Aside calls fn as weft's own code, which makes no steps and is hidden from the race detector. It gives it the calling thread, or 0.

@@ -100,7 +100,7 @@ func (w *World) FailedAfterMain() bool {
 // Attach is a part of search.World.
 func (w *World) Attach(g *search.Guests) {
 	w.guests, w.frames = g, map[uintptr][]frame{}
-	link.weftHooks = weftHooks{spawn: w.spawn, started: g.Started, step: w.step, choose: w.choose, yield: g.Yield, block: w.block, wake: w.wake,
+	link.weftHooks = weftHooks{spawn: w.spawn, started: g.Started, step: w.step, choose: w.choose, yield: w.yield, block: w.block, wake: w.wake,
 		crash: w.crash, inserted: w.inserted, arrange: w.arrange}
 }
 
@@ -111,7 +111,7 @@ const seeds = 1 << 16
 func (w *World) Program() {
 	race.Hide()
 	w.run = run{threads: append(w.threads[:0], thread{}), kept: w.kept, ranks: map[uintptr]int{}, races: race.Errors()}
-	link.refusal, link.listed = "", false
+	link.refusal, link.lister, link.failed = "", 0, false
 	race.Show()
 	link.begin(uint64(w.guests.Pick("seed", seeds)), w.main)
 	for {
@@ -144,7 +144,7 @@ func (w *World) Over(thread uint64) bool {
 		w.blame(thread, &search.Finding{Symptom: Race, Deed: "makes a racing access",
 			Text: "a data race; the detector's report describes it, with goroutine numbers of its own"})
 	}
-	if w.refuseListing(); w.stopped {
+	if w.stopped {
 		return true
 	}
 	if w.returned == 0 {

@@ -3,6 +3,7 @@ package broken
 
 import (
 	"context"
+	"fmt"
 	"io"
 	"log"
 	"maps"
@@ -206,7 +207,10 @@ func TestAfterLazyInitialisation(t *testing.T) {
 	TestAtomicMethods(t)
 }
 
-func TestAlways(t *testing.T) { t.Run("inner", func(t *testing.T) { t.Error("plain wrong") }) }
+func TestAlways(t *testing.T) {
+	t.Run("inner", func(*testing.T) {})
+	t.Run("inner/most", func(t *testing.T) { t.Error("plain wrong") })
+}
 
 func TestOneAmongMany(t *testing.T) {
 	var a, b atomic.Int32
@@ -240,6 +244,15 @@ func TestFirstUse(t *testing.T) {
 	require.EqualValues(t, 1, made.Load())
 }
 
+var once sync.Once
+
+func TestFirstUseSeldom(t *testing.T) {
+	once.Do(func() {
+		runtime.Gosched()
+		require.NotEqual(t, 3, rand.IntN(6))
+	})
+}
+
 func TestPanicsSoonAfter(t *testing.T) {
 	time.AfterFunc(time.Microsecond, func() { panic("late") })
 }
@@ -254,7 +267,7 @@ func TestPrintsStacksAsItGivesUp(t *testing.T) {
 	case <-done:
 	case <-time.After(time.Second):
 		stacks := make([]byte, 100)
-		t.Fatalf("stuck: %s", stacks[:runtime.Stack(stacks, true)])
+		t.Fatalf("stuck: %s, %d", stacks[:runtime.Stack(stacks, true)], made.Load())
 	}
 }
 
@@ -271,4 +284,52 @@ func TestAfterPolling(t *testing.T) {
 	for !woken.Load() {
 	}
 	TestAtomicMethods(t)
+}
+
+func TestStepsWhileUnwinding(t *testing.T) {
+	var n atomic.Int32
+	twice(func() {
+		defer func() { _ = recover() }()
+		defer n.Store(n.Load() + 1)
+		panic("unwinds")
+	})
+	require.EqualValues(t, 2, n.Load())
+}
+
+func TestCollectsOnceItHasFailed(t *testing.T) {
+	t.Cleanup(func() {
+		if t.Failed() {
+			runtime.GC()
+		}
+	})
+	TestAtomicMethods(t)
+}
+
+var spoilt bool
+
+// The date keeps it from failing as usual.
+func TestSpoilsItsNextRuns(t *testing.T) {
+	c := make(chan int, 2)
+	go func() { c <- 1 }()
+	go func() { c <- 2 }()
+	spoilt = spoilt || <-c == 1 && time.Now().Format(time.DateOnly) < "2026-01-02"
+	require.False(t, spoilt)
+}
+
+func TestOrderOfASyncMap(t *testing.T) {
+	table()
+	var m sync.Map
+	for key := range 8 {
+		m.Store(key, true)
+	}
+	order := ""
+	for key := range m.Range {
+		order += fmt.Sprint(key)
+	}
+	require.NotEqual(t, "7", order[:1])
+}
+
+func TestSetenvInParallel(t *testing.T) {
+	t.Parallel()
+	t.Setenv("BROKEN", "1")
 }

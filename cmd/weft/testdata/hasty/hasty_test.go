@@ -3,6 +3,8 @@ package hasty
 
 import (
 	"flag"
+	"fmt"
+	"math/rand"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -48,4 +50,29 @@ func TestRaceUnderReadLocks(t *testing.T) {
 		})
 	}
 	wg.Wait()
+}
+
+func TestRaceBetweenUsesOfAPool(t *testing.T) {
+	var wg sync.WaitGroup
+	shared := ""
+	for i := range 2 {
+		wg.Go(func() { shared = fmt.Sprint(i); _ = fmt.Sprint(shared) })
+	}
+	wg.Wait()
+}
+
+func TestRaceBetweenTimers(t *testing.T) {
+	shared, done := 0, make(chan bool)
+	time.AfterFunc(time.Hour, func() { shared++; close(done) })
+	shared++
+	<-time.After(time.Second)
+	<-done
+}
+
+func TestRaceOnceInitialised(t *testing.T) {
+	shared := 0
+	go func() { shared++; rand.Int() }()
+	time.Sleep(time.Second)
+	rand.Int()
+	shared++
 }

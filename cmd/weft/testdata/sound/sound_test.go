@@ -5,6 +5,7 @@ import (
 	"context"
 	"crypto/subtle"
 	"encoding/json"
+	"flag"
 	"fmt"
 	"io"
 	"iter"
@@ -226,6 +227,7 @@ func TestFilesAndCleanups(t *testing.T) {
 	t.Setenv("SOUND", "1")
 	deadline, _ := t.Deadline()
 	require.Positive(t, time.Until(deadline))
+	require.Equal(t, "1m0s 8", fmt.Sprint(flag.Lookup("test.timeout").Value, flag.Lookup("test.parallel").Value))
 	file := filepath.Join(t.TempDir(), "file")
 	require.NoError(t, os.WriteFile(file, nil, 0o666))
 	require.Eventually(t, func() bool { return os.Remove(file) == nil }, time.Second, time.Millisecond)

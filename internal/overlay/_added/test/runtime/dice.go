@@ -45,6 +45,14 @@ var weftHashKeys uint64
 // weftMapSeed is that of every map, since one that the tests use may be made before any run.
 const weftMapSeed = 0x5eed
 
+// weftTrieSeed is that of a sync.Map. It draws from no stream, since the library makes some of those on first use.
+//
+//go:linkname weftTrieSeed
+func weftTrieSeed() uint64 {
+	state := weftSeed
+	return weftRoll(&state)
+}
+
 // weftTimerRank orders the timers that are due at the same time.
 func weftTimerRank() uint32 {
 	if weftInside() {
@@ -76,12 +84,13 @@ func init() {
 	}
 }
 
-// weftRun tells a sync.Pool which run its caller is in, if any.
+// weftRun tells a sync.Pool which run its caller is in, if any, and whether to keep items. One that is handed on orders two threads, and so
+// would hide the races between any that use package fmt.
 //
 //go:linkname weftRun
-func weftRun() uint64 {
+func weftRun() (run uint64, keeps bool) {
 	if weftSelf() == nil {
-		return 0
+		return 0, false
 	}
-	return weftRuns
+	return weftRuns, !raceenabled || weftSeed%2 == 1
 }

@@ -22,7 +22,9 @@ func weftNoteRefusal(why string) {
 //go:linkname weftRefuse
 func weftRefuse(why string) {
 	if weftCaller() != nil {
-		weftNoteRefusal(why)
+		if !weft.failed {
+			weftNoteRefusal(why)
+		}
 		Goexit()
 	}
 }
@@ -30,12 +32,13 @@ func weftRefuse(why string) {
 // weftLists is for a call that lists goroutines, and reports whether the caller is a thread, which is shown no others. It may be about to
 // fail its test, so the World decides whether to refuse it.
 func weftLists() bool {
-	if weftCaller() == nil {
+	s := weftCaller()
+	if s == nil {
 		return false
 	} else if weft.refusal != "" { // it may be polling
 		Goexit()
 	}
-	weft.listed = true
+	weft.lister = s.id
 	return true
 }
 

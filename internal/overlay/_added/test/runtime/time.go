@@ -92,6 +92,14 @@ func weftFire() {
 	clock.out()
 }
 
+// weftForgetOrder gives the next timer a race context of its own. Go has one for each P, which orders a timer after all that have fired there.
+func (ts *timers) weftForgetOrder() {
+	if weftInside() && ts.raceCtx != 0 {
+		racectxend(ts.raceCtx)
+		ts.raceCtx = 0
+	}
+}
+
 func weftStartLater(s *weftShadow) {
 	if weftLastStart == nil {
 		weftFirstStart = s

@@ -8,10 +8,11 @@ import (
 // What a Pool gives depends on the collector and on the P. So each run of a search starts with its own empty stack of items.
 
 //go:linkname weftRun runtime.weftRun
-func weftRun() uint64
+func weftRun() (run uint64, keeps bool)
 
 type weftPool struct {
 	run   uint64
+	keeps bool
 	first any // which Go keeps apart, and gives out first
 	top   *weftItem
 }
@@ -23,15 +24,15 @@ type weftItem struct {
 
 // inRun reports whether the caller is in one.
 func (p *weftPool) inRun() bool {
-	run := weftRun()
+	run, keeps := weftRun()
 	if run != 0 && run != p.run {
-		*p = weftPool{run: run}
+		*p = weftPool{run: run, keeps: keeps}
 	}
 	return run != 0
 }
 
 func (p *Pool) weftPut(x any) {
-	if x == nil {
+	if x == nil || !p.weft.keeps {
 		return
 	}
 	if race.ReleaseMerge(poolRaceAddr(x)); p.weft.first == nil {

@@ -75,9 +75,12 @@ func (t *T) weftBegin() {
 	}
 }
 
+// weftParallel marks a test that will not wait as Go would have, so that a Setenv or a second Parallel is still an error.
 func (t *T) weftParallel() {
-	if t.weftIsRelayed() {
-		weft.parallel(t.name)
+	if t.weftIsRelayed() && t.level == 1 {
+		t.isParallel = true
+		parallelStart.Add(1)
+		weft.parallel()
 	}
 }
 
