@@ -88,7 +88,7 @@ func TestEachKindOfBugIsFoundShrunkToldAndReplayed(t *testing.T) {
 		"StepsWhileUnwinding":     `preempted before atomic#1.Store`,
 		"CollectsOnceItHasFailed": lostUpdate,
 		"SpoilsItsNextRuns":       `Found by schedule 1\.`,
-		"OrderOfASyncMap":         `weft: TestOrderOfASyncMap fails`,
+		"OrderOfASyncMap":         `seeds map order`,
 		"SetenvInParallel":        `panics: .*t.Setenv`,
 		"OneAmongMany":            `saw one without the other`,
 	}

@@ -3,7 +3,7 @@ package broken
 
 import (
 	"context"
-	"fmt"
+	"encoding/json"
 	"io"
 	"log"
 	"maps"
@@ -317,16 +317,15 @@ func TestSpoilsItsNextRuns(t *testing.T) {
 }
 
 func TestOrderOfASyncMap(t *testing.T) {
-	table()
+	_, _ = json.Marshal(0) // which makes one of its own, in the first run only
 	var m sync.Map
 	for key := range 8 {
 		m.Store(key, true)
 	}
-	order := ""
 	for key := range m.Range {
-		order += fmt.Sprint(key)
+		require.NotEqual(t, 3, key)
+		break
 	}
-	require.NotEqual(t, "7", order[:1])
 }
 
 func TestSetenvInParallel(t *testing.T) {
