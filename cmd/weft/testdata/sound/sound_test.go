@@ -104,8 +104,8 @@ func TestLongWorkThatLooksLikePolling(t *testing.T) { inTime(t, func() { yield(1
 
 func TestWorkThatPollsForAMoment(t *testing.T) {
 	TestSpinsUntilASleeperWakes(t)
+	var n atomic.Int32 // on the heap, or it would make no steps
 	inTime(t, func() {
-		var n atomic.Int32
 		for range 500 {
 			n.Add(1)
 		}

@@ -13,6 +13,7 @@ func weftStep(operation string, object unsafe.Pointer) {
 	}
 }
 
+// weftTakeStep passes over what is on the caller's stack, which no other goroutine can reach, and the counters of coverage.
 func weftTakeStep(operation string, object unsafe.Pointer) {
 	s, address := weftCaller(), uintptr(object)
 	if stack := &getg().stack; s == nil || stack.lo <= address && address < stack.hi ||
