@@ -21,7 +21,6 @@ type Coroutine struct {
 	standIn  gort.StandIn
 	tracing  bool // Go's tracer was on at the last Resume
 	traced   bool // it is running, and its resumer's g has the goroutine number of standIn
-	started  bool
 	closing  bool
 	exited   bool // it called runtime.Goexit
 	panicked any
@@ -87,16 +86,22 @@ func (c *Coroutine) Done() bool { return c.control.Phase == finished }
 func (c *Coroutine) Close() {
 	for !c.Done() {
 		c.mustBeSuspended("Close")
-		if !c.started {
-			c.control.Phase = finished
-			c.free()
-			return
+		if !c.freeIfUnstarted() {
+			c.visit("Close", interrupt)
 		}
-		c.visit("Close", func(c *Coroutine) bool {
-			c.closing = true
-			return interrupt(c)
-		})
 	}
+}
+
+// freeIfUnstarted asks the stack. A flag could not be set in one step with the switch, and a resumer may be dropped between the two.
+//
+//go:norace
+func (c *Coroutine) freeIfUnstarted() bool {
+	defer tick.Enter().Leave()
+	if c.control.IsEmpty() {
+		c.control.Phase = finished
+		c.free()
+	}
+	return c.Done()
 }
 
 //go:norace
@@ -189,6 +194,14 @@ func coroutineMain() {
 	defer func() { panicked = recover() }()
 	putOn(c.habits)
 	fn()
+	end()
+}
+
+// end masks the resumer until resumeEnded has freed the stack, which would be nobody's if the resumer were dropped before that.
+//
+//go:norace
+func end() {
+	tick.Current().Enter()
 	finish()
 }
 
@@ -197,7 +210,7 @@ func coroutineMain() {
 //go:norace
 func (c *Coroutine) abort(panicked any) {
 	c.panicked, c.exited = panicked, panicked == nil && !c.closing
-	finish()
+	end()
 }
 
 // putOn makes habits those of the caller's g.
@@ -214,7 +227,6 @@ var _ = [...]any{coroutineMain, resumeSlow, resumeEnded, unwind}
 //go:norace
 func resumeSlow(c *Coroutine) bool {
 	c.mustBeSuspended("Resume")
-	c.started = true // the first Resume always comes this way
 	return c.visit("Resume", enter)
 }
 
@@ -223,6 +235,9 @@ func resumeSlow(c *Coroutine) bool {
 //go:norace
 func resumeEnded(c *Coroutine) bool {
 	c.free()
+	if resumer := tick.Current(); resumer != nil {
+		resumer.Leave() // see end
+	}
 	putOn(gort.Habits{}) // in place of the coroutine's; a resumer that had any restores them next
 	if panicked := c.panicked; panicked != nil {
 		c.panicked = nil
@@ -259,4 +274,9 @@ func suspendSlow() {
 }
 
 // unwind runs on the stack of a coroutine that is being closed, in place of the return from its Suspend.
-func unwind() { runtime.Goexit() }
+//
+//go:norace
+func unwind() {
+	current().closing = true
+	runtime.Goexit()
+}

@@ -195,6 +195,54 @@ func TestHandlerThatDoesNotReturnEndsTheCoroutine(t *testing.T) {
 	require.Equal(t, contexts, gort.Registered())
 }
 
+// dropWhileVisiting closes a coroutine that a tick has suspended as it visits a number of others. It returns the one that it had come to.
+func dropWhileVisiting(t *testing.T, others []*weft.Coroutine, visit func(*weft.Coroutine)) (last *weft.Coroutine) {
+	last = others[0]
+	c := create(t, func() {
+		for _, last = range others {
+			visit(last)
+		}
+	})
+	ticker, err := timer.Start(timer.MinPeriod, weft.Suspend)
+	require.NoError(t, err)
+	defer ticker.Stop()
+	c.Resume()
+	c.Close()
+	return last
+}
+
+func TestResumeOrCloseThatIsDroppedBeforeItsSwitchHasNoEffect(t *testing.T) {
+	contexts := gort.Registered()
+	others := make([]*weft.Coroutine, 200)
+	for round := range 1000 {
+		for i := range others {
+			others[i] = create(t, func() {
+				weft.Suspend()
+				runtime.Goexit()
+			})
+		}
+		if round%2 == 0 {
+			dropWhileVisiting(t, others, func(c *weft.Coroutine) { c.Resume() })
+		} else {
+			for _, c := range others {
+				c.Resume()
+			}
+			if last := dropWhileVisiting(t, others, (*weft.Coroutine).Close); !last.Done() {
+				var wg sync.WaitGroup
+				wg.Go(func() {
+					last.Resume()
+					t.Error("its Goexit was taken for that of a Close")
+				})
+				wg.Wait()
+			}
+		}
+		for _, c := range others {
+			c.Close() // unwinding one that has not begun would end this goroutine
+		}
+	}
+	require.Equal(t, contexts, gort.Registered())
+}
+
 func TestMisuseNamesTheCause(t *testing.T) {
 	_, err := timer.Start(time.Microsecond, func() {})
 	require.ErrorContains(t, err, "below the minimum")

@@ -71,6 +71,16 @@ func (c *Context) NewCoroutineStack(pc uintptr) {
 	c.register()
 }
 
+// IsEmpty reports whether the stack suspended in c is as NewCoroutineStack left it.
+//
+//go:norace
+func (c *Context) IsEmpty() bool {
+	c.hold()
+	defer release()
+	_, sp, _ := c.resumePoint()
+	return sp == c.top
+}
+
 //go:norace
 func (c *Context) allocate(coroutine, controller *Context) {
 	onSystemStack(func() {
