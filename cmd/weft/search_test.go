@@ -135,6 +135,7 @@ func TestCorrectTestsPassWithTheOutputOfGoTest(t *testing.T) {
 	} {
 		require.Equal(t, want, got.tests[test], test)
 	}
+	require.Contains(t, got.stdout, `"Test":"TestOutput/with_space/a/b","Key":"key","Value":"a value"`)
 	require.Equal(t, 1, strings.Count(got.stdout, `set up\n`), "TestMain is heard once")
 }
 

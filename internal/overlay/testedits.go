@@ -84,6 +84,7 @@ var testEdits = slices.Concat(sharedEdits, syncSteps(), []edit{
 	in(testingFile, "tRunner").before("fn(t)", "t.weftBegin()"),
 	in(testingFile, "outputWriter.writeLine").prelude("if o.c.weftLog(b) { return }"),
 	in(testingFile, "T.Parallel").before("t.parent.barrier == nil", "t.weftParallel()"),
+	in(testingFile, "common.Attr").before("c.chatty == nil", "c.weftAttr(key, value)"),
 	in(testingFile, "common.Fail").prelude("c.weftFail()"),
 	in(testingFile, "T.report").prelude("t.weftEnd()"),
 })

@@ -100,5 +100,6 @@ const (
 	// What a test does in that run.
 	began  kind = "began"
 	logged kind = "logged"
+	tagged kind = "tagged"
 	ended  kind = "ended"
 )

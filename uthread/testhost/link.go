@@ -22,6 +22,7 @@ type weftHooks struct {
 	// These tell of a test or a subtest that run has started. status is PASS, FAIL or SKIP.
 	began  func(name string)
 	logged func(name, line string)
+	tagged func(name, attribute string) // a key, a space and a value
 	failed func(name string)
 	ended  func(name, status string)
 	// parallel says that the test itself has called Parallel.

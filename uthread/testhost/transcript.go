@@ -21,10 +21,10 @@ type subtest struct {
 	acts   []act
 }
 
-// An act is one of three things.
+// An act is one of four things.
 type act struct {
-	printed, logged string
-	started         *subtest
+	printed, logged, attribute string
+	started                    *subtest
 }
 
 func newTranscript(test string) *transcript {
@@ -51,6 +51,8 @@ func (r *transcript) take(m message) {
 		r.byName[m.Test], r.latest, parent.acts = s, s, append(parent.acts, act{started: s})
 	case m.Kind == logged && s != nil:
 		r.latest, s.acts = s, append(s.acts, act{logged: m.Text})
+	case m.Kind == tagged && s != nil:
+		s.acts = append(s.acts, act{attribute: m.Text})
 	case m.Kind == ended && s != nil:
 		s.status = m.Text
 		r.latest, _ = r.parentOf(m.Test)
@@ -72,6 +74,8 @@ func (s *subtest) play(t *testing.T, lastWord string) {
 	for _, a := range s.acts {
 		if a.started != nil {
 			t.Run(a.started.name, func(t *testing.T) { a.started.play(t, "") })
+		} else if key, value, found := strings.Cut(a.attribute, " "); found {
+			t.Attr(key, value)
 		}
 		_, _ = io.WriteString(os.Stdout, a.printed) // as the test itself would
 		_, _ = io.WriteString(t.Output(), a.logged)

@@ -53,6 +53,7 @@ func (w *worker) hooks() weftHooks {
 		replace:  w.work,
 		began:    func(name string) { relay(message{Kind: began, Test: name}) },
 		logged:   func(name, line string) { relay(message{Kind: logged, Test: name, Text: line}) },
+		tagged:   func(name, attribute string) { relay(message{Kind: tagged, Test: name, Text: attribute}) },
 		ended:    func(name, status string) { relay(message{Kind: ended, Test: name, Text: status}) },
 		parallel: func() { world.Aside(func(uint64) { w.world.Parallel = true }) },
 		failed: func(name string) {

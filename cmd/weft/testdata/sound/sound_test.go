@@ -35,7 +35,7 @@ func TestOutput(t *testing.T) {
 	require.True(t, setUp)
 	t.Log("logged")
 	fmt.Println("printed")
-	t.Run("with space", func(t *testing.T) { t.Run("a/b", func(t *testing.T) { t.Log("two\nlines") }) })
+	t.Run("with space", func(t *testing.T) { t.Run("a/b", func(t *testing.T) { t.Log("two\nlines"); t.Attr("key", "a value") }) })
 	t.Run("skipped", func(t *testing.T) { t.Skip("not today") })
 }
 

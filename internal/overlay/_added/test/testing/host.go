@@ -91,6 +91,12 @@ func (c *common) weftLog(line []byte) bool {
 	return c.weftRelayed
 }
 
+func (c *common) weftAttr(key, value string) {
+	if c.weftIsRelayed() {
+		weft.tagged(c.name, key+" "+value)
+	}
+}
+
 func (c *common) weftFail() {
 	if c.weftIsRelayed() {
 		weft.failed(c.name)
