@@ -24,6 +24,7 @@ type Coroutine struct {
 	closing  bool
 	exited   bool // it called runtime.Goexit
 	panicked any
+	masked   *tick.Control // by end
 }
 
 // New returns a coroutine that calls fn when it is first resumed. It fails if weft does not know the
@@ -97,7 +98,7 @@ func (c *Coroutine) Close() {
 //go:norace
 func (c *Coroutine) freeIfUnstarted() bool {
 	defer tick.Enter().Leave()
-	if c.control.IsEmpty() {
+	if c.control.Phase == suspended && c.control.IsEmpty() {
 		c.control.Phase = finished
 		c.free()
 	}
@@ -172,12 +173,15 @@ func (c *Coroutine) visited(habits gort.Habits) {
 //go:norace
 func (c *Coroutine) free() {
 	defer tick.Enter().Leave()
+	if c.masked != nil {
+		c.masked.SetMasks(c.masked.Masks - 1)
+	}
 	c.control.FreeStack()
 	c.race.End(c.raceKey())
 	if !c.traced { // or else visited frees it
 		c.standIn.Free()
 	}
-	c.fn = nil
+	c.fn, c.masked = nil, nil
 }
 
 // coroutineMain is the first function on a coroutine's stack. It does not return.
@@ -194,14 +198,15 @@ func coroutineMain() {
 	defer func() { panicked = recover() }()
 	putOn(c.habits)
 	fn()
-	end()
+	c.end()
 }
 
-// end masks the resumer until resumeEnded has freed the stack, which would be nobody's if the resumer were dropped before that.
+// end masks the resumer until free takes over, since the stack would be nobody's if the resumer were dropped before that.
 //
 //go:norace
-func end() {
-	tick.Current().Enter()
+func (c *Coroutine) end() {
+	c.masked = tick.Current()
+	c.masked.Enter()
 	finish()
 }
 
@@ -210,7 +215,7 @@ func end() {
 //go:norace
 func (c *Coroutine) abort(panicked any) {
 	c.panicked, c.exited = panicked, panicked == nil && !c.closing
-	end()
+	c.end()
 }
 
 // putOn makes habits those of the caller's g.
@@ -235,9 +240,6 @@ func resumeSlow(c *Coroutine) bool {
 //go:norace
 func resumeEnded(c *Coroutine) bool {
 	c.free()
-	if resumer := tick.Current(); resumer != nil {
-		resumer.Leave() // see end
-	}
 	putOn(gort.Habits{}) // in place of the coroutine's; a resumer that had any restores them next
 	if panicked := c.panicked; panicked != nil {
 		c.panicked = nil

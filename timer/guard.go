@@ -23,10 +23,11 @@ func Mask() IntrGuard {
 	if c == nil {
 		return IntrGuard{}
 	}
-	masks := c.Masks
-	c.Enter()
+	if c.Enter(); !c.Thread {
+		c = c.Settle()
+	}
 	race.Acquire(c.Line.GuardKey) // on one CPU, masked sections exclude one another
-	return IntrGuard{c, masks}
+	return IntrGuard{c, c.Masks - 1}
 }
 
 // Restore puts back the state that Mask found. If that unmasks, a tick that arrived meanwhile is

@@ -51,6 +51,19 @@ func (c *Control) entered() {
 	}
 }
 
+// Settle follows the Enter of a Control that is no thread's, and returns the one that is masked in the end. A ticker may have suspended
+// the caller after it had found c, and another context may have resumed it.
+//
+//go:norace
+func (c *Control) Settle() *Control {
+	for now := Current(); now != c; now = Current() {
+		c.SetMasks(c.Masks - 1)
+		c = now
+		c.Enter()
+	}
+	return c
+}
+
 // Leave undoes Enter, and delivers a tick that had to wait.
 //
 //go:norace

@@ -17,7 +17,9 @@ type Section struct {
 func Enter() Section {
 	c := Current()
 	if c != nil {
-		c.Enter()
+		if c.Enter(); !c.Thread {
+			c = c.Settle()
+		}
 	}
 	race.Hide()
 	return Section{c}
