@@ -3,6 +3,8 @@ package main
 import (
 	"encoding/json"
 	"fmt"
+	"os/exec"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -60,37 +62,38 @@ var quick = []string{"-steps=5000", "-runs=100"}
 func TestEachKindOfBugIsFoundShrunkToldAndReplayed(t *testing.T) {
 	const lostUpdate = `preempted before atomic#\d.Store +broken_test.go:\d+ +twice\(`
 	wanted := map[string]string{
-		"AtomicMethods":           lostUpdate,
-		"AtomicFunctions":         `counted 1(?s:.*)` + lostUpdate,
-		"AfterLazyInitialisation": lostUpdate,
-		"SyncMap":                 `preempted before (Map#1.Store|atomic#1.Add)`,
-		"LockOrder":               `deadlock(?s:.*)waits in sync.Mutex.Lock\n +at broken_test.go:\d+ in lockBoth(?s:.*)preempted before Mutex#2.Lock`,
-		"DeadlockBehindATicker":   `deadlock.*\n.*\(TestDeadlockBehindATicker\) waits in chan receive`,
-		"Leak":                    `leak.*\n.*\(TestLeak.func1\) waits in chan send`,
-		"Panic":                   `panics: close of closed channel(?s:.*)panics +broken_test.go:\d+ +close\(done\)`,
-		"FatalError":              `has a fatal error: sync: unlock of unlocked mutex`,
-		"Exit":                    `lost one(?s:.*)calls os.Exit: 1`,
-		"Livelock":                `livelock(?s:.*)is still going`,
-		"Select":                  `took the second(?s:.*)takes one of 2 ready cases`,
-		"TimersThatTie":           `fires the next timer`,
-		"Random":                  `seeds map order and math/rand`,
-		"MapOfPointers":           `seeds map order and math/rand`,
-		"ParallelSubtests":        `\(TestParallelSubtests/two\)`,
-		"Bubble":                  `blocks in synctest.Wait`,
-		"FirstUse":                `preempted before atomic#\d.(Add|Store)`,
-		"PanicsSoonAfter":         `panics: late`,
-		"Always":                  `TestAlways/inner/most fails`,
-		"PrintsStacksAsItGivesUp": `stuck: goroutine`,
-		"LeakInTheLibrary":        `waits in select\n +at pipe.go(?s:.*) in Copy\n +\n`,
-		"Goexit":                  `test executed panic\(nil\) or runtime.Goexit`,
-		"AfterPolling":            lostUpdate,
-		"FirstUseSeldom":          `seeds map order`,
-		"StepsWhileUnwinding":     `preempted before atomic#1.Store`,
-		"CollectsOnceItHasFailed": lostUpdate,
-		"SpoilsItsNextRuns":       `Found by schedule 1\.`,
-		"OrderOfASyncMap":         `seeds map order`,
-		"SetenvInParallel":        `panics: .*t.Setenv`,
-		"OneAmongMany":            `saw one without the other`,
+		"AtomicMethods":            lostUpdate,
+		"AtomicFunctions":          `counted 1(?s:.*)` + lostUpdate,
+		"AfterLazyInitialisation":  lostUpdate,
+		"SyncMap":                  `preempted before (Map#1.Store|atomic#1.Add)`,
+		"LockOrder":                `deadlock(?s:.*)waits in sync.Mutex.Lock\n +at broken_test.go:\d+ in lockBoth(?s:.*)preempted before Mutex#2.Lock`,
+		"DeadlockBehindATicker":    `deadlock.*\n.*\(TestDeadlockBehindATicker\) waits in chan receive`,
+		"Leak":                     `leak.*\n.*\(TestLeak.func1\) waits in chan send`,
+		"LeakAtALockAmongLiveData": `leak.*\n.* waits in sync.Mutex.Lock(?s:.*)Found by schedule 1\.`,
+		"Panic":                    `panics: close of closed channel(?s:.*)panics +broken_test.go:\d+ +close\(done\)`,
+		"FatalError":               `has a fatal error: sync: unlock of unlocked mutex`,
+		"Exit":                     `lost one(?s:.*)calls os.Exit: 1`,
+		"Livelock":                 `livelock(?s:.*)is still going`,
+		"Select":                   `took the second(?s:.*)takes one of 2 ready cases`,
+		"TimersThatTie":            `fires the next timer`,
+		"Random":                   `seeds map order and math/rand`,
+		"MapOfPointers":            `seeds map order and math/rand`,
+		"ParallelSubtests":         `\(TestParallelSubtests/two\)`,
+		"Bubble":                   `blocks in synctest.Wait`,
+		"FirstUse":                 `preempted before atomic#\d.(Add|Store)`,
+		"PanicsSoonAfter":          `panics: late`,
+		"Always":                   `TestAlways/inner/most fails`,
+		"PrintsStacksAsItGivesUp":  `stuck: goroutine`,
+		"LeakInTheLibrary":         `waits in select\n +at pipe.go(?s:.*) in Copy\n +\n`,
+		"Goexit":                   `test executed panic\(nil\) or runtime.Goexit`,
+		"AfterPolling":             lostUpdate,
+		"FirstUseSeldom":           `seeds map order`,
+		"StepsWhileUnwinding":      `preempted before atomic#1.Store`,
+		"CollectsOnceItHasFailed":  lostUpdate,
+		"SpoilsItsNextRuns":        `Found by schedule 1\.`,
+		"OrderOfASyncMap":          `seeds map order`,
+		"SetenvInParallel":         `panics: .*t.Setenv`,
+		"OneAmongMany":             `saw one without the other`,
 	}
 	got := search(t, "testdata/broken", quick...)
 	require.Equal(t, 1, got.status)
@@ -225,6 +228,33 @@ func TestStoredScheduleStillReplays(t *testing.T) {
 	got := search(t, "testdata/broken", "-replay", "`f51eb109:weft2-ratquzxlmd4qmbskxswxmwy`")
 	require.Regexp(t, `deadlock(?s:.*)10 steps, with 1 preemption`, got.tests["TestLockOrder"].output)
 	require.NotContains(t, got.stdout, "not quite")
+}
+
+// The test that it searches fails only under a schedule with very many turns.
+func TestScheduleTooLongForAnArgumentIsConfirmedAndReplayed(t *testing.T) {
+	slow(t)
+	dir := folder(t, map[string]string{"go.mod": "module m\ngo 1.26\n", "m_test.go": `package m
+		import "testing"
+		func TestLuck(t *testing.T) {
+			ready := make(chan int)
+			close(ready)
+			last, repeats := 0, 0
+			for range 70_000 {
+				taken := 0
+				select { case <-ready: case <-ready: taken = 1 }
+				if taken == last { repeats++ }
+				last = taken
+			}
+			if 34_000 < repeats && repeats < 36_000 { t.Fail() }
+		}`})
+	told := search(t, dir, "-steps=1000000", "-strategy=random").tests["TestLuck"].output
+	_, command, _ := strings.Cut(told, "To replay it:")
+	require.Greater(t, len(command), 128<<10, "%.2000s", told)
+
+	again := weft(t)
+	shell := exec.CommandContext(t.Context(), "sh")
+	shell.Dir, shell.Stdin = dir, strings.NewReader("PATH="+filepath.Dir(again.Path)+":$PATH"+command)
+	require.Contains(t, finish(t, shell).stderr, "searched 1 test with 1 schedule: 1 failed")
 }
 
 func TestNoTestHangsTheCommand(t *testing.T) {

@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"os"
@@ -38,11 +37,11 @@ func (c *test) execute() error {
 	}
 	defer journal.Close()
 	c.search.Folder, c.search.Workers, c.search.Module = folder, runtime.GOMAXPROCS(0), overlay.Module
-	encoded, err := json.Marshal(c.search)
+	search, err := settings.Give(settings.SearchVariable, filepath.Join(folder, "search"), c.search)
 	if err != nil {
 		return err
 	}
-	cmd.Args, cmd.Env = append(cmd.Args, c.search.Arguments...), append(cmd.Env, settings.SearchVariable+"="+string(encoded))
+	cmd.Args, cmd.Env = append(cmd.Args, c.search.Arguments...), append(cmd.Env, search)
 	cmd.Stdout, cmd.Stderr = os.Stdout, os.Stderr
 	cmd.Cancel, cmd.WaitDelay = func() error { return cmd.Process.Signal(os.Interrupt) }, time.Second
 

@@ -40,7 +40,7 @@ func (c *test) ownFlags() *flag.FlagSet {
 	flags.SetOutput(io.Discard)
 	flags.IntVar(&s.Runs, "runs", settings.DefaultRuns, "the `number` of schedules for each test; unless this is given, a slow test has fewer")
 	flags.Uint64Var(&s.Seed, "seed", 0, "the `number` that picks the schedules")
-	flags.StringVar(&s.Replay, "replay", "", "run only this `schedule`, which a failure has printed")
+	flags.StringVar(&s.Replay, "replay", "", "run only this `schedule`, which a failure has printed; - reads it from standard input")
 	flags.BoolVar(&s.Timeouts, "timeouts", false, "let a timer fire while a goroutine could still run")
 	flags.BoolVar(&s.Leaks, "leaks", true, "fail a test that leaves a goroutine blocked for good")
 	flags.IntVar(&s.Steps, "steps", settings.DefaultSteps, "a run that has not ended after twice this `number` of steps is a livelock")
@@ -129,6 +129,13 @@ func (c *test) set(ours *flag.Flag, name, value string) error {
 	case "exec":
 		c.search.Emulator = strings.Fields(value)
 	case "replay":
+		if value == "-" {
+			text, err := io.ReadAll(os.Stdin)
+			if err != nil {
+				return err
+			}
+			value = string(text)
+		}
 		if f := explore.Replay(value, func() {}); f != nil && errors.Is(f.Err, explore.ErrDamaged) {
 			return errors.New(strings.TrimPrefix(f.Err.Error(), "explore: "))
 		}

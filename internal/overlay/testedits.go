@@ -12,6 +12,10 @@ var testEdits = slices.Concat(sharedEdits, syncSteps(), []edit{
 	in("mgc.go", "gcStart").prelude("if s := weftSelf(); s != nil { weftRunning = nil; defer s.resume() }"),
 	in("extern.go", "Callers").replace("callers(skip, pc)", "weftOwnFrames(pc[:callers(skip, pc)])"),
 
+	// Go packs small objects into one block, and keeps the block that it is filling. A Mutex in either would seem to be within reach.
+	in("mcache.go", "getMCache").before("return c", "if c != nil && weftCarrier != nil { c.tiny = 0 }"),
+	in("mgcmark.go", "gcMarkTinyAllocs").prelude("if weftCarrier != nil { return }"),
+
 	// The race detector.
 	in("time.go", "timer.unlockAndRun").before("tsLocal.raceCtx == 0", "tsLocal.weftForgetOrder()"),
 

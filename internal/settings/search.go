@@ -1,14 +1,39 @@
 package settings
 
 import (
+	"encoding/json"
 	"errors"
+	"os"
 	"strconv"
 	"strings"
 	"time"
 )
 
-// SearchVariable is the environment variable in which weft test gives its tests a Search, as JSON.
+// SearchVariable is the environment variable by which weft test gives its tests a Search.
 const SearchVariable = "WEFT_TEST_SEARCH"
+
+// Give returns the entry of an environment that passes a value to another process. The value goes in a file, as JSON, since Linux
+// allows a variable only 128 KiB and a schedule can be longer.
+func Give[T any](variable, file string, value T) (entry string, err error) {
+	text, err := json.Marshal(value)
+	if err == nil {
+		err = os.WriteFile(file, text, 0o600)
+	}
+	return variable + "=" + file, err
+}
+
+// Take reads what was given, and hides it from any process that this one starts.
+func Take[T any](variable string, value *T) (found bool, err error) {
+	file := os.Getenv(variable)
+	if file == "" {
+		return false, nil
+	}
+	text, err := os.ReadFile(file)
+	if err == nil {
+		err = json.Unmarshal(text, value)
+	}
+	return true, errors.Join(err, os.Unsetenv(variable))
+}
 
 // The defaults and limits of a Search. Those of the steps are package explore's too.
 const (

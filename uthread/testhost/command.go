@@ -26,6 +26,9 @@ func flagValue(name string) string { return flag.Lookup("test." + name).Value.St
 
 func failsFast() bool { return flagValue("failfast") == "true" }
 
+// longestArgument is Linux's limit, which a shell's own echo does not have.
+const longestArgument = 128<<10 - 1
+
 var needsNoQuotes = regexp.MustCompile(`^[\w./:=,@+-]+$`)
 
 func (e *examination) replayCommand(a answer) string {
@@ -36,7 +39,11 @@ func (e *examination) replayCommand(a answer) string {
 	if len(given.Files) > 0 {
 		where = given.Files
 	}
-	words := []string{"-replay", tagOf(e.test) + ":" + a.Schedule, "-run", pattern}
+	feed, schedule := "", tagOf(e.test)+":"+a.Schedule
+	if len(schedule) > longestArgument {
+		feed, schedule = "echo "+schedule+" | ", "-"
+	}
+	words := []string{"-replay", schedule, "-run", pattern}
 	if testing.Verbose() { // which the test may ask
 		words = append(words, "-v")
 	}
@@ -49,5 +56,5 @@ func (e *examination) replayCommand(a answer) string {
 			words[i] = "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
 		}
 	}
-	return strings.Join(words, " ")
+	return feed + strings.Join(words, " ")
 }

@@ -75,19 +75,13 @@ type reply struct {
 	Advancing   bool // it did not end, but seemed to be getting somewhere
 }
 
-// A worker writes messages to the pipe that is also its standard output and error, so they keep their place in what a test prints.
+// A message is from a worker.
 type message struct {
 	Kind       kind
 	Test, Text string `json:",omitempty"`
 	Runs       int    `json:",omitempty"`
 	Reply      *reply `json:",omitempty"`
 }
-
-// marker comes before each message, which is a line of JSON.
-const marker = "\x00weft\x00"
-
-// pipeDescriptor is the worker's own, in case a test redirects the other two.
-const pipeDescriptor = 3
 
 type kind string
 

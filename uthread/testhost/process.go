@@ -47,19 +47,19 @@ func ask(j job, limit time.Duration, progress func(runs int)) (a answer) {
 		wait(given.Timeout) // for TestMain
 	}
 	var last []string // what it has printed lately
+	var messages receiver
 	started, answered := false, false
 	for lines := bufio.NewReader(output); err == nil; {
 		var line string
 		line, err = lines.ReadString('\n')
-		printed, encoded, _ := strings.Cut(line, marker)
+		printed, m := messages.take(line)
 		if a.print(printed); printed != "" && len(last) < 1000 {
 			last = append(last, printed)
 		}
-		var m message
-		if json.Unmarshal([]byte(encoded), &m) != nil {
+		if m == nil {
 			continue
 		}
-		if a.take(m); m.Runs > 0 {
+		if a.take(*m); m.Runs > 0 {
 			progress(m.Runs)
 		}
 		switch {
@@ -135,7 +135,11 @@ func start(j job) (cmd *exec.Cmd, output *os.File, cleanUp func(), err error) {
 	undo = append(undo, output.Close)
 	defer input.Close()
 
-	encoded, _ := json.Marshal(j) // it has nothing that could fail
+	itsJob, err := settings.Give(jobVariable, scratch+".job", j)
+	if err != nil {
+		return nil, nil, cleanUp, err
+	}
+	undo = append(undo, func() error { return os.Remove(scratch + ".job") })
 	cmd = &exec.Cmd{Dir: directory, Stdout: input, Stderr: input, ExtraFiles: []*os.File{input},
 		SysProcAttr: &syscall.SysProcAttr{Setpgid: true}}
 	cmd.Args = slices.DeleteFunc(slices.Clone(arguments), func(argument string) bool {
@@ -152,7 +156,7 @@ func start(j job) (cmd *exec.Cmd, output *os.File, cleanUp func(), err error) {
 		}
 	}
 	// The detector must report a race each time, or it could not be shrunk.
-	cmd.Env = append(slices.Clip(environment), jobVariable+"="+string(encoded), "TMPDIR="+scratch,
+	cmd.Env = append(slices.Clip(environment), itsJob, "TMPDIR="+scratch,
 		"GORACE="+os.Getenv("GORACE")+" suppress_equal_stacks=0 suppress_equal_addresses=0 atexit_sleep_ms=0 halt_on_error=0")
 	return cmd, output, cleanUp, cmd.Start()
 }

@@ -6,7 +6,6 @@
 package testhost
 
 import (
-	"encoding/json"
 	"fmt"
 	"os"
 	"slices"
@@ -18,7 +17,7 @@ import (
 //go:linkname link testing.weft
 var link weftLink
 
-// jobVariable gives a worker its job, as JSON.
+// jobVariable gives a worker its job.
 const jobVariable = "WEFT_TEST_JOB"
 
 var (
@@ -40,15 +39,11 @@ func init() {
 	}
 }
 
-// take reads a variable of the environment, and hides it from any test that runs this program again.
-func take(name string, value any) (found bool) {
-	text := os.Getenv(name)
-	if text == "" {
-		return false
-	}
-	if err := json.Unmarshal([]byte(text), value); err != nil {
-		fmt.Fprintf(os.Stderr, "weft: %s is for weft test alone to set: %v\n", name, err)
+func take[T any](variable string, value *T) (found bool) {
+	found, err := settings.Take(variable, value)
+	if err != nil {
+		fmt.Fprintf(os.Stderr, "weft: %s is for weft test alone to set: %v\n", variable, err)
 		os.Exit(2)
 	}
-	return os.Unsetenv(name) == nil
+	return found
 }

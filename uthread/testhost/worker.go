@@ -2,7 +2,6 @@ package testhost
 
 import (
 	"cmp"
-	"encoding/json"
 	"errors"
 	"flag"
 	"fmt"
@@ -63,18 +62,6 @@ func (w *worker) hooks() weftHooks {
 				}
 			})
 		},
-	}
-}
-
-// say ends the worker if its supervisor has gone.
-func say(m message) {
-	text, _ := json.Marshal(m) // it has nothing that could fail
-	for rest := slices.Concat([]byte(marker), text, []byte("\n")); len(rest) > 0; {
-		n, err := syscall.Write(pipeDescriptor, rest)
-		if err != nil && !errors.Is(err, syscall.EINTR) {
-			syscall.Exit(2)
-		}
-		rest = rest[max(n, 0):]
 	}
 }
 

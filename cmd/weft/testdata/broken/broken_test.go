@@ -332,3 +332,17 @@ func TestSetenvInParallel(t *testing.T) {
 	t.Parallel()
 	t.Setenv("BROKEN", "1")
 }
+
+var neighbours [2]*int64
+
+func TestLeakAtALockAmongLiveData(t *testing.T) {
+	go func() {
+		for range time.Tick(time.Second) {
+		}
+	}()
+	neighbours[0] = new(int64)
+	mu := new(sync.Mutex)
+	neighbours[1] = new(int64)
+	mu.Lock()
+	go func() { mu.Lock() }()
+}
