@@ -27,6 +27,7 @@ func (*Profile) WriteTo(any, int) error { return nil }
 var (
 	withKernels  = flag.Bool("kernels", false, "search GoKer's kernels")
 	foundBy      = regexp.MustCompile(`Found by schedule (\d\d?|100)\.`)
+	preemptions  = regexp.MustCompile(`with \d+ preemption`)
 	registration = regexp.MustCompile(`register\("(\w+)", (\w+)\)`)
 	documented   = regexp.MustCompile(`Test\((?:testCase\{name: )?"(\w+)"\}?,((?:\s*(?://.*|` + "`.*`" + `,?))*)`)
 	blocked      = regexp.MustCompile(`waits in ([^,\n]+).*\n(?:.*(?:at .* in (.*)|\.\.\.)\n)+`)
@@ -78,8 +79,8 @@ func TestKernelsAreFoundInPlaceAndReplayed(t *testing.T) {
 			missed = append(missed, name)
 			t.Logf("%s is not at %q:\n%.1500s", name, places[name], r.output)
 		} else {
+			require.Regexp(t, `^with [0-2] `, preemptions.FindString(r.output), name)
 			require.Regexp(t, replayCommand, r.output) // which is only printed once a new process has replayed it
-			require.Regexp(t, `with [0-2] preemptions? `, r.output, name)
 		}
 	}
 	t.Logf("found %d of %d; missed %v", len(places)-len(missed), len(places), missed)

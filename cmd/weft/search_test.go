@@ -257,6 +257,20 @@ func TestScheduleTooLongForAnArgumentIsConfirmedAndReplayed(t *testing.T) {
 	require.Contains(t, finish(t, shell).stderr, "searched 1 test with 1 schedule: 1 failed")
 }
 
+func TestRunThatUsesUpTheTimeIsNotTheOnlyOne(t *testing.T) {
+	slow(t)
+	dir := folder(t, map[string]string{"go.mod": "module m\ngo 1.26\n", "m_test.go": `package m
+		import ("syscall"; "testing"; "time")
+		var runs int
+		func TestSlow(t *testing.T) {
+			if runs++; runs == 3 { // two come before the search
+				for left := (syscall.Timespec{Sec: 2, Nsec: 1e8}); syscall.Nanosleep(&left, &left) != nil; {}
+			}
+			if time.Now().Nanosecond() > 100 { t.Fail() } // as it is for nearly any seed but the first
+		}`})
+	require.Contains(t, search(t, dir).tests["TestSlow"].output, "Found by schedule 2.")
+}
+
 func TestNoTestHangsTheCommand(t *testing.T) {
 	slow(t)
 	dir := folder(t, map[string]string{"go.mod": "module m\ngo 1.26\n", "m_test.go": `package m

@@ -26,14 +26,8 @@ func mayBeDisturbance(reason string) bool {
 	return strings.Contains(reason, oldState) || reason == realClock
 }
 
-// How long a worker shrinks, and how long it looks for a run that passes.
-const shrinkTime, luckTime = 5 * time.Second, time.Second
-
 // search first makes sure that the test can be run over and over.
 func (w *worker) search(h hunt.Hunt) reply {
-	if w.Budget > 0 {
-		w.deadline = time.Now().Add(w.Budget)
-	}
 	first := w.record(h.Plain)
 	if first.Err != nil {
 		return w.failsAtOnce(first)
@@ -54,12 +48,14 @@ func (w *worker) search(h hunt.Hunt) reply {
 	}
 
 	w.counting, w.world.Long = true, first.Steps > w.Steps/10
+	w.allow(forSearching(w.Budget))
 	failed, runs, covered := h.Search()
 	w.counting = false
 	r := w.replyOf(failed)
 	r.Runs, r.Length, r.Covered, r.Lazy = runs, first.Steps, covered && !lazy, lazy || w.world.Background
 	if r.Symptom != "" {
-		w.world.Shrinking, w.deadline = true, time.Now().Add(shrinkTime)
+		w.world.Shrinking = true
+		w.allow(forShrinking)
 		r.Turns, r.FirstPassed = slices.Compact([]string{h.Shrink(failed.Err).Turns, failed.Turns}), true
 	}
 	var remarks []string
@@ -100,11 +96,12 @@ func (w *worker) failsAtOnce(first hunt.Run) reply {
 // someSchedulePasses wants one that passes each time. A test that depends on the real clock, as on the times of files, may pass by luck.
 func (w *worker) someSchedulePasses() bool {
 	const tries, repeats = 200, 20
-	w.deadline, w.Runs, w.Part, w.Parts = time.Now().Add(luckTime), tries, 0, 1
+	w.Runs, w.Part, w.Parts = tries, 0, 1
+	w.allow(forLuck)
 	h := w.open(w.Test, contrary{w.world})
 	defer h.Close()
 	run, _, _ := h.Search()
-	for n, start := 0, time.Now(); n < repeats && time.Since(start) < luckTime && errors.Is(run.Err, errPassed); n++ {
+	for n, start := 0, time.Now(); n < repeats && time.Since(start) < forLuck.time && errors.Is(run.Err, errPassed); n++ {
 		run = h.Tell(run.Turns, 0)
 	}
 	return errors.Is(run.Err, errPassed)

@@ -13,7 +13,6 @@ import (
 	"sync/atomic"
 	"syscall"
 	"testing"
-	"time"
 
 	"github.com/weft/weft/internal/race"
 	"github.com/weft/weft/uthread/internal/engine/search"
@@ -26,7 +25,7 @@ type worker struct {
 	job
 	tests     []testing.InternalTest
 	world     *world.World
-	deadline  time.Time // of the present stage; zero if it has none
+	enough    func() bool // for the present stage
 	recording bool
 	failed    atomic.Bool // a test has, outside any run
 
@@ -134,7 +133,7 @@ func (w *worker) bodyOf(test testID) func() {
 func (w *worker) open(test testID, judge search.World) hunt.Hunt {
 	w.world.Main = w.bodyOf(test)
 	h, err := hunt.Open(hunt.Options{
-		Program: w.program, World: judge, Enough: func() bool { return !w.deadline.IsZero() && time.Now().After(w.deadline) },
+		Program: w.program, World: judge, Enough: func() bool { return w.enough() },
 		Seed: w.Seed, Runs: w.Runs, MaxSteps: w.Steps, Shard: w.Part, Shards: w.Parts, Strategy: given.Strategy,
 	})
 	if err != nil {

@@ -1,0 +1,30 @@
+package testhost
+
+import "time"
+
+// An allowance is how long a stage of a job goes on. So that little depends on the machine's speed, a stage that has had too few runs
+// has up to runTime more.
+type allowance struct {
+	time  time.Duration // 0 is no limit
+	least uint64        // runs
+}
+
+var (
+	// The shrinker takes most preemptions out of n turns in a little over log2(n) runs.
+	forShrinking = allowance{5 * time.Second, 32}
+	// To look for a run that passes.
+	forLuck = allowance{time: time.Second}
+)
+
+// forSearching has two runs, since the first is the same in every part of a search.
+func forSearching(budget time.Duration) allowance { return allowance{budget, 2} }
+
+func (a allowance) isSpent(taken time.Duration, runs uint64) bool {
+	return a.time > 0 && taken > a.time && (runs >= a.least || taken > a.time+runTime)
+}
+
+// allow begins a stage.
+func (w *worker) allow(a allowance) {
+	began, before := time.Now(), w.starts.Load()
+	w.enough = func() bool { return a.isSpent(time.Since(began), w.starts.Load()-before) }
+}
