@@ -24,7 +24,7 @@ type Coroutine struct {
 	closing  bool
 	exited   bool // it called runtime.Goexit
 	panicked any
-	masked   *tick.Control // by end
+	masked   *tick.Control // what end has masked, and free unmasks
 }
 
 // New returns a coroutine that calls fn when it is first resumed. It fails if weft does not know the
@@ -207,6 +207,7 @@ func coroutineMain() {
 func (c *Coroutine) end() {
 	c.masked = tick.Current()
 	c.masked.Enter()
+	c.masked = c.masked.Settle()
 	finish()
 }
 

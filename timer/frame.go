@@ -60,7 +60,7 @@ func (f *frame) run() (from, to *gort.Context) {
 	s = tick.Enter()
 	f.interrupted.Rejoin(&s.Control.Context)
 	f.retire()
-	s.Leave()
+	s.LeaveThrough(f.registers)
 	return &f.handler, &f.interrupted
 }
 

@@ -39,6 +39,7 @@ var (
 // The handler runs masked, and may switch contexts: with weft.Suspend as the handler, Resume returns
 // at the end of each period. The goroutine's own code is never interrupted; a tick that falls there,
 // in a masked section or in a callback from C, waits. The next period starts when the handler is called.
+// If a thread or another coroutine resumes a handler that has suspended, the rest of it is masked only if that one is.
 func Start(period time.Duration, handler func()) (*Ticker, error) {
 	switch {
 	case period < MinPeriod:
@@ -181,7 +182,8 @@ func (server) Masked(*tick.Control) {}
 func (server) Ticked(c *tick.Control) {
 	s := tick.Enter()
 	var handler func()
-	if t := ownTicker(); t != nil && t.line.Attention.Load()&tick.Pending != 0 {
+	// If a handler has suspended the caller since it unmasked c, it may now obey a resumer that is masked.
+	if t := ownTicker(); t != nil && s.Control == c && t.line.Attention.Load()&tick.Pending != 0 {
 		if c.InInnerCoroutine() { // a Suspend here would stop the inner one, so leave it to a signal, which runs the handler as part of c
 			t.line.Arm(MinPeriod)
 		} else {

@@ -21,7 +21,6 @@ import (
 	"github.com/weft/weft"
 	"github.com/weft/weft/internal/gort"
 	"github.com/weft/weft/internal/rig"
-	"github.com/weft/weft/internal/tick"
 	"github.com/weft/weft/timer"
 	"github.com/weft/weft/uthread"
 	"github.com/weft/weft/uthread/explore"
@@ -242,41 +241,6 @@ func TestResumeOrCloseThatIsDroppedBeforeItsSwitchHasNoEffect(t *testing.T) {
 		}
 	}
 	require.Equal(t, contexts, gort.Registered())
-}
-
-func TestCoroutineThatChangesResumersAtAnyPointLeavesTheirMasksAlone(t *testing.T) {
-	for name, work := range map[string]func(){
-		"ending": func() {
-			c, _ := weft.New(func() {})
-			c.Resume()
-		},
-		"masking": func() { timer.Mask().Restore() },
-		"weft's own sections": func() {
-			s := tick.Enter()
-			defer s.LeaveQuietly()
-			if !tick.Masked() {
-				panic("another's mask was taken")
-			}
-		},
-	} {
-		for range 3000 {
-			var moved atomic.Bool
-			c := create(t, func() {
-				for !moved.Load() {
-					work()
-				}
-			})
-			ticker, err := timer.Start(timer.MinPeriod, weft.Suspend)
-			require.NoError(t, err)
-			c.Resume()
-			ticker.Stop()
-			moved.Store(true)
-			create(t, func() {
-				c.Resume()
-				require.False(t, timer.Masked(), name)
-			}).Resume()
-		}
-	}
 }
 
 func TestMisuseNamesTheCause(t *testing.T) {

@@ -12,7 +12,8 @@ var testEdits = slices.Concat(sharedEdits, syncSteps(), []edit{
 	in("mgc.go", "gcStart").prelude("if s := weftSelf(); s != nil { weftRunning = nil; defer s.resume() }"),
 	in("extern.go", "Callers").replace("callers(skip, pc)", "weftOwnFrames(pc[:callers(skip, pc)])"),
 
-	// Go packs small objects into one block, and keeps the block that it is filling. A Mutex in either would seem to be within reach.
+	// A leak is a wait for something that the collector frees. But Go's tiny allocator puts a Mutex in one block with other objects, and
+	// marks the block that it is filling, so the Mutex could outlive its users. The second edit is safe only with the first.
 	in("mcache.go", "getMCache").before("return c", "if c != nil && weftCarrier != nil { c.tiny = 0 }"),
 	in("mgcmark.go", "gcMarkTinyAllocs").prelude("if weftCarrier != nil { return }"),
 

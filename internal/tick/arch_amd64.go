@@ -17,7 +17,7 @@ const trampolineStack = gort.PreemptRoom + 192
 type Registers struct {
 	at       gort.Interruption // first, so that the interrupted Context leads to both
 	from, to uintptr           // *gort.Context; see Line.Reload
-	control  uintptr           // the *Control that was interrupted
+	control  uintptr           // the *Control that the trampoline unmasks
 	_        uintptr
 	vector   [vectorStateSize]byte
 	general  [14]uintptr // AX BX CX DX SI DI R8-R13 R15 and the flags

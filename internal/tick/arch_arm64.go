@@ -20,7 +20,7 @@ type Registers struct {
 	vector   [512]byte
 	general  [29]uintptr // R0-R17, R19-R26, NZCV, FPSR and FPCR
 	from, to uintptr     // *gort.Context; see Line.Reload
-	control  uintptr     // the *Control that was interrupted
+	control  uintptr     // the *Control that the trampoline unmasks
 }
 
 // ucontext is the kernel's struct ucontext, as far as the general registers. The interrupted code goes on with

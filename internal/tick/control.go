@@ -51,8 +51,8 @@ func (c *Control) entered() {
 	}
 }
 
-// Settle follows the Enter of a Control that is no thread's, and returns the one that is masked in the end. A ticker may have suspended
-// the caller after it had found c, and another context may have resumed it.
+// Settle must be called after Enter, unless c is a thread's. A ticker may have suspended the caller after it had found c, and another
+// context may have resumed it. Settle then moves the mask to that one. It returns the Control that is masked.
 //
 //go:norace
 func (c *Control) Settle() *Control {

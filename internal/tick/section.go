@@ -1,6 +1,8 @@
 package tick
 
 import (
+	"unsafe"
+
 	"github.com/weft/weft/internal/gort"
 	"github.com/weft/weft/internal/race"
 )
@@ -43,6 +45,23 @@ func (s Section) LeaveQuietly() {
 	if c := s.Control; c != nil {
 		c.SetMasks(c.Masks - 1)
 	}
+}
+
+// LeaveThrough is Leave for a handler that is about to switch back to the code that r was saved from. If another coroutine has resumed
+// the handler, the interrupt's mask no longer covers it, and a tick before the switch could hand it to a third. So that coroutine
+// stays masked, and the trampoline unmasks it in place of the one that was interrupted.
+//
+//go:norace
+//go:nocheckptr
+func (s Section) LeaveThrough(r *Registers) {
+	c, interrupted := s.Control, (*Control)(unsafe.Add(nil, r.control))
+	if c == interrupted || c.Thread || c.Masks > 1 {
+		s.Leave()
+		return
+	}
+	interrupted.SetMasks(0)
+	r.control = uintptr(unsafe.Pointer(c))
+	race.Show()
 }
 
 // Bind is gort.Bind inside the Section that it needs. It must succeed before a Line or a stack is made.

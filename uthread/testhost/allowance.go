@@ -3,14 +3,14 @@ package testhost
 import "time"
 
 // An allowance is how long a stage of a job goes on. So that little depends on the machine's speed, a stage that has had too few runs
-// has up to runTime more.
+// may overrun by as long as runTime.
 type allowance struct {
 	time  time.Duration // 0 is no limit
 	least uint64        // runs
 }
 
 var (
-	// The shrinker takes most preemptions out of n turns in a little over log2(n) runs.
+	// The shrinker's first stage takes up to 20 runs on a long schedule, and a few more usually remove most of the preemptions.
 	forShrinking = allowance{5 * time.Second, 32}
 	// To look for a run that passes.
 	forLuck = allowance{time: time.Second}

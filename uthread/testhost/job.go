@@ -75,7 +75,7 @@ type reply struct {
 	Advancing   bool // it did not end, but seemed to be getting somewhere
 }
 
-// A message is from a worker.
+// A message tells the supervisor what a worker is doing.
 type message struct {
 	Kind       kind
 	Test, Text string `json:",omitempty"`

@@ -52,7 +52,7 @@ func send(pipe int, m message) error {
 	return nil
 }
 
-// A receiver has the pieces so far.
+// A receiver puts the pieces of a message together.
 type receiver []byte
 
 // take returns what a line has of the worker's output, and the message that it completes, if it does.
