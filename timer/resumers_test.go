@@ -65,6 +65,23 @@ func TestCoroutineThatChangesResumersAtAnyPointLeavesTheirMasksAlone(t *testing.
 	}
 }
 
+func TestHandlerThatReturnsUnderANewResumerLeavesNobodyMasked(t *testing.T) {
+	var moved atomic.Bool
+	c := create(t, func() {
+		for !moved.Load() {
+		}
+		weft.Suspend()
+		require.False(t, timer.Masked(), "on its own again")
+	})
+	suspendOnce(t, c, weft.Suspend)
+	moved.Store(true)
+	create(t, func() {
+		c.Resume()
+		require.False(t, timer.Masked(), "the resumer")
+	}).Resume()
+	require.False(t, c.Resume())
+}
+
 func TestNoHandlerRunsUnderTheMaskOfANewResumer(t *testing.T) {
 	all := interrupted(t, 1000, maskAndRestore)
 	var masked atomic.Bool
