@@ -37,6 +37,8 @@ scanned:
 
 // SCAN_FIRST is for a switch from R0 to R1. The running stack is known to be clean if a field of R0 names this g.
 // It would go on with the stack pointer sp. LDAR lets what follows see a stack that the scanner has moved.
+// It makes a call with the return address in no frame, so the routine must set RSP or be a TOPFRAME. Otherwise the profiler would
+// unwind through a stray word, which can be fatal.
 #define SCAN_FIRST(field, sp) \
 marking:                          \
 	MOVD ·cycle(SB), R2;          \
@@ -60,7 +62,7 @@ scan:                             \
 	B    scanned
 
 // switchContext is gort.Switch. It takes Go's register convention: from in R0, to in R1.
-TEXT switchContext<>(SB), NOSPLIT|NOFRAME, $0-0
+TEXT switchContext<>(SB), NOSPLIT|NOFRAME|TOPFRAME, $0-0
 	IF_MARKING
 	MOVD RSP, R2
 	MOVD R2, context_sp(R0)
@@ -72,7 +74,7 @@ TEXT switchContext<>(SB), NOSPLIT|NOFRAME, $0-0
 	SCAN_FIRST(context_g, RSP)
 
 // exitContext is gort.Exit.
-TEXT exitContext<>(SB), NOSPLIT|NOFRAME, $0-0
+TEXT exitContext<>(SB), NOSPLIT|NOFRAME|TOPFRAME, $0-0
 	IF_MARKING
 	MOVD ZR, context_sp(R0)
 	MOVD ZR, R2
